@@ -1,0 +1,95 @@
+//! Methods against a tight reference: error, observed order and work.
+
+use crate::base::text::number;
+use crate::base::{Progress, Result};
+use crate::ode::{Method, Settings, System, Trajectory};
+
+const DEFAULT_METHODS: [&str; 5] = ["euler", "heun", "ab2-am3", "rk4", "auto"];
+const REFERENCE_RTOL: f64 = 1e-13;
+
+pub struct Comparison {
+    pub reference: Trajectory,
+    pub rows: Vec<Row>,
+}
+
+pub struct Row {
+    pub run: Trajectory,
+    /// The greatest absolute error over the nodes and the states; None for a run that blew up.
+    pub error: Option<f64>,
+    pub order: Option<f64>,
+}
+
+/// What to compare. With no steps given, each fixed-step method takes three that suit the model, times `2^doublings`.
+#[derive(Clone, Default)]
+pub struct Trial {
+    pub methods: Vec<&'static Method>,
+    pub steps: Vec<f64>,
+    pub doublings: i32,
+}
+
+/// `tolerances` serve the adaptive methods.
+pub fn compare(system: &System, trial: &Trial, tolerances: &Settings, progress: &Progress) -> Result<Comparison> {
+    let reference = Trajectory::solve(system.clone(), Settings::with_rtol(REFERENCE_RTOL), progress)?.complete()?;
+    let defaults = DEFAULT_METHODS
+        .into_iter()
+        .filter_map(Method::find)
+        .filter(|method| trial.steps.is_empty() || method.can_fix_step());
+    let methods = if trial.methods.is_empty() { defaults.collect() } else { trial.methods.clone() };
+    let longest = reference.suitable_step() * 2f64.powi(trial.doublings);
+    let steps = if trial.steps.is_empty() { vec![longest, longest / 2.0, longest / 4.0] } else { trial.steps.clone() };
+    let curve = &reference.solution.curve;
+    let size = (0..curve.len()).flat_map(|piece| curve.node(piece)).fold(0.0, |size: f64, x| size.max(x.abs()));
+    let mut rows = Vec::new();
+    for (done, &method) in methods.iter().enumerate() {
+        let measure = |step: Option<f64>| {
+            progress.report(Some(done as f64 / methods.len() as f64), || {
+                format!("{} {}", method.name, step.map_or(String::new(), number))
+            });
+            measure(&reference, size, Settings { method, step, ..*tolerances }, &progress.quiet())
+        };
+        if !method.can_fix_step() || (method.can_adapt() && trial.steps.is_empty()) {
+            rows.push(measure(None)?);
+            continue;
+        }
+        let first = rows.len();
+        for &step in &steps {
+            let row = measure(Some(step))?;
+            let order = match rows[first..].last() {
+                Some(previous) => order(previous, &row, size),
+                None if steps.len() == 1 => {
+                    measure(Some(step / 2.0)).ok().and_then(|halved| order(&row, &halved, size))
+                }
+                None => None,
+            };
+            rows.push(Row { order, ..row });
+        }
+    }
+    progress.check().map(|()| Comparison { reference, rows })
+}
+
+fn measure(reference: &Trajectory, size: f64, settings: Settings, progress: &Progress) -> Result<Row> {
+    let solve = || Trajectory::solve(reference.system.clone(), settings, progress);
+    let mut run = solve()?;
+    // A short run is timed again, since its first time includes cold caches.
+    for _ in 0..if run.solution.stats.seconds < 2e-3 { 2 } else { 0 } {
+        run.solution.stats.seconds = run.solution.stats.seconds.min(solve()?.solution.stats.seconds);
+    }
+    let width = run.solution.curve.width();
+    let (mut exact, mut computed, mut worst) = (vec![0.0; width], vec![0.0; width], 0.0f64);
+    for t in run.solution.curve.knots() {
+        reference.fill(t, &mut exact);
+        run.fill(t, &mut computed);
+        worst = exact.iter().zip(&computed).fold(worst, |worst, (a, b)| worst.max((a - b).abs()));
+    }
+    let error = Some(worst).filter(|&worst| run.solution.failure.is_none() && worst <= 1e6 * size);
+    Ok(Row { run, error, order: None })
+}
+
+/// None once an error is down among the reference's own.
+fn order(a: &Row, b: &Row, size: f64) -> Option<f64> {
+    let point = |row: &Row| {
+        Some((row.run.settings.step?.ln(), row.error.filter(|&error| error > 0.2 * REFERENCE_RTOL * size)?.ln()))
+    };
+    let (a, b) = (point(a)?, point(b)?);
+    Some((a.1 - b.1) / (a.0 - b.0)).filter(|order| order.is_finite())
+}

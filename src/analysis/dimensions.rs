@@ -1,0 +1,345 @@
+//! Each name's dimension, inferred from the units of time and of the states by making the terms of each equation agree.
+
+use std::collections::BTreeMap;
+
+use num_rational::Ratio;
+
+use crate::base::error::Faults;
+use crate::base::{Error, Result, Span, Text};
+use crate::expr::syntax::{Expr, Kind, Statement};
+use crate::expr::{Binary, Unary, parser};
+use crate::model::{Instance, Names, Role};
+
+pub type Exponent = Ratio<i64>;
+const ONE: Exponent = Ratio::new_raw(1, 1);
+/// Larger exponents are no physics, and could overflow.
+const LARGEST: i64 = 10_000;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Base {
+    Unit(String),
+    /// The dimension of this family, where nothing has settled it.
+    Of(usize),
+    Time,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Dimension(pub BTreeMap<Base, Exponent>);
+
+impl Dimension {
+    pub fn base(base: Base) -> Self {
+        Self([(base, ONE)].into())
+    }
+
+    /// This times a power of another.
+    pub fn times(mut self, other: &Self, power: Exponent) -> Self {
+        let tame = |x: Exponent| {
+            if x.numer().abs().max(*x.denom()) > LARGEST {
+                Exponent::from(x.to_integer().clamp(-LARGEST, LARGEST))
+            } else {
+                x
+            }
+        };
+        for (base, exponent) in &other.0 {
+            let sum = self.0.entry(base.clone()).or_default();
+            *sum = tame(*sum + tame(exponent * tame(power)));
+        }
+        self.0.retain(|_, exponent| *exponent.numer() != 0);
+        self
+    }
+
+    /// Such as `1/(people*day)`. A state without a unit lends its name, as `[S]`.
+    pub fn describe(&self, instance: &Instance) -> String {
+        let name = |base: &Base| match base {
+            Base::Unit(unit) => unit.clone(),
+            Base::Of(family) => format!("[{}]", instance.model.names.families[*family].name),
+            Base::Time => instance.model.spec.clock.unit.clone(),
+        };
+        monomial(self.0.iter().map(|(base, &exponent)| (name(base), exponent)))
+    }
+}
+
+/// Names with their powers as one fraction.
+pub fn monomial(factors: impl Iterator<Item = (String, Exponent)>) -> String {
+    let mut sides = [Vec::new(), Vec::new()];
+    for (name, exponent) in factors {
+        let size = exponent.max(-exponent);
+        sides[usize::from(size != exponent)].push(if size == ONE {
+            name
+        } else if size.is_integer() {
+            format!("{name}^{size}")
+        } else {
+            format!("{name}^({size})")
+        });
+    }
+    let top = if sides[0].is_empty() { "1".into() } else { sides[0].join("*") };
+    match &sides[1][..] {
+        [] => top,
+        [single] => format!("{top}/{single}"),
+        several => format!("{top}/({})", several.join("*")),
+    }
+}
+
+pub struct Dimensions {
+    /// By family; None for one that the equations do not use.
+    pub of: Vec<Option<Dimension>>,
+    /// The parameters that nothing settles, and that were taken as pure numbers.
+    pub assumed: Vec<usize>,
+    /// How many statements use each family.
+    pub uses: Vec<usize>,
+}
+
+struct Inference<'a> {
+    instance: &'a Instance,
+    names: &'a Names,
+    /// Always in terms of what is still unknown.
+    of: Vec<Dimension>,
+    uses: Vec<usize>,
+    /// The first spelling of each unit, by its singular.
+    spellings: BTreeMap<String, String>,
+    faults: Faults,
+}
+
+/// Fails with each term that does not fit.
+pub fn infer(instance: &Instance) -> Result<Dimensions> {
+    let (names, spec) = (&*instance.model.names, &instance.model.spec);
+    let of = (0..names.families.len()).map(|family| Dimension::base(Base::Of(family))).collect();
+    let mut inference = Inference {
+        instance,
+        names,
+        of,
+        uses: vec![0; names.families.len()],
+        spellings: BTreeMap::new(),
+        faults: Faults::default(),
+    };
+    for (family, entry) in names.families.iter().enumerate() {
+        if let Some(unit) = entry.notes.unit.as_ref().and_then(|unit| inference.declared(unit)) {
+            inference.of[family] = unit;
+        }
+    }
+    let time = Dimension::base(Base::Time);
+    for statement in &spec.equations {
+        match statement {
+            Statement::Definition(key, value) => {
+                let own = inference.named(&key.name.text);
+                inference.expect(value, &own);
+            }
+            Statement::Derivative(key, rate) => {
+                let own = inference.named(&key.name.text).times(&time, -ONE);
+                inference.expect(rate, &own);
+            }
+            Statement::Flow { from, to, rate, span } => {
+                let ends: Vec<Dimension> = from.iter().chain(to).map(|key| inference.named(&key.name.text)).collect();
+                inference.unify(&ends[ends.len() - 1], &ends[0], span);
+                inference.expect(rate, &ends[0].clone().times(&time, -ONE));
+            }
+        }
+    }
+    inference.faults.finish()?;
+    let is_open = |inference: &Inference<'_>, family: usize| {
+        inference.of[family] == Dimension::base(Base::Of(family)) && inference.uses[family] > 0
+    };
+    let mut assumed = Vec::new();
+    for family in 0..names.families.len() {
+        if is_open(&inference, family) && (names.families[family].role != Role::State || inference.is_share(family)) {
+            assumed.push(family);
+            inference.settle(family, &Dimension::default());
+        }
+    }
+    assumed.retain(|&family| names.families[family].role == Role::Parameter);
+    let Inference { of, uses, .. } = inference;
+    Ok(Dimensions {
+        of: of.into_iter().zip(&uses).map(|(dimension, &uses)| (uses > 0).then_some(dimension)).collect(),
+        assumed,
+        uses,
+    })
+}
+
+impl Inference<'_> {
+    /// States that start with a total of 1, and whose dimension no parameter has, are shares of a population.
+    fn is_share(&self, family: usize) -> bool {
+        let alike = |other: usize| self.of[other] == self.of[family];
+        let total: f64 = self
+            .instance
+            .model
+            .states
+            .iter()
+            .zip(&self.instance.initial)
+            .filter(|state| alike(state.0.family))
+            .map(|state| state.1)
+            .sum();
+        (total - 1.0).abs() < 1e-9
+            && !(0..self.of.len()).any(|other| alike(other) && self.names.families[other].role == Role::Parameter)
+    }
+
+    fn declared(&mut self, unit: &Text) -> Option<Dimension> {
+        let spelled = format!(" {} ", unit.value.trim()).replace(" per ", " / ");
+        let spelled = if spelled.trim_start().starts_with('/') { format!("1{spelled}") } else { spelled };
+        match parser::expression(&Text::standalone("", &spelled)) {
+            Ok(expr) => self.unit(&expr),
+            // Several words, such as `thousand people`, are one unit.
+            Err(_) if spelled.chars().all(|c| c.is_alphabetic() || c == ' ') && !spelled.trim().is_empty() => {
+                Some(self.unit_named(spelled.trim()))
+            }
+            Err(_) => ["", "-", "%"].contains(&spelled.trim()).then(Dimension::default),
+        }
+    }
+
+    fn unit_named(&mut self, word: &str) -> Dimension {
+        let singular = |word: &str| {
+            word.to_lowercase().replace("people", "person").trim_end_matches('s').trim_end_matches('e').to_owned()
+        };
+        match singular(word) {
+            time if time == singular(&self.instance.model.spec.clock.unit) => Dimension::base(Base::Time),
+            pure if ["fraction", "shar", "proportion", "dimensionl", "non"].contains(&pure.as_str()) => {
+                Dimension::default()
+            }
+            other => {
+                Dimension::base(Base::Unit(self.spellings.entry(other).or_insert_with(|| word.to_owned()).clone()))
+            }
+        }
+    }
+
+    fn unit(&mut self, expr: &Expr) -> Option<Dimension> {
+        match &expr.kind {
+            Kind::Number(_) => Some(Dimension::default()),
+            Kind::Name(key) => Some(self.unit_named(&key.name.text)),
+            Kind::Chain(first, rest) => rest.iter().try_fold(self.unit(first)?, |so_far, (op, next)| match op {
+                Binary::Mul | Binary::Div => {
+                    Some(so_far.times(&self.unit(next)?, if *op == Binary::Mul { ONE } else { -ONE }))
+                }
+                Binary::Pow => Some(Dimension::default().times(&so_far, fraction(next)?)),
+                _ => None,
+            }),
+            _ => None,
+        }
+    }
+
+    fn named(&mut self, name: &str) -> Dimension {
+        let Some(family) = self.names.find(name) else {
+            return if name == "t" { Dimension::base(Base::Time) } else { Dimension::default() };
+        };
+        self.uses[family] += 1;
+        self.of[family].clone()
+    }
+
+    /// Brings a dimension from earlier up to date with what has been settled since.
+    fn current(&self, dimension: &Dimension) -> Dimension {
+        dimension.0.iter().fold(Dimension::default(), |sum, (base, &power)| match base {
+            Base::Of(family) => sum.times(&self.of[*family], power),
+            _ => sum.times(&Dimension::base(base.clone()), power),
+        })
+    }
+
+    fn settle(&mut self, family: usize, value: &Dimension) {
+        for dimension in &mut self.of {
+            if let Some(power) = dimension.0.remove(&Base::Of(family)) {
+                *dimension = std::mem::take(dimension).times(value, power);
+            }
+        }
+    }
+
+    fn unify(&mut self, found: &Dimension, due: &Dimension, span: &Span) {
+        let (found, due) = (self.current(found), self.current(due));
+        let mut quotient = found.clone().times(&due, -ONE);
+        // Definitions give way first and states last; among parameters, the first declared takes the dimension.
+        let yielding = |&family: &usize| match self.names.families[family].role {
+            Role::State => (0, family),
+            Role::Definition => (2, family),
+            _ => (1, usize::MAX - family),
+        };
+        match quotient
+            .0
+            .keys()
+            .filter_map(|base| if let Base::Of(family) = base { Some(*family) } else { None })
+            .max_by_key(yielding)
+        {
+            Some(family) => {
+                let power = quotient.0.remove(&Base::Of(family)).unwrap_or(ONE);
+                self.settle(family, &Dimension::default().times(&quotient, -power.recip()));
+            }
+            None if quotient.0.is_empty() => {}
+            None => {
+                let message = format!(
+                    "this term does not fit: it has the dimension {}, where {} is due",
+                    found.describe(self.instance),
+                    due.describe(self.instance)
+                );
+                self.faults.add(Error::at(span, message).help(
+                    "look for a missing factor or a wrong `unit`; a number that has a dimension must be a parameter",
+                ));
+            }
+        }
+    }
+
+    fn expect(&mut self, expr: &Expr, due: &Dimension) {
+        match &expr.kind {
+            Kind::Number(0.0) => {}
+            Kind::Unary(Unary::Neg, inner) | Kind::Sum { body: inner, .. } => self.expect(inner, due),
+            Kind::Chain(first, rest) if matches!(rest[0].0, Binary::Add | Binary::Sub) => {
+                [&**first].into_iter().chain(rest.iter().map(|term| &term.1)).for_each(|term| self.expect(term, due));
+            }
+            _ => {
+                let found = stacker::maybe_grow(64 << 10, 1 << 20, || self.dimension(expr));
+                self.unify(&found, due, &expr.span);
+            }
+        }
+    }
+
+    /// The dimension that these share. Where `lenient`, a plain number, such as a threshold, takes it on.
+    fn shared<'e>(&mut self, parts: impl Iterator<Item = &'e Expr>, lenient: bool) -> Dimension {
+        let mut parts = parts.filter(|part| part.constant().is_none_or(|number| number != 0.0 && !lenient));
+        let first = parts.next().map(|first| self.dimension(first)).unwrap_or_default();
+        parts.for_each(|part| self.expect(part, &first));
+        first
+    }
+
+    fn dimension(&mut self, expr: &Expr) -> Dimension {
+        let pure = Dimension::default();
+        match &expr.kind {
+            Kind::Number(_) | Kind::Quoted(_) => pure,
+            Kind::Name(key) => self.named(&key.name.text),
+            Kind::Unary(_, inner) | Kind::Sum { body: inner, .. } => self.dimension(inner),
+            Kind::Chain(first, rest) => {
+                let parts = [&**first].into_iter().chain(rest.iter().map(|part| &part.1));
+                match (rest[0].0, fraction(&rest[0].1)) {
+                    (Binary::Add | Binary::Sub, _) => self.shared(parts, false),
+                    (Binary::Mul | Binary::Div, _) => {
+                        rest.iter().fold(self.dimension(first), |product, (op, factor)| {
+                            product.times(&self.dimension(factor), if *op == Binary::Mul { ONE } else { -ONE })
+                        })
+                    }
+                    (Binary::Pow, Some(power)) => pure.times(&self.dimension(first), power),
+                    (op, _) if op.compares() => {
+                        self.shared(parts, true);
+                        pure
+                    }
+                    _ => self.all_pure(parts),
+                }
+            }
+            Kind::Call(name, arguments) => match name.text.as_str() {
+                "sqrt" => pure.times(&self.dimension(&arguments[0]), Ratio::new(1, 2)),
+                "abs" | "min" | "max" | "clamp" | "mod" => self.shared(arguments.iter(), true),
+                "if" => {
+                    self.dimension(&arguments[0]);
+                    self.shared(arguments[1..].iter(), true)
+                }
+                _ => self.all_pure(arguments.iter()),
+            },
+        }
+    }
+
+    fn all_pure<'e>(&mut self, parts: impl Iterator<Item = &'e Expr>) -> Dimension {
+        parts.for_each(|part| self.expect(part, &Dimension::default()));
+        Dimension::default()
+    }
+}
+
+/// A constant as a fraction with a small denominator.
+fn fraction(expr: &Expr) -> Option<Exponent> {
+    let value = expr.constant().filter(|value| value.abs() < 100.0)?;
+    (1..=100)
+        .map(|below| (below, value * below as f64))
+        .find(|(_, above)| (above - above.round()).abs() < 1e-9)
+        .map(|(below, above)| Ratio::new(above.round() as i64, below))
+}

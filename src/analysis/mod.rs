@@ -1,0 +1,14 @@
+//! What can be said of a model besides its runs: how methods fare on it, R0, equilibria, branches and dimensions.
+
+pub(crate) mod branches;
+pub(crate) mod compare;
+pub(crate) mod dimensions;
+mod eigen;
+pub(crate) mod equilibria;
+mod field;
+mod formula;
+pub(crate) mod groups;
+pub(crate) mod phase_plane;
+pub(crate) mod reproduction;
+mod roots;
+mod split;

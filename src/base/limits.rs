@@ -1,0 +1,20 @@
+//! The sizes past which a request is refused before its memory is taken. `docs/format.md` lists them.
+
+pub const SCENARIO_BYTES: u64 = 4 << 20;
+pub const DATA_BYTES: u64 = 64 << 20;
+pub const NESTING: usize = 200;
+pub const STATES: usize = 200_000;
+/// Operations in the model once its subscripts and sums are written out.
+pub const OPERATIONS: usize = 6_000_000;
+/// Elements of one subscripted name, not counting the pairs that a link list leaves out.
+pub const ELEMENTS: usize = 2_000_000;
+pub const FIXED_STEPS: f64 = 1e8;
+pub const ADAPTIVE_STEPS: u64 = 5_000_000;
+/// Events, corners and switches in one run.
+pub const STOPS: usize = 1_000_000;
+pub const SWEEP_POINTS: usize = 1_000_000;
+pub const ROWS: usize = 1_000_000;
+/// Rows times series.
+pub const CELLS: usize = 30_000_000;
+/// Numbers kept for the continuous solution of one run.
+pub const STORED: usize = 60_000_000;

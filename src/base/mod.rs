@@ -1,0 +1,11 @@
+//! What every layer needs: errors with their places, limits, cancelling, and text that is safe to show.
+
+pub(crate) mod error;
+pub(crate) mod limits;
+pub(crate) mod progress;
+pub(crate) mod source;
+pub(crate) mod text;
+
+pub(crate) use error::{Diagnostic, Error, Result};
+pub(crate) use progress::Progress;
+pub(crate) use source::{Source, Span, Text};

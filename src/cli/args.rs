@@ -1,0 +1,257 @@
+//! The commands and their flags. Scripts depend on these names.
+
+use std::path::PathBuf;
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use clap::{Args, Parser, Subcommand, ValueHint};
+
+use crate::ode::METHODS;
+use crate::report::draw::Glyphs;
+use crate::report::write::Format;
+
+/// A terminal explorer for epidemic ODE models and their optimal control.
+///
+/// With no command it opens the explorer: on the scenarios named, or else on the built-ins and the scenarios in the
+/// current folder.
+#[derive(Parser)]
+#[command(name = "epiterm", version, args_conflicts_with_subcommands = true)]
+#[command(
+    after_help = "Examples:\n  epiterm quarantine\n  epiterm calendar quarantine --stages 3\n\nExit status: 0 for success, 1 for a computation that failed, 2 for a wrong call or file."
+)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Option<Command>,
+    /// Scenario files, folders of them, or built-in names
+    #[arg(value_name = "SCENARIO", value_hint = ValueHint::AnyPath)]
+    pub scenarios: Vec<PathBuf>,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// How to draw [default: from the locale and TERM]
+    #[arg(long, global = true, env = "EPITERM_GLYPHS", value_parser = glyphs())]
+    pub glyphs: Option<Glyphs>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// List the built-in scenarios with their variants and sweeps
+    #[command(after_help = "Example:\n  epiterm list")]
+    List(Output),
+    /// Write a commented starter file, or a copy of a scenario with its data
+    #[command(after_help = "Example:\n  epiterm new mine.toml --from quarantine")]
+    New {
+        /// The file to write; it must not exist yet
+        file: PathBuf,
+        /// The scenario to copy
+        #[arg(long, value_name = "SCENARIO")]
+        from: Option<PathBuf>,
+    },
+    /// Report errors and warnings without solving
+    #[command(after_help = "Example:\n  epiterm check sir dengue")]
+    Check {
+        /// Scenario files or built-in names
+        #[arg(required = true, value_name = "SCENARIO")]
+        scenarios: Vec<PathBuf>,
+        #[command(flatten)]
+        changes: Changes,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Print the model as understood, with its Hamiltonian, costates and control law
+    #[command(after_help = "Example:\n  epiterm show sir")]
+    Show(Asked),
+    /// Solve one trajectory and its metrics
+    #[command(after_help = "Example:\n  epiterm run sir --set beta=2 --at 3.5,7.7")]
+    Run(Asked),
+    /// Compare methods: error, observed order, evaluations and time
+    #[command(after_help = "Example:\n  epiterm compare sir --methods euler,rk4,ab2-am3 --steps 0.1,0.05")]
+    Compare {
+        #[command(flatten)]
+        asked: Asked,
+        /// The methods [default: euler,heun,ab2-am3,rk4,auto]
+        #[arg(long, value_delimiter = ',', value_name = "A,B")]
+        methods: Vec<String>,
+        /// The steps [default: three that suit the model]
+        #[arg(long, value_delimiter = ',', value_name = "H1,H2", allow_negative_numbers = true)]
+        steps: Vec<f64>,
+    },
+    /// Find R0, the equilibria and their stability
+    #[command(after_help = "Example:\n  epiterm equilibria dengue-classic --over beta=1:10:20")]
+    Equilibria {
+        #[command(flatten)]
+        asked: Asked,
+        /// Follow the equilibria over a parameter's range, locating thresholds, folds and Hopf points
+        #[arg(long, value_name = "NAME=FROM:TO:COUNT")]
+        over: Option<String>,
+    },
+    /// Infer dimensions and the dimensionless groups
+    #[command(after_help = "Example:\n  epiterm scale seir --by N,mu")]
+    Scale {
+        #[command(flatten)]
+        asked: Asked,
+        /// The parameters to scale by
+        #[arg(long, value_delimiter = ',', value_name = "A,B")]
+        by: Vec<String>,
+    },
+    /// Find the optimal schedule, its cost and its checks
+    #[command(after_help = "Example:\n  epiterm optimize sir --solver sweep --method euler --step 0.25")]
+    Optimize {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        optimiser: Optimiser,
+    },
+    /// Give the relaxation calendar
+    #[command(after_help = "Example:\n  epiterm calendar quarantine --over T=60,90,120 --over variant=base,delay-10")]
+    Calendar {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        optimiser: Optimiser,
+        /// Keep each control to at most K levels that change on whole days
+        #[arg(long, value_name = "K")]
+        stages: Option<usize>,
+        #[command(flatten)]
+        over: Over,
+    },
+    /// Compute the metrics over a grid
+    #[command(after_help = "Example:\n  epiterm sweep sir --over beta=0.5:3:6 --format csv")]
+    Sweep {
+        #[command(flatten)]
+        asked: Asked,
+        /// One of the scenario's own sweeps
+        name: Option<String>,
+        #[command(flatten)]
+        over: Over,
+        /// Optimise at each point
+        #[arg(long)]
+        optimize: bool,
+        #[command(flatten)]
+        optimiser: Optimiser,
+        /// Compute only share K, from 1, of N
+        #[arg(long, value_name = "K/N", value_parser = shard)]
+        shard: Option<(usize, usize)>,
+    },
+    /// Rerun the checks: printed, expected and computed side by side
+    #[command(after_help = "Example:\n  epiterm verify quarantine")]
+    Verify {
+        /// Scenario files or built-in names [default: every built-in]
+        #[arg(value_name = "SCENARIO")]
+        scenarios: Vec<PathBuf>,
+        #[command(flatten)]
+        output: Output,
+    },
+    /// Print shell completions
+    #[command(after_help = "Example:\n  epiterm completions bash")]
+    Completions { shell: clap_complete::Shell },
+    /// Print the manual page
+    #[command(after_help = "Example:\n  epiterm man")]
+    Man,
+}
+
+#[derive(Args)]
+pub struct Asked {
+    /// A scenario file or a built-in's name
+    #[arg(value_hint = ValueHint::FilePath)]
+    pub scenario: PathBuf,
+    #[command(flatten)]
+    pub changes: Changes,
+    /// The times of the rows
+    #[arg(
+        long,
+        value_delimiter = ',',
+        value_name = "T1,T2",
+        allow_hyphen_values = true,
+        conflicts_with = "every",
+        help_heading = "Output"
+    )]
+    pub at: Vec<f64>,
+    /// The time between rows
+    #[arg(long, value_name = "DT", allow_negative_numbers = true, help_heading = "Output")]
+    pub every: Option<f64>,
+    #[command(flatten)]
+    pub output: Output,
+    /// Draw the charts too
+    #[arg(long, help_heading = "Output")]
+    pub plot: bool,
+    /// Show one of the explorer's pages, such as `costates`
+    #[arg(long, value_name = "NAME", help_heading = "Output")]
+    pub page: Option<String>,
+    /// The curves to draw; a name without its subscript draws its total
+    #[arg(long, value_name = "NAME", help_heading = "Output")]
+    pub show: Vec<String>,
+    /// Draw on a log scale
+    #[arg(long, help_heading = "Output")]
+    pub log: bool,
+}
+
+#[derive(Args)]
+pub struct Changes {
+    /// Change a parameter, an initial value, a control, `u.min`, `u.max` or `time.end`; may be repeated
+    #[arg(long, value_name = "NAME=VALUE")]
+    pub set: Vec<String>,
+    /// Apply one of the scenario's variants; may be repeated
+    #[arg(long, value_name = "NAME")]
+    pub variant: Vec<String>,
+    /// The integrator [default: auto]
+    #[arg(long, value_parser = methods(), help_heading = "Solver")]
+    pub method: Option<String>,
+    /// A fixed step
+    #[arg(long, value_name = "H", allow_negative_numbers = true, help_heading = "Solver")]
+    pub step: Option<f64>,
+    /// The relative tolerance of an adaptive method [default: 1e-10]
+    #[arg(long, allow_negative_numbers = true, help_heading = "Solver")]
+    pub rtol: Option<f64>,
+    /// Its absolute tolerance [default: next to none]
+    #[arg(long, allow_negative_numbers = true, help_heading = "Solver")]
+    pub atol: Option<f64>,
+}
+
+#[derive(Args, Default)]
+pub struct Optimiser {
+    /// `ddp` descends; `sweep` is the forward-backward sweep [default: ddp, unless the file's costates are in use]
+    #[arg(long, value_name = "NAME", help_heading = "Solver")]
+    pub solver: Option<String>,
+    /// The sweep's weight of the new control [default: adaptive]
+    #[arg(long, value_name = "W", allow_negative_numbers = true, help_heading = "Solver")]
+    pub damping: Option<f64>,
+}
+
+#[derive(Args)]
+pub struct Over {
+    /// An axis of the grid: `T=60,90`, `beta=0.1:2:20` or `variant=a,b`; may be repeated
+    #[arg(long, value_name = "NAME=VALUES")]
+    pub over: Vec<String>,
+}
+
+#[derive(Args)]
+pub struct Output {
+    /// The form of the result [default: table]
+    #[arg(long, value_parser = formats(), help_heading = "Output")]
+    pub format: Option<Format>,
+    /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics) picks the format
+    #[arg(short, long, value_name = "FILE", help_heading = "Output")]
+    pub output: Option<PathBuf>,
+}
+
+fn methods() -> PossibleValuesParser {
+    PossibleValuesParser::new(
+        METHODS
+            .iter()
+            .map(|method| PossibleValue::new(method.name).help(format!("order {}: {}", method.order(), method.about))),
+    )
+}
+
+fn formats() -> impl TypedValueParser<Value = Format> {
+    PossibleValuesParser::new(Format::ALL.map(|format| format.1))
+        .map(|name| Format::ALL.iter().find(|format| format.1 == name).map_or(Format::Table, |format| format.0))
+}
+
+fn glyphs() -> impl TypedValueParser<Value = Glyphs> {
+    PossibleValuesParser::new(Glyphs::ALL.map(|glyphs| glyphs.0))
+        .map(|name| Glyphs::ALL.iter().find(|glyphs| glyphs.0 == name).map_or(Glyphs::Ascii, |glyphs| glyphs.1))
+}
+
+fn shard(text: &str) -> Result<(usize, usize), String> {
+    let pair = text.split_once('/').and_then(|(shard, of)| shard.parse().ok().zip(of.parse().ok()));
+    pair.filter(|&(shard, of)| (1..=of).contains(&shard)).ok_or("write K/N with K from 1 to N, such as 2/8".into())
+}

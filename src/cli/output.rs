@@ -1,0 +1,74 @@
+//! Where a command's result goes, and in what form.
+
+use std::io::{self, IsTerminal, Write};
+use std::path::PathBuf;
+
+use super::args::Output;
+use crate::base::{Error, Result};
+use crate::report::draw::{Glyphs, Pen};
+use crate::report::write::{self, Format, Paper, Writer};
+use crate::report::{Page, Table};
+use crate::scenario::files::{Existing, reason, write_whole};
+
+pub struct Destination {
+    pub format: Format,
+    pub paper: Paper,
+    file: Option<PathBuf>,
+}
+
+impl Destination {
+    pub fn new(output: &Output, glyphs: Glyphs, pictures: bool) -> Result<Self> {
+        let by_ending = output.output.as_deref().map(Format::of_path);
+        let format = match (by_ending, output.format) {
+            (Some(Ok(format)), _) | (_, Some(format)) => format,
+            (Some(unknown), None) => unknown?,
+            (None, None) => Format::Table,
+        };
+        if pictures && format != Format::Table && output.output.is_none() {
+            return Err(Error::input("`--plot` draws on standard output, which this format needs for itself")
+                .help("write the data to a file with `-o`"));
+        }
+        let on_screen = io::stdout().is_terminal() && (output.output.is_none() || pictures);
+        let width = on_screen
+            .then(crossterm::terminal::size)
+            .and_then(io::Result::ok)
+            .map(|size| usize::from(size.0))
+            .filter(|&width| width >= 20);
+        let pen = Pen { glyphs, colour: on_screen && crate::report::draw::wants_colour() };
+        Ok(Self { format, paper: Paper { width: width.unwrap_or(200), pictures, pen }, file: output.output.clone() })
+    }
+
+    pub fn is_file(&self) -> bool {
+        self.file.is_some()
+    }
+
+    pub fn send(&self, writer: Writer<'_>) -> Result<()> {
+        match &self.file {
+            Some(path) => write_whole(path, Existing::Replace, writer),
+            None => print(writer),
+        }
+    }
+
+    /// For the commands that are about several scenarios, and so have no one answer.
+    pub fn send_listing(&self, title: &str, page: &Page, table: &Table, json: &serde_json::Value) -> Result<()> {
+        let text = |text: String| -> Writer<'_> { Box::new(move |out| out.write_all(text.as_bytes())) };
+        self.send(match self.format {
+            Format::Table => text(write::plain(page, self.paper)),
+            Format::Markdown => text(write::markdown(title, page)),
+            Format::Csv => Box::new(|out| write::csv(table, out)),
+            Format::Json => Box::new(|out| write::json::write(json, out)),
+            Format::Svg | Format::Calendar => {
+                return Err(Error::input("this command writes a table, CSV, JSON or Markdown"));
+            }
+        })
+    }
+}
+
+/// A reader that has gone away is no error: the program just ends.
+pub fn print(writer: Writer<'_>) -> Result<()> {
+    let mut out = io::BufWriter::with_capacity(1 << 16, io::stdout().lock());
+    writer(&mut out).and_then(|()| out.flush()).map_err(|error| match error.kind() {
+        io::ErrorKind::BrokenPipe => Error::cancelled(),
+        _ => Error::failed(format!("cannot write the result: {}", reason(&error))),
+    })
+}

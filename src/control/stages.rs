@@ -1,0 +1,343 @@
+//! The best plan in which each control keeps at most K constant levels, changing on whole days.
+//!
+//! For given days the levels are a small smooth problem. The days are found by a local search over whole numbers, from
+//! several starts. One start is the best plan with a stage fewer, so more stages never cost more.
+
+use rayon::prelude::*;
+
+use super::ddp::{Ending, metric};
+use super::descent::Descent;
+use super::optimum::{Evidence, Optimum};
+use super::plan::layout;
+use super::search::{KEPT, fit_closely, limit_error, scale};
+use super::settle::{Candidate, Precision};
+use super::shooting::Problem;
+use crate::base::text::plural;
+use crate::base::{Error, Progress, Result};
+use crate::model::Drive;
+
+const MOST_STAGES: usize = 30;
+const MOST_DAYS: f64 = 4000.0;
+/// Up to this many stages every start is searched; past it the starts differ little.
+const THOROUGH: usize = 5;
+const SEARCHING: Precision = Precision { gain: 1e-7, always: 1e-4, at_end: 1e-5 };
+
+/// The days of the run as cells.
+struct Days {
+    /// The first cell of each day, and the number of cells.
+    first_cells: Vec<usize>,
+    bounds: [Vec<f64>; 2],
+    /// For each control and day, the mean of the smooth optimum.
+    smooth: Vec<Vec<f64>>,
+}
+
+#[derive(Clone)]
+struct Staged {
+    /// For each control: 0, the days on which it changes, and the number of days.
+    edges: Vec<Vec<usize>>,
+    candidate: Candidate,
+}
+
+/// Parameters that the optimiser chooses keep the values that they have in `smooth`.
+pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Optimum> {
+    if !(1..=MOST_STAGES).contains(&stages) {
+        return Err(Error::input(format!("a staged plan has from 1 to {MOST_STAGES} stages")));
+    }
+    let (days, blank) = lay_out(smooth)?;
+    let mut best: Option<Staged> = None;
+    for count in 1..=stages.min(days.count()) {
+        progress.report(Some((count - 1) as f64 / stages as f64), || format!("planning {}", plural(count, "stage")));
+        let mut starts: Vec<Staged> = best.iter().map(|fewer| days.with_one_more(fewer)).collect();
+        for style in 0..if count == 1 {
+            1
+        } else if count <= THOROUGH {
+            4
+        } else {
+            1
+        } {
+            let edges = days.smooth.iter().map(|smooth| days.first_edges(smooth, count, style)).collect();
+            if starts.iter().all(|start| start.edges != edges) {
+                starts.push(Staged { edges, candidate: blank.clone() });
+            }
+        }
+        let found =
+            starts.into_par_iter().map(|start| days.search(start, &progress.quiet())).collect::<Result<Vec<_>>>()?;
+        best = best.into_iter().chain(found).reduce(|best, other| if other.beats(&best) { other } else { best });
+        progress.tell(|| {
+            format!("{}: cost {:?}", plural(count, "stage"), best.as_ref().map(|best| best.candidate.trace.cost))
+        });
+    }
+    days.finish(best.ok_or_else(|| Error::input("the run is shorter than a day"))?, stages, progress)
+}
+
+fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
+    let instance = &smooth.run.system.instance;
+    let mut problem = Problem::new(instance.clone(), Drive::Levels)?;
+    let (day, controls) = (1.0 / instance.model.spec.clock.days(), problem.plant.controls.clone());
+    let count = (instance.span() / day - 1e-9).ceil();
+    if count > MOST_DAYS || controls.is_empty() {
+        return Err(Error::input("a staged plan needs a free control, and a run of at most 4,000 days"));
+    }
+    // Limits that hold at every time are looked at several times a day.
+    let parts = if problem.always.is_empty() { 1 } else { (400.0 / count).ceil().min(8.0) as usize };
+    let nodes = (0..count as usize * parts).map(|node| instance.start + day * node as f64 / parts as f64);
+    let mut plan = problem.plan(nodes, layout(controls.iter().map(|_| false)));
+    let first_cell = |index: usize| {
+        plan.cells.partition_point(|cell| (cell.from + cell.to) / 2.0 < instance.start + index as f64 * day)
+    };
+    let first_cells: Vec<usize> = (0..=count as usize).map(first_cell).collect();
+    let mut means = Vec::new();
+    for (column, &control) in controls.iter().enumerate() {
+        let mut probe = smooth.run.probe(instance.model.controls[control].value);
+        for (index, cell) in plan.cells.iter().enumerate() {
+            plan.values[index * controls.len() + column] =
+                (0..4).map(|k| probe.at(cell.time((f64::from(k) + 0.5) / 4.0), true)).sum::<f64>() / 4.0;
+        }
+        means.push(
+            first_cells
+                .windows(2)
+                .map(|day| {
+                    (day[0]..day[1]).map(|cell| plan.of(cell)[column]).sum::<f64>() / (day[1] - day[0]).max(1) as f64
+                })
+                .collect(),
+        );
+    }
+    let bounds = problem.bounds(&plan)?;
+    let mut blank = Candidate::new(problem.clone(), plan)?;
+    scale(&mut problem, std::slice::from_ref(&blank))?;
+    blank.problem.take_scales(&problem);
+    fit_closely(&mut blank);
+    Ok((Days { first_cells, bounds, smooth: means }, blank))
+}
+
+impl Staged {
+    fn beats(&self, other: &Staged) -> bool {
+        let (new, old) = (&self.candidate, &other.candidate);
+        match (new.feasible, old.feasible) {
+            // The merit corrects the cost for what is left of the violations.
+            (true, true) => new.trace.merit < old.trace.merit - 1e-7 * old.size(),
+            (false, false) => {
+                new.trace.merit.is_finite()
+                    && (old.trace.merit.is_infinite() || new.violation() < 0.999 * old.violation())
+            }
+            (feasible, _) => feasible,
+        }
+    }
+}
+
+impl Days {
+    fn count(&self) -> usize {
+        self.first_cells.len() - 1
+    }
+
+    /// Style 0 fits steps to the smooth optimum by least squares, and 1 to its square root, which attends to low levels.
+    /// Style 2 spaces the changes evenly, and 3 crowds them towards the end.
+    fn first_edges(&self, smooth: &[f64], stages: usize, style: usize) -> Vec<usize> {
+        let days = self.count();
+        if style >= 2 {
+            let mut edges: Vec<usize> = (0..=stages)
+                .map(|k| (days as f64 * (k as f64 / stages as f64).powf(1.0 / (style - 1) as f64)).round() as usize)
+                .collect();
+            edges.dedup();
+            return edges;
+        }
+        let mut sums = vec![(0.0, 0.0)];
+        for value in smooth.iter().map(|&value| if style == 0 { value } else { value.abs().sqrt().copysign(value) }) {
+            sums.push((sums[sums.len() - 1].0 + value, sums[sums.len() - 1].1 + value * value));
+        }
+        let misfit = |from: usize, to: usize| {
+            sums[to].1 - sums[from].1 - (sums[to].0 - sums[from].0).powi(2) / (to - from) as f64
+        };
+        let mut best: Vec<(f64, Vec<usize>)> =
+            (0..=days).map(|to| (if to == 0 { f64::INFINITY } else { misfit(0, to) }, vec![0, to])).collect();
+        for _ in 1..stages {
+            let extend = |to: usize| match (1..to)
+                .map(|from| (best[from].0 + misfit(from, to), from))
+                .min_by(|a, b| a.0.total_cmp(&b.0))
+            {
+                Some((total, from)) => (total, [&best[from].1[..], &[to]].concat()),
+                None => (f64::INFINITY, Vec::new()),
+            };
+            best = (0..=days).map(extend).collect();
+        }
+        best.swap_remove(days).1
+    }
+
+    /// Splits, for each control, the stage where a step in the smooth optimum explains most.
+    fn with_one_more(&self, fewer: &Staged) -> Staged {
+        let mut more = fewer.clone();
+        for (edges, smooth) in more.edges.iter_mut().zip(&self.smooth) {
+            let mean = |from: usize, to: usize| smooth[from..to].iter().sum::<f64>() / (to - from) as f64;
+            let explained = |from: usize, day: usize, to: usize| {
+                ((day - from) * (to - day)) as f64 / (to - from) as f64
+                    * ((mean(from, day) - mean(day, to)).powi(2) + 1e-30)
+            };
+            let splits = edges
+                .windows(2)
+                .flat_map(|stage| (stage[0] + 1..stage[1]).map(move |day| (explained(stage[0], day, stage[1]), day)));
+            edges.extend(splits.max_by(|a, b| a.0.total_cmp(&b.0)).map(|split| split.1));
+            edges.sort_unstable();
+        }
+        more
+    }
+
+    /// The places in the plan's values of each level.
+    fn places(&self, edges: &[Vec<usize>]) -> Vec<Vec<usize>> {
+        let stages =
+            edges.iter().enumerate().flat_map(|(control, edges)| edges.windows(2).map(move |stage| (control, stage)));
+        stages
+            .map(|(control, stage)| {
+                (self.first_cells[stage[0]]..self.first_cells[stage[1]])
+                    .map(|cell| cell * edges.len() + control)
+                    .collect()
+            })
+            .collect()
+    }
+
+    /// Solves for the levels from the plan's present values. Gives up once the merit is sure to stay above `rival`.
+    fn level(&self, staged: &mut Staged, precision: Precision, rival: f64, progress: &Progress) -> Result<()> {
+        let (places, candidate) = (self.places(&staged.edges), &mut staged.candidate);
+        let over = |values: &[f64], fold: fn(f64, f64) -> f64| -> Vec<f64> {
+            places.iter().map(|own| own.iter().map(|&at| values[at]).reduce(fold).unwrap_or(0.0)).collect()
+        };
+        let bounds = [over(&self.bounds[0], f64::max), over(&self.bounds[1], f64::min)];
+        if bounds[0].iter().zip(&bounds[1]).any(|(low, high)| low > high) {
+            (candidate.feasible, candidate.trace.merit) = (false, f64::INFINITY);
+            return Ok(());
+        }
+        let weights = over(&metric(&candidate.plan, &self.bounds, candidate.problem.instance.span()), |a, b| a + b);
+        let spread: Vec<f64> = weights.iter().map(|weight| 1.0 / weight).collect();
+        let totals = over(&candidate.plan.values, |a, b| a + b);
+        let mut levels: Vec<f64> = (0..places.len())
+            .map(|k| (totals[k] / places[k].len().max(1) as f64).clamp(bounds[0][k], bounds[1][k]))
+            .collect();
+        let apply = |candidate: &mut Candidate, levels: &[f64]| {
+            places
+                .iter()
+                .zip(levels)
+                .for_each(|(own, &level)| own.iter().for_each(|&at| candidate.plan.values[at] = level));
+            candidate.trace = candidate.problem.roll(&candidate.plan);
+        };
+        apply(candidate, &levels);
+        let mut beaten = false;
+        candidate.meet_limits(precision, |candidate, gain| {
+            progress.check()?;
+            let descent = Descent { bounds: &bounds, spread: &spread, tolerance: gain * candidate.size(), most: 200 };
+            let ending = descent.minimize(&mut levels, |levels, gradient, enough| {
+                apply(candidate, levels);
+                if candidate.trace.merit < enough {
+                    *gradient =
+                        over(&candidate.problem.gradient(&candidate.plan, &candidate.trace, false).values, |a, b| {
+                            a + b
+                        });
+                }
+                Ok(candidate.trace.merit)
+            })?;
+            apply(candidate, &levels);
+            candidate.iterations += 1;
+            // The least merit at any prices is a lower bound on the cost of keeping the limits.
+            beaten = candidate.trace.merit >= rival;
+            Ok(if beaten { Ending::Unbounded } else { ending })
+        })?;
+        if beaten {
+            (candidate.feasible, candidate.trace.merit) = (false, f64::INFINITY);
+        }
+        Ok(())
+    }
+
+    /// Moves one change, or two neighbouring ones together, keeping the levels.
+    fn shifted(&self, staged: &Staged, control: usize, changes: std::ops::Range<usize>, by: isize) -> Option<Staged> {
+        let mut edges = staged.edges.clone();
+        for change in changes {
+            edges[control][change] = edges[control][change].checked_add_signed(by)?;
+        }
+        edges[control].is_sorted_by(|a, b| a < b).then_some(())?;
+        let mut candidate = staged.candidate.clone();
+        for (old, new) in self.places(&staged.edges).iter().zip(self.places(&edges)) {
+            new.into_iter().for_each(|at| {
+                candidate.plan.values[at] = old.first().map_or(0.0, |&first| staged.candidate.plan.values[first])
+            });
+        }
+        Some(Staged { edges, candidate })
+    }
+
+    fn search(&self, mut best: Staged, progress: &Progress) -> Result<Staged> {
+        best.candidate.forget_prices();
+        self.level(&mut best, SEARCHING, f64::INFINITY, progress)?;
+        let together = if best.candidate.limits().next().is_some() { 2 } else { 1 };
+        let sizes = best
+            .edges
+            .iter()
+            .enumerate()
+            .flat_map(|(control, edges)| (1..=together).map(move |size| (control, edges.len(), size)));
+        let moves: Vec<_> = sizes
+            .flat_map(|(control, edges, size)| {
+                (1..edges.saturating_sub(size)).map(move |first| (control, first..first + size))
+            })
+            .collect();
+        // Each move remembers the way that last paid, lengthens its stride while it does, and rests once a day fails both ways.
+        let first_stride = (self.count() / 8 / best.edges[0].len()).max(1) as isize;
+        let (mut strides, mut resting) = (vec![first_stride; moves.len()], 0);
+        for turn in (0..moves.len()).cycle().take(200 * moves.len()) {
+            let ((control, changes), stride) = (&moves[turn], strides[turn]);
+            let mut paid = None;
+            for by in [stride, -stride] {
+                let Some(mut trial) = self.shifted(&best, *control, changes.clone(), by) else { continue };
+                if !best.candidate.feasible {
+                    trial.candidate.forget_prices();
+                }
+                self.level(
+                    &mut trial,
+                    SEARCHING,
+                    if best.candidate.feasible { best.candidate.trace.merit } else { f64::INFINITY },
+                    progress,
+                )?;
+                if trial.beats(&best) {
+                    (best, paid) = (trial, Some(by));
+                    break;
+                }
+            }
+            strides[turn] = paid.map_or(stride.signum() * (stride.abs() / 2).max(1), |by| 2 * by);
+            resting = if paid.is_none() && stride.abs() == 1 { resting + 1 } else { 0 };
+            if resting >= moves.len() {
+                break;
+            }
+        }
+        Ok(best)
+    }
+
+    /// Solves the levels closely, tightening each limit by what an accurate run shows it to pass between the nodes.
+    fn finish(&self, mut best: Staged, stages: usize, progress: &Progress) -> Result<Optimum> {
+        let claim = format!("no plan of {} on whole days was found that keeps", plural(stages, "stage"));
+        if best.candidate.trace.merit.is_infinite() {
+            return Err(Error::failed(format!(
+                "no plan of {} fits between the moving bounds",
+                plural(stages, "stage")
+            ))
+            .help("allow more stages"));
+        }
+        let evidence =
+            Evidence { method: format!("local search over {}", plural(stages, "stage")), ..Evidence::default() };
+        let mut attempts = 0;
+        loop {
+            if best.candidate.feasible {
+                fit_closely(&mut best.candidate);
+                self.level(&mut best, Precision::FINE, f64::INFINITY, progress)?;
+            }
+            let answer = best.candidate.answer(evidence.clone(), false, progress)?;
+            attempts += 1;
+            match answer.worst_limit().map_or(0.0, |limit| limit.violation) {
+                kept if kept <= KEPT / 2.0 || (attempts > 3 && kept <= KEPT) => return Ok(answer),
+                _ if attempts > 3 || !best.candidate.feasible => {
+                    return Err(limit_error(&answer, &claim).help("allow more stages, or relax this limit"));
+                }
+                _ => {}
+            }
+            let Problem { always, plant, .. } = &mut best.candidate.problem;
+            always
+                .iter_mut()
+                .zip(&plant.always)
+                .for_each(|(limit, &index)| limit.shift -= answer.limits[index].violation * limit.scale);
+        }
+    }
+}

@@ -1,0 +1,22 @@
+//! Text to a syntax tree, a graph of unique nodes, its derivatives, and kernels that evaluate it.
+
+pub(crate) mod algebra;
+mod derive;
+mod graph;
+pub(crate) mod interval;
+mod kernel;
+mod lexer;
+#[cfg(feature = "native")]
+mod native;
+mod operator;
+pub(crate) mod parser;
+mod print;
+pub(crate) mod syntax;
+mod tape;
+#[cfg(test)]
+mod tests;
+
+pub(crate) use derive::Entry;
+pub(crate) use graph::{Graph, Id, Node, Uses, Var};
+pub(crate) use kernel::{Evaluator, Kernel};
+pub(crate) use operator::{Binary, Unary};

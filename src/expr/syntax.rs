@@ -1,0 +1,88 @@
+//! The syntax tree. Every part knows its place in the file.
+
+use super::{Binary, Unary};
+use crate::base::Span;
+
+#[derive(Clone, Debug)]
+pub struct Word {
+    pub text: String,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Subscript {
+    pub word: Word,
+    /// A quoted word can only be a label.
+    pub quoted: bool,
+    /// The set of `i in set`.
+    pub set: Option<Word>,
+}
+
+/// A name with its subscripts, on the left of a statement or in an expression.
+#[derive(Clone, Debug)]
+pub struct Key {
+    pub name: Word,
+    pub subscripts: Vec<Subscript>,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub struct Expr {
+    pub kind: Kind,
+    pub span: Span,
+}
+
+#[derive(Clone, Debug)]
+pub enum Kind {
+    Number(f64),
+    Quoted(String),
+    Name(Key),
+    Unary(Unary, Box<Expr>),
+    /// Operators of one precedence applied from the left, held flat so that a long sum is not a deep tree.
+    Chain(Box<Expr>, Vec<(Binary, Expr)>),
+    Call(Word, Vec<Expr>),
+    Sum {
+        index: Word,
+        set: Word,
+        body: Box<Expr>,
+    },
+}
+
+#[derive(Clone, Debug)]
+pub enum Statement {
+    Definition(Key, Expr),
+    Derivative(Key, Expr),
+    Flow { from: Option<Key>, to: Option<Key>, rate: Expr, span: Span },
+}
+
+impl Expr {
+    pub fn number(value: f64, span: &Span) -> Self {
+        Self { kind: Kind::Number(value), span: span.clone() }
+    }
+
+    /// The value of plain arithmetic on numbers, such as `1/13`.
+    pub fn constant(&self) -> Option<f64> {
+        match &self.kind {
+            Kind::Number(value) => Some(*value),
+            Kind::Unary(op, x) => Some(op.apply(x.constant()?)),
+            Kind::Chain(first, rest) => {
+                rest.iter().try_fold(first.constant()?, |a, (op, b)| Some(op.apply(a, b.constant()?)))
+            }
+            _ => None,
+        }
+    }
+
+    /// Visits this expression and every part of it.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        match &self.kind {
+            Kind::Number(_) | Kind::Quoted(_) | Kind::Name(_) => {}
+            Kind::Unary(_, x) | Kind::Sum { body: x, .. } => x.walk(visit),
+            Kind::Chain(first, rest) => {
+                first.walk(visit);
+                rest.iter().for_each(|(_, x)| x.walk(visit));
+            }
+            Kind::Call(_, arguments) => arguments.iter().for_each(|x| x.walk(visit)),
+        }
+    }
+}

@@ -1,0 +1,470 @@
+//! Assembles a model from a scenario and its overrides.
+
+use std::sync::Arc;
+
+use rustc_hash::FxHashMap;
+
+use super::elements::Elements;
+use super::lower::{Lowerer, Scope};
+use super::rules::{Pattern, Rule, Rules};
+use super::*;
+use crate::base::error::Faults;
+use crate::base::{Error, Result};
+use crate::expr::syntax::{Expr, Key, Statement};
+use crate::expr::{Binary, Uses};
+use crate::scenario::{self, Entry, Layer, Moment, Override, Points, Target};
+
+/// The rules of each family, and of each bound of a control.
+pub type RuleBook<'a> = FxHashMap<(usize, Option<Bound>), Rules<'a>>;
+
+/// Adds what an override says of an element, if it speaks of one.
+pub fn add_override<'a>(book: &mut RuleBook<'a>, names: &'a Names, change: &'a Override, layer: usize) -> Result<()> {
+    let (key, bound, roles) = match &change.target {
+        Target::Named(key) => (key, None, &[Role::Parameter, Role::State, Role::Control][..]),
+        Target::Bound(key, bound) => (key, Some(*bound), &[Role::Control][..]),
+        Target::End { .. } | Target::UseCostates => return Ok(()),
+    };
+    let family = names.find_as(&key.name, roles)?;
+    book.entry((family, bound)).or_default().add(names, Rule::new(names, family, key, &change.value, layer)?);
+    Ok(())
+}
+
+fn rule_book<'a>(spec: &'a Spec, names: &'a Names, layers: &'a [Layer]) -> Result<RuleBook<'a>> {
+    let (mut book, mut faults) = (RuleBook::default(), Faults::default());
+    let mut add = |key: &'a Key, bound: Option<Bound>, rule: &dyn Fn(usize) -> Result<Rule<'a>>| {
+        if let Some(rule) = names.find(&key.name.text).and_then(|family| faults.keep(rule(family))) {
+            book.entry((rule.pattern.family, bound)).or_default().add(names, rule);
+        }
+    };
+    for Entry { key, value, .. } in spec.parameters.iter().chain(&spec.states).chain(&spec.metrics) {
+        add(key, None, &|family| Rule::new(names, family, key, value, 0));
+    }
+    for control in &spec.controls {
+        for (value, (_, bound)) in control.bounds.iter().zip(Bound::ALL) {
+            value.iter().for_each(|value| {
+                add(&control.key, Some(bound), &|family| Rule::new(names, family, &control.key, value, 0))
+            });
+        }
+    }
+    for statement in spec.equations.iter().chain(&spec.costates) {
+        if let Statement::Definition(key, expr) = statement {
+            add(key, None, &|family| Rule::of_statement(names, family, key, expr));
+        }
+    }
+    for (layer, overrides) in (1..).zip(layers) {
+        overrides.iter().for_each(|change| _ = faults.keep(add_override(&mut book, names, change, layer)));
+    }
+    faults.finish().map(|()| book)
+}
+
+struct Builder<'a> {
+    lowerer: Lowerer<'a>,
+    book: RuleBook<'a>,
+    faults: Faults,
+}
+
+impl Model {
+    pub fn build(spec: &Arc<Spec>, layers: &[Layer]) -> Result<Self> {
+        let names = Arc::new(Names::declare(spec)?);
+        let mut builder = Builder {
+            lowerer: Lowerer::new(spec, &names),
+            book: rule_book(spec, &names, layers)?,
+            faults: Faults::default(),
+        };
+        builder.values();
+        let start = builder
+            .keep(|b| spec.start.as_ref().map_or(Ok(Id::ZERO), |start| b.constant(start, "a time")))
+            .unwrap_or(Id::ZERO);
+        let overrides = || layers.iter().flat_map(|layer| layer.iter()).rev();
+        let end = builder.keep(|b| b.end(overrides(), start)).unwrap_or(Id::ONE);
+        let mut states = builder.states();
+        let controls = builder.controls();
+        let events: Vec<Event> =
+            spec.events.iter().filter_map(|event| builder.keep(|b| b.event(event, start))).collect();
+        let flows = builder.equations(&mut states, &events);
+        builder.mark(&spec.infected, |state| states[state].infected = true);
+        builder.mark(&spec.signed, |state| states[state].signed = true);
+        let new_infections = spec.new_infections.as_ref().map(|given| builder.state_values(given, &Scope::equations()));
+        let disease_free = spec
+            .disease_free
+            .as_ref()
+            .map(|given| builder.state_values(given, &Scope::constant("the disease-free state")));
+        builder.check_infected(&states, new_infections.as_deref());
+        let Builder { lowerer, faults, .. } = &mut builder;
+        let objective =
+            spec.objective.as_ref().map(|given| lowerer.objective(given, faults)).and_then(|built| faults.keep(built));
+        let written_costates = builder.written_costates();
+        let checks = spec
+            .checks
+            .iter()
+            .filter_map(|check| builder.keep(|b| b.lowerer.lower(&check.value, &mut Scope::metric())))
+            .collect();
+        let input_points =
+            spec.inputs.iter().filter_map(|input| builder.keep(|b| b.input_points(&input.points, start))).collect();
+        let (ranges, shown) = (builder.ranges(), builder.shown());
+        builder.faults.finish()?;
+
+        let use_costates = overrides().find(|change| matches!(change.target, Target::UseCostates));
+        let (definitions, metrics) = (builder.named(Role::Definition), builder.named(Role::Metric));
+        let Lowerer { graph, slots, knobs, readings, .. } = builder.lowerer;
+        Ok(Self {
+            spec: spec.clone(),
+            names: names.clone(),
+            graph,
+            slots,
+            knobs,
+            start,
+            end,
+            states,
+            controls,
+            definitions,
+            flows,
+            input_points,
+            events,
+            new_infections,
+            disease_free,
+            objective,
+            written_costates,
+            use_costates: use_costates.map_or(spec.use_costates, |change| change.value.constant() == Some(1.0)),
+            metrics,
+            readings: readings.list,
+            under_operands: readings.under_operands,
+            checks,
+            ranges,
+            shown,
+            compiled: Compiled::default(),
+        })
+    }
+}
+
+impl<'a> Builder<'a> {
+    /// Notes a fault and goes on, unless the model has already passed its size limit.
+    fn keep<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
+        let result = (!self.lowerer.is_exhausted() && !self.faults.is_full()).then(|| step(self))?;
+        self.faults.keep(result)
+    }
+
+    fn families(&self, role: Role) -> impl Iterator<Item = usize> + use<'a> {
+        let names = self.lowerer.names;
+        (0..names.families.len()).filter(move |&family| names.families[family].role == role)
+    }
+
+    fn constant(&mut self, expr: &'a Expr, place: &'static str) -> Result<Id> {
+        self.lowerer.lower(expr, &mut Scope::constant(place))
+    }
+
+    fn values(&mut self) {
+        let worked_out = |role: Role| !matches!(role, Role::State | Role::Control | Role::Input);
+        let families = self.lowerer.names.families.iter().enumerate();
+        let rules = |(family, entry): (usize, &Family)| {
+            worked_out(entry.role).then(|| self.book.remove(&(family, None))).flatten()
+        };
+        self.lowerer.elements =
+            families.clone().map(rules).map(|rules| Elements::new(rules.unwrap_or_default())).collect();
+        for (family, _) in families.filter(|family| worked_out(family.1.role)) {
+            self.keep(|b| b.lowerer.complete(family));
+        }
+    }
+
+    fn named(&self, role: Role) -> Vec<Named> {
+        let named = |family: usize| {
+            let elements = self.lowerer.elements[family].sorted().into_iter();
+            elements.map(move |(element, value)| Named {
+                name: self.lowerer.names.element_name(family, element),
+                family,
+                value,
+            })
+        };
+        self.families(role).flat_map(named).collect()
+    }
+
+    fn moment(&mut self, moment: &'a Moment, start: Id) -> Result<Id> {
+        let time = self.constant(&moment.time, "a time")?;
+        Ok(if moment.since_start { self.lowerer.graph.add(start, time) } else { time })
+    }
+
+    fn end(&mut self, mut latest_first: impl Iterator<Item = &'a Override>, start: Id) -> Result<Id> {
+        let written = &self.lowerer.spec.end;
+        let overridden = latest_first.find_map(|change| match (&change.target, &change.value) {
+            (&Target::End { since_start }, scenario::Value::Expr(time)) => Some((time, since_start)),
+            _ => None,
+        });
+        let (time, since_start) = overridden.unwrap_or((&written.time, written.since_start));
+        let time = self.lowerer.knob(time, "a time", Knob::End { since_start })?;
+        Ok(if since_start { self.lowerer.graph.add(start, time) } else { time })
+    }
+
+    /// What the book says of each element of a state or a control.
+    fn column(&mut self, family: usize, bound: Option<Bound>, scope: &Scope<'a>) -> Vec<Option<Id>> {
+        let rules = self.book.remove(&(family, bound)).unwrap_or_default();
+        let size = self.lowerer.names.size(family);
+        let value = |b: &mut Self, element: u64| {
+            b.lowerer.ruled(&rules, element, scope.clone(), Some(Knob::Element { family, bound, element }))
+        };
+        self.keep(|b| (0..size).map(|element| value(b, element)).collect())
+            .unwrap_or_else(|| vec![Some(Id::ZERO); size as usize])
+    }
+
+    fn states(&mut self) -> Vec<State> {
+        let mut states = Vec::new();
+        for family in self.families(Role::State) {
+            for (element, initial) in (0..).zip(self.column(family, None, &Scope::constant("an initial value"))) {
+                let initial =
+                    initial.or_else(|| self.keep(|b| Err(b.lowerer.uncovered(family, element)))).unwrap_or(Id::ZERO);
+                let name = self.lowerer.names.element_name(family, element);
+                let value = self.lowerer.graph.state(states.len());
+                states.push(State {
+                    name,
+                    family,
+                    value,
+                    initial,
+                    rate: Id::ZERO,
+                    has_flows: false,
+                    signed: false,
+                    infected: false,
+                });
+            }
+        }
+        states
+    }
+
+    fn controls(&mut self) -> Vec<Control> {
+        let (mut controls, names) = (Vec::new(), self.lowerer.names);
+        for entry in &self.lowerer.spec.controls {
+            self.keep(|_| Pattern::new(names, names.find_as(&entry.key.name, &[Role::Control])?, &entry.key));
+        }
+        let scope = Scope::new("a control's bound or value", Uses::CLOCK);
+        for family in self.families(Role::Control) {
+            let [min, max, baseline] = Bound::ALL.map(|bound| self.column(family, Some(bound.1), &scope));
+            for (element, pinned) in self.column(family, None, &scope).into_iter().enumerate() {
+                let graph = &mut self.lowerer.graph;
+                let floor = min[element].map_or(Id::ZERO, |min| graph.binary(Binary::Max, min, Id::ZERO));
+                let nearest_zero = max[element].map_or(floor, |max| graph.binary(Binary::Min, floor, max));
+                controls.push(Control {
+                    name: names.element_name(family, element as u64),
+                    family,
+                    value: graph.var(Var::Control(controls.len() as u32)),
+                    min: min[element].unwrap_or(graph.constant(f64::NEG_INFINITY)),
+                    max: max[element].unwrap_or(graph.constant(f64::INFINITY)),
+                    baseline: baseline[element].unwrap_or(nearest_zero),
+                    pinned,
+                });
+            }
+        }
+        controls
+    }
+
+    /// The value that these rules give to each state that they cover, with the key that gives it.
+    fn by_state(&mut self, rules: Vec<Rule<'a>>, scope: &Scope<'a>) -> Vec<(usize, Id, Span)> {
+        let (names, mut book) = (self.lowerer.names, std::collections::BTreeMap::<usize, Rules<'a>>::new());
+        rules.into_iter().for_each(|rule| book.entry(rule.pattern.family).or_default().add(names, rule));
+        let mut values = Vec::new();
+        for (family, rules) in book {
+            for element in 0..names.size(family) {
+                let Some(Some((rule, _))) = self.keep(|_| rules.winner(names, element)) else { continue };
+                let value = self.keep(|b| b.lowerer.ruled(&rules, element, scope.clone(), None)).flatten();
+                values.push((
+                    names.families[family].first + element as usize,
+                    value.unwrap_or(Id::ZERO),
+                    rule.span.clone(),
+                ));
+            }
+        }
+        values
+    }
+
+    fn state_values(&mut self, entries: &'a [Entry], scope: &Scope<'a>) -> Vec<(usize, Id)> {
+        let names = self.lowerer.names;
+        let rule = |entry: &'a Entry| {
+            Rule::new(names, names.find_as(&entry.key.name, &[Role::State])?, &entry.key, &entry.value, 0)
+        };
+        let rules = entries.iter().filter_map(|entry| self.faults.keep(rule(entry))).collect();
+        self.by_state(rules, scope).into_iter().map(|(state, value, _)| (state, value)).collect()
+    }
+
+    fn event(&mut self, event: &'a scenario::Event, start: Id) -> Result<Event> {
+        let set = self.state_values(&event.set, &Scope::equations());
+        let trigger = match &event.trigger {
+            scenario::Trigger::At(times) => {
+                Trigger::At(times.iter().map(|time| self.moment(time, start)).collect::<Result<_>>()?)
+            }
+            scenario::Trigger::Every(period) => Trigger::Every(self.constant(period, "a period")?),
+            scenario::Trigger::When(condition) => {
+                Trigger::When(self.lowerer.lower(condition, &mut Scope::equations())?)
+            }
+        };
+        Ok(Event { trigger, set, span: event.span.clone() })
+    }
+
+    /// Gives each state its rate, and returns the flows.
+    fn equations(&mut self, states: &mut [State], events: &[Event]) -> Vec<Flow> {
+        let (names, mut flows, mut derivatives) = (self.lowerer.names, Vec::new(), Vec::new());
+        for statement in &self.lowerer.spec.equations {
+            match statement {
+                Statement::Flow { from, to, rate, .. } => {
+                    flows.extend(self.keep(|b| b.flows([from, to], rate, states)).unwrap_or_default())
+                }
+                Statement::Derivative(key, expr) => {
+                    derivatives.extend(
+                        self.keep(|_| Rule::of_statement(names, names.find_as(&key.name, &[Role::State])?, key, expr)),
+                    );
+                }
+                Statement::Definition(..) => {}
+            }
+        }
+        let graph = &mut self.lowerer.graph;
+        let mut terms = vec![Vec::new(); states.len()];
+        flows.iter().filter_map(|flow| Some((flow.to?, flow.rate))).for_each(|(to, rate)| terms[to].push(rate));
+        flows
+            .iter()
+            .filter_map(|flow| Some((flow.from?, flow.rate)))
+            .for_each(|(from, rate)| terms[from].push(graph.neg(rate)));
+        states.iter_mut().zip(terms).for_each(|(state, terms)| state.rate = graph.sum(&terms));
+
+        let mut moved: Vec<bool> = states.iter().map(|state| state.has_flows).collect();
+        events.iter().flat_map(|event| &event.set).for_each(|&(state, _)| moved[state] = true);
+        for (state, rate, span) in self.by_state(derivatives, &Scope::equations()) {
+            if states[state].has_flows {
+                self.faults.add(
+                    Error::at(&span, format!("`{}` has both flows and a derivative", states[state].name))
+                        .help("keep one kind; a flow from or to outside is `-> X : rate` or `X -> : rate`"),
+                );
+            }
+            (states[state].rate, moved[state]) = (rate, true);
+        }
+        // A statement with a fault may be the one that was meant to move a state.
+        let clean = self.faults.is_empty();
+        for (state, _) in states.iter().zip(moved).filter(|(_, moved)| clean && !moved) {
+            self.faults.add(
+                Error::at(&names.families[state.family].span, format!("nothing changes the state `{}`", state.name))
+                    .help(format!("give it a flow or `{}' = ...`, or make it a parameter", state.name)),
+            );
+        }
+        flows
+    }
+
+    fn flows(&mut self, ends: [&'a Option<Key>; 2], rate: &'a Expr, states: &mut [State]) -> Result<Vec<Flow>> {
+        let names = self.lowerer.names;
+        let (mut indices, mut patterns) = (Vec::new(), [None, None]);
+        for (pattern, key) in patterns.iter_mut().zip(ends).filter_map(|(pattern, key)| Some((pattern, key.as_ref()?)))
+        {
+            let family = names.find_as(&key.name, &[Role::State])?;
+            names.check_arity(family, key)?;
+            let found = Pattern::within(names, family, key, &indices)?;
+            found
+                .elements(names)
+                .for_each(|element| states[names.families[family].first + element as usize].has_flows = true);
+            let place = |index: &rules::Index<'a>| {
+                indices
+                    .iter()
+                    .position(|known: &rules::Index<'a>| (known.name, known.repeat) == (index.name, index.repeat))
+                    .unwrap_or_else(|| {
+                        indices.push(*index);
+                        indices.len() - 1
+                    })
+            };
+            let places: Vec<usize> = found.indices.iter().map(place).collect();
+            *pattern = Some((found, places));
+        }
+        let mut combinations = Vec::new();
+        self.lowerer.where_nonzero(rate, &indices, &mut |values| {
+            combinations.extend_from_slice(values);
+            Ok(())
+        })?;
+        let mut flows = Vec::new();
+        for values in combinations.chunks(indices.len().max(1)).chain(indices.is_empty().then_some(&[][..])) {
+            let [from, to] = patterns.each_ref().map(|end| {
+                let (pattern, places) = end.as_ref()?;
+                let own: Vec<u32> = places.iter().map(|&place| values[place]).collect();
+                Some(names.families[pattern.family].first + pattern.element(names, &own) as usize)
+            });
+            let mut scope =
+                Scope { bindings: indices.iter().copied().zip(values.iter().copied()).collect(), ..Scope::equations() };
+            let rate = self.lowerer.lower(rate, &mut scope)?;
+            flows.extend((from != to && rate != Id::ZERO).then_some(Flow { from, to, rate }));
+        }
+        Ok(flows)
+    }
+
+    fn mark(&mut self, keys: &'a [Key], mut mark: impl FnMut(usize)) {
+        let names = self.lowerer.names;
+        for key in keys {
+            if let Some(pattern) = self.keep(|_| Pattern::new(names, names.find_as(&key.name, &[Role::State])?, key)) {
+                pattern
+                    .elements(names)
+                    .for_each(|element| mark(names.families[pattern.family].first + element as usize));
+            }
+        }
+    }
+
+    fn check_infected(&mut self, states: &[State], new_infections: Option<&[(usize, Id)]>) {
+        let stray = new_infections.into_iter().flatten().map(|entry| &states[entry.0]).find(|state| !state.infected);
+        if let Some((state, entry)) = stray.zip(self.lowerer.spec.new_infections.iter().flatten().next()) {
+            let message = format!("`new_infections` names `{}`, which is not infected", state.name);
+            self.faults.add(Error::at(&entry.key.span, message).help("list it in `infected` too"));
+        }
+    }
+
+    fn written_costates(&mut self) -> Vec<(usize, Id, Span)> {
+        let names = self.lowerer.names;
+        let help = "write `lambda_X' = ...` for the costate of the state X";
+        let rule = |statement: &'a Statement| match statement {
+            Statement::Definition(..) => None,
+            Statement::Flow { span, .. } => Some(Err(Error::at(span, "costates have no flows").help(help))),
+            Statement::Derivative(key, expr) => Some(match names.find_costate(&key.name.text) {
+                Some(family) => Rule::of_statement(names, family, key, expr),
+                None => {
+                    Err(Error::at(&key.span, format!("`{}` is not the costate of a state", key.name.text)).help(help))
+                }
+            }),
+        };
+        let rules =
+            self.lowerer.spec.costates.iter().filter_map(rule).filter_map(|rule| self.faults.keep(rule)).collect();
+        self.by_state(rules, &Scope::costates())
+    }
+
+    fn input_points(&mut self, points: &'a Points, start: Id) -> Result<Vec<Id>> {
+        let Points::Written(points) = points else { return Ok(Vec::new()) };
+        let mut nodes = Vec::new();
+        for (time, value) in points {
+            nodes.extend([self.moment(time, start)?, self.constant(value, "an input's point")?]);
+        }
+        Ok(nodes)
+    }
+
+    fn ranges(&mut self) -> FxHashMap<usize, [Id; 2]> {
+        let given = self
+            .lowerer
+            .names
+            .families
+            .iter()
+            .enumerate()
+            .filter_map(|(family, entry)| Some((family, entry.notes.range.as_ref()?)));
+        given
+            .filter_map(|(family, [low, high])| {
+                self.keep(|b| Ok((family, [b.constant(low, "a range")?, b.constant(high, "a range")?])))
+            })
+            .collect()
+    }
+
+    fn shown(&mut self) -> Vec<String> {
+        let (names, plot) = (self.lowerer.names, &self.lowerer.spec.plot);
+        for name in &plot.data {
+            let word = crate::expr::syntax::Word { text: name.value.clone(), span: name.span.clone() };
+            self.keep(|_| names.find_as(&word, &[Role::Input]));
+        }
+        let roles = [Role::State, Role::Definition, Role::Control, Role::Input];
+        let patterns = plot
+            .show
+            .iter()
+            .filter_map(|key| self.keep(|_| Pattern::new(names, names.find_as(&key.name, &roles)?, key)));
+        let listed = |pattern: Pattern<'a>| {
+            pattern
+                .elements(names)
+                .take(crate::base::limits::STATES)
+                .map(|element| names.element_name(pattern.family, element))
+                .collect::<Vec<_>>()
+        };
+        patterns.flat_map(listed).collect()
+    }
+}

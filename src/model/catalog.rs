@@ -1,0 +1,111 @@
+//! Overrides to an instance, building a new model only when they change its structure.
+
+use std::sync::{Arc, Mutex, PoisonError};
+
+use super::build::{RuleBook, add_override};
+use super::rules::Leaf;
+use super::{Instance, Knob, Model};
+use crate::base::Result;
+use crate::scenario::files::Origin;
+use crate::scenario::{Choice, Layer, Override, Spec, Target, Value};
+
+const KEPT: usize = 16;
+
+/// A scenario with the models built from it so far.
+pub struct Catalog {
+    pub spec: Arc<Spec>,
+    pub base: Arc<Model>,
+    /// By the overrides that shaped them, with the numbers left out.
+    shaped: Mutex<Vec<(String, Arc<Model>)>>,
+}
+
+fn is_numeric(value: &Value) -> bool {
+    match value {
+        Value::Expr(expr) => expr.constant().is_some(),
+        Value::List(items, _) => items.iter().all(is_numeric),
+        Value::Table(_) => false,
+    }
+}
+
+fn moves_only_numbers(change: &Override) -> bool {
+    is_numeric(&change.value) && !matches!(change.target, Target::UseCostates)
+}
+
+impl Catalog {
+    pub fn new(spec: Arc<Spec>) -> Result<Arc<Self>> {
+        Ok(Arc::new(Self { base: Arc::new(Model::build(&spec, &[])?), spec, shaped: Mutex::default() }))
+    }
+
+    pub fn open(origin: Origin) -> Result<Arc<Self>> {
+        Self::new(Arc::new(Spec::load(origin)?))
+    }
+
+    pub fn instance(&self, choice: &Choice) -> Result<Instance> {
+        self.model(choice).and_then(|(model, values)| Instance::new(model, values))
+    }
+
+    /// Fails for wrong names and shapes, but not for numbers that make no sense.
+    pub fn model(&self, choice: &Choice) -> Result<(Arc<Model>, Vec<f64>)> {
+        let mut layers = self.spec.layers(&choice.variants)?;
+        layers.extend(choice.sets.iter().cloned());
+        if layers.iter().all(|layer| layer.iter().all(moves_only_numbers))
+            && let Some(values) = self.base.tuned(&layers)?
+        {
+            return Ok((self.base.clone(), values));
+        }
+        let shape = |change: &Override| if moves_only_numbers(change) { change.name.clone() } else { change.flag() };
+        let shape =
+            format!("{:?}", layers.iter().map(|layer| layer.iter().map(shape).collect()).collect::<Vec<Vec<_>>>());
+        let shaped = || self.shaped.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = shaped().iter().find(|entry| entry.0 == shape).map(|entry| entry.1.clone());
+        if let Some(model) = known
+            && let Some(values) = model.tuned(&layers)?
+        {
+            return Ok((model, values));
+        }
+        let model = Arc::new(Model::build(&self.spec, &layers)?);
+        let mut kept = shaped();
+        kept.insert(0, (shape, model.clone()));
+        kept.truncate(KEPT);
+        drop(kept);
+        Ok((model.clone(), model.written_values()))
+    }
+}
+
+impl Model {
+    fn written_values(&self) -> Vec<f64> {
+        self.slots.iter().map(|slot| self.graph.as_constant(slot.definition).unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The slots' values under these overrides, if each of their numbers has a slot to go to. Whatever else they
+    /// hold must be what this model was built with.
+    fn tuned(&self, layers: &[Layer]) -> Result<Option<Vec<f64>>> {
+        let (mut values, mut book) = (self.written_values(), RuleBook::default());
+        let mut turn = |knob: Knob, number: f64| self.knobs.get(&knob).map(|&slot| values[slot] = number).is_some();
+        let mut end = None;
+        for (layer, overrides) in (1..).zip(layers) {
+            for change in overrides.iter() {
+                add_override(&mut book, &self.names, change, layer)?;
+                if let Target::End { since_start } = change.target {
+                    end = change.value.constant().map(|time| (Knob::End { since_start }, time));
+                }
+            }
+        }
+        if end.is_some_and(|(knob, time)| !turn(knob, time)) {
+            return Ok(None);
+        }
+        for (&(family, bound), rules) in &book {
+            for rule in rules.all.iter().filter(|rule| rule.may_hold_numbers()) {
+                for element in rule.pattern.elements(&self.names) {
+                    let Some((winner, indices)) = rules.winner(&self.names, element)? else { continue };
+                    if let Leaf::Expr(expr) = winner.leaf(element, &indices)
+                        && expr.constant().is_some_and(|number| !turn(Knob::Element { family, bound, element }, number))
+                    {
+                        return Ok(None);
+                    }
+                }
+            }
+        }
+        Ok(Some(values))
+    }
+}

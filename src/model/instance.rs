@@ -1,0 +1,265 @@
+//! A model with numbers in it.
+
+use std::sync::Arc;
+
+use super::{Model, Trigger};
+use crate::base::text::{exact, number, rounded};
+use crate::base::{Error, Result, limits};
+use crate::expr::{Graph, Id, Kernel, Node, Uses, Var};
+use crate::scenario::Points;
+
+#[derive(Clone)]
+pub struct Instance {
+    pub model: Arc<Model>,
+    /// One for each slot.
+    pub values: Vec<f64>,
+    pub start: f64,
+    pub end: f64,
+    pub initial: Vec<f64>,
+    pub inputs: Vec<Input>,
+    /// The times of the timed events, in order, each with the event's position in the file.
+    pub agenda: Vec<(f64, usize)>,
+}
+
+#[derive(Clone)]
+pub struct Input {
+    pub points: Vec<(f64, f64)>,
+    linear: bool,
+}
+
+impl Input {
+    pub fn at(&self, t: f64) -> f64 {
+        let next = self.points.partition_point(|point| point.0 <= t);
+        let (from, value) = self.points[next.saturating_sub(1)];
+        match self.points.get(next) {
+            Some(&(to, target)) if self.linear && next > 0 => value + (target - value) * ((t - from) / (to - from)),
+            _ => value,
+        }
+    }
+}
+
+impl Model {
+    /// Kernels for the slots that follow from others, in stages that each use only earlier ones.
+    fn derived(&self) -> &[(Vec<usize>, Kernel)] {
+        self.compiled.derived.get_or_init(|| {
+            let (mut depths, mut stages) = (vec![0; self.slots.len()], Vec::<Vec<usize>>::new());
+            for slot in (0..self.slots.len()).filter(|&slot| !self.is_free(slot)) {
+                let used = self.graph.variables(&[self.slots[slot].definition], Uses::PARAMETER);
+                let depth = used.iter().map(|var| depths[var.index()]).max().unwrap_or(0);
+                depths[slot] = depth + 1;
+                stages.resize(stages.len().max(depth + 1), Vec::new());
+                stages[depth].push(slot);
+            }
+            let kernel = |slots: &[usize]| {
+                Kernel::new(&self.graph, &slots.iter().map(|&slot| self.slots[slot].definition).collect::<Vec<_>>())
+            };
+            stages.into_iter().map(|slots| (kernel(&slots), slots)).map(|(kernel, slots)| (slots, kernel)).collect()
+        })
+    }
+
+    /// The start, the end, the initial values, the inputs' points and the events' times, in that order.
+    fn constants(&self) -> &Kernel {
+        self.compiled.constants.get_or_init(|| {
+            let mut outputs = vec![self.start, self.end];
+            outputs.extend(
+                self.states.iter().map(|state| state.initial).chain(self.input_points.iter().flatten().copied()),
+            );
+            for event in &self.events {
+                match &event.trigger {
+                    Trigger::At(times) => outputs.extend(times),
+                    Trigger::Every(period) => outputs.push(*period),
+                    Trigger::When(_) => {}
+                }
+            }
+            Kernel::new(&self.graph, &outputs)
+        })
+    }
+}
+
+impl Instance {
+    /// Only the free slots of `values` count; the rest are worked out.
+    pub fn new(model: Arc<Model>, mut values: Vec<f64>) -> Result<Self> {
+        for (slots, kernel) in model.derived() {
+            let results = kernel.bind(&values).values(0.0, &[], &[]);
+            slots.iter().zip(results).for_each(|(&slot, value)| values[slot] = value);
+        }
+        if let Some(slot) = values.iter().position(|value| value.is_nan()) {
+            let name = model.slot_name(slot).map_or("this".into(), |name| format!("`{name}`"));
+            return Err(Error::at(&model.slots[slot].span, format!("{name} is not a number"))
+                .help("look for a division by 0, or the root or logarithm of a negative number"));
+        }
+        let mut numbers = model.constants().bind(&values).values(0.0, &[], &[]).into_iter();
+        let (start, end) = (numbers.next().unwrap_or_default(), numbers.next().unwrap_or_default());
+        if !((end - start).is_finite() && end > start) {
+            return Err(Error::at(
+                &model.spec.end.time.span,
+                format!("time runs from {} to {}", number(start), number(end)),
+            )
+            .help("`end` must be finite and later than `start`"));
+        }
+        let initial: Vec<f64> = numbers.by_ref().take(model.states.len()).collect();
+        if let Some((state, value)) = model.states.iter().zip(&initial).find(|pair| !pair.1.is_finite()) {
+            return Err(Error::at(
+                &model.names.families[state.family].span,
+                format!("`{}` starts at {value}", state.name),
+            )
+            .help("give it a finite initial value"));
+        }
+        let mut instance = Self { model, values, start, end, initial, inputs: Vec::new(), agenda: Vec::new() };
+        instance.inputs = instance.read_inputs(&mut numbers)?;
+        instance.agenda = instance.read_agenda(&mut numbers)?;
+        Ok(instance)
+    }
+
+    /// The same with other numbers in some free slots.
+    pub fn with(&self, changes: impl IntoIterator<Item = (usize, f64)>) -> Result<Self> {
+        let mut values = self.values.clone();
+        changes.into_iter().for_each(|(slot, value)| values[slot] = value);
+        Self::new(self.model.clone(), values)
+    }
+
+    fn read_inputs(&self, numbers: &mut impl Iterator<Item = f64>) -> Result<Vec<Input>> {
+        let read = |input: &crate::scenario::Input| {
+            let mut points: Vec<(f64, f64)> = Vec::new();
+            match &input.points {
+                Points::Read { points: read, since_start } => {
+                    points.extend(
+                        read.iter().map(|&(time, value)| (time + if *since_start { self.start } else { 0.0 }, value)),
+                    );
+                }
+                Points::Written(written) => {
+                    for (moment, _) in written {
+                        let point = numbers
+                            .next()
+                            .zip(numbers.next())
+                            .filter(|(time, value)| time.is_finite() && value.is_finite());
+                        let point = point.filter(|point| points.last().is_none_or(|last| last.0 < point.0));
+                        points.push(point.ok_or_else(|| {
+                            Error::at(
+                                &moment.time.span,
+                                "an input's points must be finite, each later than the one before",
+                            )
+                            .help("write them as [time, value], in order of time")
+                        })?);
+                    }
+                }
+            }
+            Ok(Input { points, linear: input.linear })
+        };
+        self.model.spec.inputs.iter().map(read).collect()
+    }
+
+    fn read_agenda(&self, numbers: &mut impl Iterator<Item = f64>) -> Result<Vec<(f64, usize)>> {
+        let mut agenda = Vec::new();
+        for (position, event) in self.model.events.iter().enumerate() {
+            let times: Vec<f64> = match &event.trigger {
+                Trigger::At(times) => numbers.by_ref().take(times.len()).collect(),
+                Trigger::Every(_) => {
+                    let period = numbers
+                        .next()
+                        .filter(|&period| period > 0.0)
+                        .ok_or_else(|| Error::at(&event.span, "`every` must be above 0"))?;
+                    let count = self.span() / period;
+                    if count + agenda.len() as f64 > limits::STOPS as f64 {
+                        return Err(Error::at(
+                            &event.span,
+                            "this event would happen more than the limit of 1,000,000 times",
+                        )
+                        .help("lengthen its period, or write it as a flow"));
+                    }
+                    (1..=count as usize).map(|k| self.start + k as f64 * period).collect()
+                }
+                Trigger::When(_) => continue,
+            };
+            if times.iter().any(|time| time.is_nan()) {
+                return Err(Error::at(&event.span, "the time of this event is not a number"));
+            }
+            // Rounded, so that three periods of 0.1 fall on the 0.3 that a user would ask about.
+            let due = times.into_iter().map(|time| if time == self.start { time } else { rounded(time, 15) });
+            let last = rounded(self.end, 15).min(self.end);
+            agenda.extend(due.filter(|&time| self.start <= time && time < last).map(|time| (time, position)));
+        }
+        agenda.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(agenda)
+    }
+
+    /// Whether two instances of one scenario hold the same numbers, however their overrides were written.
+    pub fn matches(&self, other: &Self) -> bool {
+        let summary = |instance: &Self| {
+            let model = &instance.model;
+            let mut named: Vec<_> = model
+                .slots
+                .iter()
+                .zip(&instance.values)
+                .filter_map(|(slot, value)| Some((slot.element?, value.to_bits())))
+                .collect();
+            named.sort_unstable();
+            let nodes =
+                model.controls.iter().flat_map(|control| [Some(control.min), Some(control.max), control.pinned]);
+            let controls: Vec<_> = nodes
+                .map(|node| {
+                    node.map(|node| [instance.start, instance.end].map(|t| instance.value_at(node, t).to_bits()))
+                })
+                .collect();
+            (named, controls, model.use_costates)
+        };
+        (self.end, &self.initial) == (other.end, &other.initial) && summary(self) == summary(other)
+    }
+
+    pub fn span(&self) -> f64 {
+        self.end - self.start
+    }
+
+    pub fn is_population(&self, state: usize) -> bool {
+        !self.model.states[state].signed && self.initial[state] >= 0.0
+    }
+
+    /// The value of a parameter, of time or of an input; NaN for any other variable.
+    pub fn known(&self, var: Var, t: f64) -> f64 {
+        match var {
+            Var::Parameter(slot) => self.values[slot as usize],
+            Var::Signal(input) => self.inputs.get(input as usize).map_or(f64::NAN, |input| input.at(t)),
+            Var::Time => t,
+            _ => f64::NAN,
+        }
+    }
+
+    /// A parameter of `Dynamics::frozen`, with everything held as it is at `t`.
+    pub fn frozen_at(&self, t: f64, parameter: usize) -> f64 {
+        match parameter.checked_sub(self.values.len()) {
+            None => self.values[parameter],
+            Some(0) => t,
+            Some(input) => self.inputs[input - 1].at(t),
+        }
+    }
+
+    /// The value at time `t` of an expression that holds no state.
+    pub fn value_at(&self, node: Id, t: f64) -> f64 {
+        self.model.graph.evaluate(&[node], |var| self.known(var, t))[0]
+    }
+
+    /// A time with its unit and, where there is one, its date.
+    pub fn describe_time(&self, t: f64) -> String {
+        let date = self.model.spec.clock.date_after(t - self.start).map_or(String::new(), |date| format!(" ({date})"));
+        format!("t = {}{date}", number(t))
+    }
+
+    /// An expression over the model's variables, in `graph`, with the names of definitions where they fit.
+    pub fn print(&self, graph: &Graph, root: Id, definitions: &rustc_hash::FxHashMap<Id, &str>) -> String {
+        graph.print(root, &|id| match graph.node(id) {
+            Node::Var(var) => Some(self.model.var_name(var).unwrap_or_else(|| match self.known(var, self.start) {
+                negative if negative < 0.0 => format!("({})", exact(negative)),
+                value => exact(value),
+            })),
+            Node::Constant(_) => None,
+            _ => definitions.get(&id).map(|&name| name.to_owned()),
+        })
+    }
+}
+
+impl Model {
+    /// The definitions by their nodes, for printing.
+    pub fn definition_names(&self) -> rustc_hash::FxHashMap<Id, &str> {
+        self.definitions.iter().rev().map(|definition| (definition.value, definition.name.as_str())).collect()
+    }
+}

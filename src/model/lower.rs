@@ -1,0 +1,342 @@
+//! A syntax tree, with values for its indices, to a node of the graph.
+
+use rustc_hash::FxHashMap;
+
+use super::elements::Elements;
+use super::readings::{METRIC_FUNCTIONS, Readings};
+use super::rules::{Bindings, Index};
+use super::{Knob, Names, Role, Slot};
+use crate::base::text::plural;
+use crate::base::{Error, Result, Span, limits};
+use crate::expr::syntax::{Expr, Key, Kind, Subscript, Word};
+use crate::expr::{Binary, Graph, Id, Unary, Uses, Var};
+use crate::scenario::Spec;
+
+/// Where an expression stands, and so what it may use.
+#[derive(Clone)]
+pub struct Scope<'a> {
+    pub place: &'static str,
+    pub allowed: Uses,
+    pub bindings: Bindings<'a>,
+}
+
+impl Scope<'_> {
+    pub fn new(place: &'static str, allowed: Uses) -> Self {
+        Self { place, allowed: allowed | Uses::PARAMETER, bindings: Vec::new() }
+    }
+
+    pub fn constant(place: &'static str) -> Self {
+        Self::new(place, Uses::NOTHING)
+    }
+
+    pub fn equations() -> Self {
+        Self::new("the model's equations", Uses::MOTION.without(Uses::COSTATE))
+    }
+
+    pub fn costates() -> Self {
+        Self::new("the costate equations", Uses::MOTION)
+    }
+
+    pub fn metric() -> Self {
+        Self::new("a number read from the whole run", Uses::READING)
+    }
+}
+
+pub struct Lowerer<'a> {
+    pub spec: &'a Spec,
+    pub names: &'a Names,
+    pub graph: Graph,
+    pub elements: Vec<Elements<'a>>,
+    /// The elements being worked out, outermost first.
+    pub trail: Vec<(usize, u64)>,
+    pub slots: Vec<Slot>,
+    pub knobs: FxHashMap<Knob, usize>,
+    pub readings: Readings,
+    work: usize,
+}
+
+const OTHER_FUNCTIONS: [&str; 6] = ["if", "min", "max", "mod", "clamp", "sum"];
+
+impl<'a> Lowerer<'a> {
+    pub fn new(spec: &'a Spec, names: &'a Names) -> Self {
+        let (graph, knobs, readings) = Default::default();
+        Self {
+            spec,
+            names,
+            graph,
+            elements: Vec::new(),
+            trail: Vec::new(),
+            slots: Vec::new(),
+            knobs,
+            readings,
+            work: 0,
+        }
+    }
+
+    pub fn is_exhausted(&self) -> bool {
+        self.graph.len() > limits::OPERATIONS || self.work > 4 * limits::OPERATIONS
+    }
+
+    /// Counts a step of expansion, also one that folds away and adds no node.
+    pub fn spend(&mut self, span: &Span) -> Result<()> {
+        self.work += 1;
+        if self.is_exhausted() {
+            return Err(Error::at(span, "written out, the model passes the limit of 6,000,000 operations")
+                .help("use smaller sets, name a repeated sum with a definition, or multiply by a list of links"));
+        }
+        Ok(())
+    }
+
+    pub fn lower(&mut self, expr: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
+        self.spend(&expr.span)?;
+        match &expr.kind {
+            Kind::Number(value) => Ok(self.graph.constant(*value)),
+            Kind::Name(key) => self.name(key, scope),
+            _ => stacker::maybe_grow(64 << 10, 1 << 20, || self.compound(expr, scope)),
+        }
+    }
+
+    fn compound(&mut self, expr: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
+        match &expr.kind {
+            Kind::Unary(op, x) => self.lower(x, scope).map(|x| self.graph.unary(*op, x)),
+            Kind::Chain(first, rest) => {
+                if let [(op @ (Binary::Equal | Binary::NotEqual), second)] = &rest[..]
+                    && let Some(same) = self.same_label(first, second, scope)?
+                {
+                    return Ok(self.graph.constant(f64::from(same == (*op == Binary::Equal))));
+                }
+                let first = self.lower(first, scope)?;
+                if rest.len() > 32 && matches!(rest[0].0, Binary::Add | Binary::Sub) {
+                    let mut terms = vec![first];
+                    for (op, term) in rest {
+                        let term = self.lower(term, scope)?;
+                        terms.push(self.graph.binary(*op, Id::ZERO, term));
+                    }
+                    return Ok(self.graph.sum(&terms));
+                }
+                rest.iter().try_fold(first, |a, (op, b)| self.lower(b, scope).map(|b| self.graph.binary(*op, a, b)))
+            }
+            Kind::Call(name, arguments) => self.call(name, arguments, scope),
+            Kind::Sum { index, set, body } => self.sum(index, set, body, scope),
+            _ => Err(Error::at(&expr.span, "quoted text is not a number").help("remove the quotes")),
+        }
+    }
+
+    fn sum(&mut self, index: &'a Word, set: &Word, body: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
+        let index = Index { name: &index.text, repeat: 0, set: self.names.set(set)?, explicit: true };
+        let mut values = self.nonzero_at(body, index, &scope.bindings)?;
+        if values.is_empty() {
+            // One term is still looked at, so that a fault in it is found.
+            values.push(0);
+        }
+        let mut terms = Vec::with_capacity(values.len());
+        for value in values {
+            scope.bindings.push((index, value));
+            let term = self.lower(body, scope);
+            scope.bindings.pop();
+            terms.push(term?);
+        }
+        terms.retain(|&term| term != Id::ZERO);
+        Ok(self.graph.sum(&terms))
+    }
+
+    /// Decides `i == j` and `i == 'adult'`.
+    fn same_label(&self, a: &Expr, b: &Expr, scope: &Scope<'a>) -> Result<Option<bool>> {
+        let index = |expr: &Expr| match &expr.kind {
+            Kind::Name(key)
+                if key.subscripts.is_empty() && key.name.text != "t" && self.names.find(&key.name.text).is_none() =>
+            {
+                scope.bindings.iter().rfind(|bound| bound.0.name == key.name.text).map(|bound| (bound.0.set, bound.1))
+            }
+            _ => None,
+        };
+        let label = |(set, position): (usize, u32)| &self.names.sets[set].labels[position as usize];
+        match (index(a), index(b), &a.kind, &b.kind) {
+            (Some(i), Some(j), ..) => Ok(Some(label(i) == label(j))),
+            (Some(i), _, _, Kind::Quoted(text)) | (_, Some(i), Kind::Quoted(text), _) => {
+                match self.names.sets[i.0].positions.get(text) {
+                    Some(&position) => Ok(Some(position == i.1)),
+                    None => Err(self.names.unknown_label(i.0, text, &a.span.to(&b.span))),
+                }
+            }
+            _ => Ok(None),
+        }
+    }
+
+    fn name(&mut self, key: &'a Key, scope: &Scope<'a>) -> Result<Id> {
+        let word = key.name.text.as_str();
+        let value = if let Some(family) = self.names.find(word) {
+            let element = self.subscripted(family, key, scope)?;
+            let index = (self.names.families[family].first as u64).wrapping_add(element) as u32;
+            match self.names.families[family].role {
+                Role::State => self.graph.var(Var::State(index)),
+                Role::Control => self.graph.var(Var::Control(index)),
+                Role::Input => self.graph.var(Var::Signal(index)),
+                _ => self.element(family, element, &key.span)?,
+            }
+        } else if let Some(family) = self.names.find_costate(word) {
+            let element = self.subscripted(family, key, scope)?;
+            self.graph.var(Var::Costate((self.names.families[family].first + element as usize) as u32))
+        } else {
+            match (word, key.subscripts.is_empty()) {
+                ("t", true) => self.graph.var(Var::Time),
+                ("pi" | "π", true) => self.graph.constant(std::f64::consts::PI),
+                ("inf", true) => self.graph.constant(f64::INFINITY),
+                _ => return Err(self.unknown_name(key, scope)),
+            }
+        };
+        match self.graph.kinds(value).without(scope.allowed) {
+            Uses::NOTHING => Ok(value),
+            extra => Err(out_of_place(key, extra, scope)),
+        }
+    }
+
+    fn unknown_name(&self, key: &Key, scope: &Scope<'a>) -> Error {
+        let word = key.name.text.as_str();
+        let error = Error::at(&key.name.span, format!("unknown name `{word}`"));
+        let known = |part: &str| self.names.find(part).is_some();
+        let product = word.char_indices().map(|(at, _)| word.split_at(at)).find(|(a, b)| known(a) && known(b));
+        match product {
+            _ if scope.bindings.iter().any(|bound| bound.0.name == word) || self.names.find_set(word).is_some() => {
+                error.help(format!("a set or an index is not a number; use it as a subscript, as in `x[{word}]`"))
+            }
+            Some((a, b)) => error.help(format!("for a product, write `{a} * {b}`")),
+            None if word == "e" => error.help("write `exp(x)` for e^x, or declare `e` under [parameters]"),
+            None => error.suggest(
+                word,
+                self.names.families.iter().map(|family| &family.name),
+                "declare it under [parameters], or define it in the equations",
+            ),
+        }
+    }
+
+    fn subscripted(&self, family: usize, key: &Key, scope: &Scope<'a>) -> Result<u64> {
+        self.names.check_arity(family, key)?;
+        let mut element = 0;
+        for (subscript, &set) in key.subscripts.iter().zip(&self.names.families[family].sets) {
+            element =
+                element * self.names.sets[set].labels.len() as u64 + u64::from(self.position(subscript, set, scope)?);
+        }
+        Ok(element)
+    }
+
+    fn position(&self, subscript: &Subscript, set: usize, scope: &Scope<'a>) -> Result<u32> {
+        let Word { text, span } = &subscript.word;
+        let due = &self.names.sets[set];
+        let bound = scope.bindings.iter().rfind(|bound| bound.0.name == text && !subscript.quoted);
+        if !bound.is_some_and(|bound| bound.0.explicit)
+            && let Some(&label) = due.positions.get(text)
+        {
+            return Ok(label);
+        }
+        match bound {
+            Some((index, _)) if index.repeat > 0 => {
+                Err(Error::at(span, format!("`{text}` could be either subscript of the key"))
+                    .help(format!("name them apart, as in `[i in {text}, j in {text}]`")))
+            }
+            Some(&(index, value)) if index.set == set => Ok(value),
+            // An index over a subset finds its element by label.
+            Some(&(index, value)) => {
+                due.positions.get(&self.names.sets[index.set].labels[value as usize]).copied().ok_or_else(|| {
+                    Error::at(
+                        span,
+                        format!(
+                            "`{text}` runs over `{}`, where `{}` is due",
+                            self.names.sets[index.set].name, due.name
+                        ),
+                    )
+                    .help("check the order of the subscripts")
+                })
+            }
+            None if !subscript.quoted && (text.chars().count() == 1 || *text == due.name) => {
+                Err(Error::at(span, format!("the index `{text}` has no value here")).help(format!(
+                    "put it on the left as well, sum over it with `sum({text} in {}, ...)`, or use a label",
+                    due.name
+                )))
+            }
+            None => Err(self.names.unknown_label(set, text, span)),
+        }
+    }
+
+    fn call(&mut self, name: &'a Word, arguments: &'a [Expr], scope: &mut Scope<'a>) -> Result<Id> {
+        let function = name.text.as_str();
+        let takes = match function {
+            "if" => "condition, then, else",
+            "clamp" => "x, low, high",
+            "min" | "max" | "mod" => "a, b",
+            _ if Unary::named(function).is_some() => "x",
+            _ => return self.reading(name, arguments, scope),
+        };
+        if !(matches!(function, "min" | "max") && arguments.len() > 2) {
+            check_arguments(name, arguments, takes)?;
+        }
+        let x: Vec<Id> = arguments.iter().map(|argument| self.lower(argument, scope)).collect::<Result<_>>()?;
+        let mut fold = |op: Binary, x: &[Id]| x[1..].iter().fold(x[0], |a, &b| self.graph.binary(op, a, b));
+        Ok(match (function, Unary::named(function)) {
+            (_, Some(op)) => self.graph.unary(op, x[0]),
+            ("if", _) => self.graph.select(x[0], x[1], x[2]),
+            ("min", _) => fold(Binary::Min, &x),
+            ("max", _) => fold(Binary::Max, &x),
+            ("mod", _) => fold(Binary::Mod, &x),
+            _ => {
+                let raised = fold(Binary::Max, &x[..2]);
+                fold(Binary::Min, &[raised, x[2]])
+            }
+        })
+    }
+
+    pub fn unknown_function(&self, name: &Word, arguments: &[Expr]) -> Error {
+        let word = name.text.as_str();
+        let Some(family) = self.names.find(word) else {
+            let known =
+                Unary::FUNCTIONS.iter().map(|f| f.0).chain(OTHER_FUNCTIONS).chain(METRIC_FUNCTIONS.iter().map(|f| f.0));
+            let help = match word {
+                "pow" | "power" => "write `a^b`",
+                "ifelse" => "write `if(condition, then, else)`",
+                _ => {
+                    "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, floor, ceil, mod, min, max, clamp, if and sum"
+                }
+            };
+            return Error::at(&name.span, format!("unknown function `{word}`")).suggest(word, known, help);
+        };
+        let inside = arguments.iter().map(|argument| argument.span.text()).collect::<Vec<_>>().join(", ");
+        let help = match inside.as_str() {
+            "t" => format!("write `{word}` without `(t)`"),
+            _ if !self.names.families[family].sets.is_empty() => {
+                format!("subscripts go in square brackets: `{word}[{inside}]`")
+            }
+            _ => format!("a product needs `*`: write `{word} * ({inside})`"),
+        };
+        Error::at(&name.span, format!("`{word}` is {}, not a function", self.names.families[family].role.noun()))
+            .help(help)
+    }
+}
+
+/// `takes` lists the arguments as the manual writes them.
+pub fn check_arguments(name: &Word, arguments: &[Expr], takes: &str) -> Result<()> {
+    let wanted = takes.split_terminator(',').count();
+    if arguments.len() == wanted {
+        return Ok(());
+    }
+    let message = format!("`{}` takes {}, not {}", name.text, plural(wanted, "argument"), arguments.len());
+    Err(Error::at(&name.span, message).help(format!("write `{}({takes})`, with decimal points in numbers", name.text)))
+}
+
+fn out_of_place(key: &Key, extra: Uses, scope: &Scope<'_>) -> Error {
+    let name = key.span.text();
+    let (reason, help) = match () {
+        () if extra.any(Uses::READING) => ("is read from a finished run", "use a parameter or a state".into()),
+        () if scope.allowed.any(Uses::READING) => {
+            ("changes with time", format!("say which value: `final({name})`, `peak({name})` or `integral({name})`"))
+        }
+        () if extra.any(Uses::COSTATE) => ("is a costate", "costates belong in [costates] and in metrics".into()),
+        () if scope.allowed.any(Uses::TIME) => {
+            ("depends on the run", "use parameters, inputs and `t`; other limits go in `subject_to`".into())
+        }
+        () => (
+            "changes with time",
+            "use only parameters here; what changes with time is a definition in the equations".into(),
+        ),
+    };
+    Error::at(&key.span, format!("`{name}` {reason}, so it cannot stand in {}", scope.place)).help(help)
+}

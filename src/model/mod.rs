@@ -1,0 +1,191 @@
+//! A scenario with its subscripts expanded and its flows summed, as one graph.
+//!
+//! A `Model` is structure alone. The numbers live in an `Instance`, so changing one recompiles nothing.
+
+mod build;
+mod catalog;
+mod dynamics;
+mod elements;
+mod instance;
+mod lower;
+mod names;
+mod objective;
+mod readings;
+mod rules;
+mod support;
+
+use std::any::{Any, TypeId};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+
+use rustc_hash::FxHashMap;
+
+pub(crate) use self::catalog::Catalog;
+pub(crate) use self::dynamics::{Drive, Dynamics, Observer};
+pub(crate) use self::instance::Instance;
+pub(crate) use self::names::{Family, Names, Role};
+pub(crate) use self::objective::{Constraint, Functional, Objective, Sense};
+pub(crate) use self::readings::{Along, Reading, UnderKey};
+use crate::base::Span;
+use crate::expr::{Graph, Id, Kernel, Node, Var};
+use crate::scenario::{Bound, Spec};
+
+pub struct Model {
+    pub spec: Arc<Spec>,
+    pub graph: Graph,
+    pub names: Arc<Names>,
+    pub slots: Vec<Slot>,
+    /// The slots that hold a plain number, by what an override would call them.
+    knobs: FxHashMap<Knob, usize>,
+    pub start: Id,
+    pub end: Id,
+    pub states: Vec<State>,
+    pub controls: Vec<Control>,
+    pub definitions: Vec<Named>,
+    pub flows: Vec<Flow>,
+    /// For each input with written points, their times and values in turn.
+    pub input_points: Vec<Vec<Id>>,
+    pub events: Vec<Event>,
+    pub new_infections: Option<Vec<(usize, Id)>>,
+    pub disease_free: Option<Vec<(usize, Id)>>,
+    pub objective: Option<Objective>,
+    /// The costate equations that the file gives, by state.
+    pub written_costates: Vec<(usize, Id, Span)>,
+    pub use_costates: bool,
+    pub metrics: Vec<Named>,
+    pub readings: Vec<Reading>,
+    pub under_operands: FxHashMap<UnderKey, Id>,
+    /// The value of each of the file's checks.
+    pub checks: Vec<Id>,
+    /// The slider's span for the families that give one.
+    pub ranges: FxHashMap<usize, [Id; 2]>,
+    /// The names that `[plot] show` asks for.
+    pub shown: Vec<String>,
+    compiled: Compiled,
+}
+
+/// Kernels, each built when first needed.
+#[derive(Default)]
+struct Compiled {
+    derived: OnceLock<Vec<(Vec<usize>, Kernel)>>,
+    constants: OnceLock<Kernel>,
+    dynamics: [OnceLock<Arc<Dynamics>>; 4],
+    others: Mutex<FxHashMap<(TypeId, usize), Arc<dyn Any + Send + Sync>>>,
+}
+
+/// What `Var::Parameter` stands for: a parameter's element, or a number that an override may replace.
+pub struct Slot {
+    pub definition: Id,
+    /// The family and element of a parameter.
+    pub element: Option<(usize, u64)>,
+    pub span: Span,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Knob {
+    Element { family: usize, bound: Option<Bound>, element: u64 },
+    End { since_start: bool },
+}
+
+pub struct State {
+    pub name: String,
+    pub family: usize,
+    /// The variable that stands for it.
+    pub value: Id,
+    pub initial: Id,
+    pub rate: Id,
+    pub has_flows: bool,
+    pub signed: bool,
+    pub infected: bool,
+}
+
+pub struct Control {
+    pub name: String,
+    pub family: usize,
+    /// The variable that stands for it.
+    pub value: Id,
+    pub min: Id,
+    pub max: Id,
+    pub baseline: Id,
+    pub pinned: Option<Id>,
+}
+
+pub struct Named {
+    pub name: String,
+    pub family: usize,
+    pub value: Id,
+}
+
+pub struct Flow {
+    pub from: Option<usize>,
+    pub to: Option<usize>,
+    pub rate: Id,
+}
+
+pub enum Trigger {
+    At(Vec<Id>),
+    Every(Id),
+    When(Id),
+}
+
+pub struct Event {
+    pub trigger: Trigger,
+    pub set: Vec<(usize, Id)>,
+    pub span: Span,
+}
+
+impl Model {
+    /// Keeps what a later layer derives from the structure, one value for each type and key.
+    pub fn cached<T: Any + Send + Sync>(&self, key: usize, build: impl FnOnce() -> T) -> Arc<T> {
+        let others = || self.compiled.others.lock().unwrap_or_else(PoisonError::into_inner);
+        let known = others().get(&(TypeId::of::<T>(), key)).cloned();
+        known.and_then(|known| known.downcast().ok()).unwrap_or_else(|| {
+            let built = Arc::new(build());
+            others().insert((TypeId::of::<T>(), key), built.clone());
+            built
+        })
+    }
+
+    pub fn infected(&self) -> Vec<usize> {
+        (0..self.states.len()).filter(|&state| self.states[state].infected).collect()
+    }
+
+    pub fn rates(&self) -> Vec<Id> {
+        self.states.iter().map(|state| state.rate).collect()
+    }
+
+    /// The controls that are not pinned.
+    pub fn free_controls(&self) -> Vec<usize> {
+        (0..self.controls.len()).filter(|&control| self.controls[control].pinned.is_none()).collect()
+    }
+
+    pub fn slot_name(&self, slot: usize) -> Option<String> {
+        self.slots[slot].element.map(|(family, element)| self.names.element_name(family, element))
+    }
+
+    /// Whether a slot holds a plain number, not an expression of others.
+    pub fn is_free(&self, slot: usize) -> bool {
+        matches!(self.graph.node(self.slots[slot].definition), Node::Constant(_))
+    }
+
+    pub fn costate_name(&self, state: usize) -> String {
+        format!("lambda_{}", self.states[state].name)
+    }
+
+    pub fn flow_name(&self, flow: &Flow) -> String {
+        let end = |state: Option<usize>| state.map_or("", |state| &self.states[state].name);
+        format!("{} -> {}", end(flow.from), end(flow.to)).trim().to_owned()
+    }
+
+    /// The name of a variable as the file spells it; None for a number without one.
+    pub fn var_name(&self, var: Var) -> Option<String> {
+        match var {
+            Var::Time => Some("t".into()),
+            Var::Parameter(slot) => self.slot_name(slot as usize),
+            Var::Signal(input) => Some(self.spec.inputs[input as usize].name.text.clone()),
+            Var::Control(control) => Some(self.controls[control as usize].name.clone()),
+            Var::State(state) => Some(self.states[state as usize].name.clone()),
+            Var::Costate(state) => Some(self.costate_name(state as usize)),
+            Var::Reading(_) => None,
+        }
+    }
+}

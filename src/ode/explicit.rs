@@ -1,0 +1,129 @@
+//! Steps with any explicit Runge-Kutta tableau.
+
+use super::hermite;
+use super::stepper::{Adaptive, LANES, Point, Rhs, Stepper, Tolerance, all_finite, larger};
+use super::tableau::Tableau;
+
+type Lanes = [f64; LANES];
+
+/// The non-zero weights of a row, each with where its stage starts, and their sum.
+struct Weights(Vec<(usize, f64)>, f64);
+
+pub struct Explicit {
+    order: f64,
+    stages: Vec<Weights>,
+    step: Weights,
+    errors: Vec<Weights>,
+    dense_stages: Vec<Weights>,
+    dense_terms: Vec<Weights>,
+    /// The slopes, one padded vector after another.
+    k: Vec<f64>,
+    /// The argument of the latest stage.
+    stage: Vec<f64>,
+    scratch: [Vec<f64>; 2],
+}
+
+/// `out = base + h * sum of weight * k`, a few lanes at a time so that the sums stay in registers.
+#[inline(always)]
+fn combine(out: &mut [f64], base: Option<&[f64]>, h: f64, weights: &Weights, k: &[f64]) {
+    let k = k.as_chunks::<LANES>().0;
+    for (chunk, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+        let mut sum: Lanes = [0.0; LANES];
+        for &(start, weight) in &weights.0 {
+            let slope = &k[start + chunk];
+            sum = std::array::from_fn(|lane| sum[lane] + weight * slope[lane]);
+        }
+        let base = base.map_or([0.0; LANES], |base| base.as_chunks::<LANES>().0[chunk]);
+        *out = std::array::from_fn(|lane| base[lane] + h * sum[lane]);
+    }
+}
+
+impl Explicit {
+    pub fn new(tableau: &Tableau, rhs: &Rhs<'_>) -> Self {
+        let n = rhs.padded();
+        let weights = |row: &&[f64]| {
+            let used = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
+            Weights(used.map(|(stage, &weight)| (stage * n / LANES, weight)).collect(), row.iter().sum())
+        };
+        let all = |rows: &[&[f64]]| rows.iter().map(weights).collect();
+        Self {
+            order: tableau.order.into(),
+            stages: all(tableau.a),
+            step: weights(&tableau.b),
+            errors: all(tableau.errors),
+            dense_stages: all(tableau.dense_stages),
+            dense_terms: all(tableau.dense_terms),
+            k: vec![0.0; n * (tableau.a.len() + 2 + tableau.dense_stages.len())],
+            stage: vec![0.0; n],
+            scratch: [vec![0.0; n], vec![0.0; n]],
+        }
+    }
+}
+
+impl Stepper for Explicit {
+    fn step(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &mut Point, h: f64, _: &Tolerance) -> bool {
+        let n = self.stage.len();
+        self.k[..n].copy_from_slice(&from.f);
+        for (stage, weights) in (1..).zip(&self.stages) {
+            combine(&mut self.stage, Some(&from.y), h, weights, &self.k);
+            rhs.eval(from.t + weights.1 * h, &self.stage, &mut self.k[stage * n..][..n]);
+        }
+        combine(&mut to.y, Some(&from.y), h, &self.step, &self.k);
+        rhs.eval(to.t, &to.y, &mut to.f);
+        true
+    }
+}
+
+impl Adaptive for Explicit {
+    fn error(&mut self, _: &mut Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64 {
+        let n = self.stage.len();
+        self.k[(self.stages.len() + 1) * n..][..n].copy_from_slice(&to.f);
+        self.errors.iter().zip(&mut self.scratch).for_each(|(weights, out)| combine(out, None, h, weights, &self.k));
+        let [fine, crude] = &self.scratch;
+        let mut worst = 0.0;
+        for state in 0..n {
+            let per_allowed = 1.0 / tolerance.allowed(state, from.y[state], to.y[state], h);
+            let (fine, crude) = ((fine[state] * per_allowed).powi(2), (crude[state] * per_allowed).powi(2));
+            // Hairer's blend of the two estimates, squared; with only one, it is that one.
+            worst = larger(
+                worst,
+                if fine > 1e100 { fine } else { fine * fine / (fine + 0.01 * crude + f64::MIN_POSITIVE) },
+            );
+        }
+        worst.sqrt()
+    }
+
+    fn error_order(&self) -> f64 {
+        self.order
+    }
+
+    /// The last stage and the new point share their time, so their difference probes the Jacobian for free.
+    fn stiffness(&mut self, _: &Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64 {
+        let last = &self.k[self.stages.len() * self.stage.len()..];
+        let (mut slopes, mut states) = (0.0, f64::MIN_POSITIVE);
+        for (state, stage) in self.stage.iter().enumerate() {
+            let per_allowed = 1.0 / tolerance.allowed(state, from.y[state], to.y[state], h);
+            slopes += ((to.f[state] - last[state]) * per_allowed).powi(2);
+            states += ((to.y[state] - stage) * per_allowed).powi(2);
+        }
+        h * (slopes / states).sqrt()
+    }
+
+    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>) {
+        let (n, size, h) = (self.stage.len(), rhs.size, to.t - from.t);
+        hermite(h, [&from.y[..size], &from.f], [&to.y, &to.f], terms);
+        let (cubic, out) = (terms.len(), &mut self.scratch[0]);
+        for (stage, weights) in (self.stages.len() + 2..).zip(&self.dense_stages) {
+            combine(out, Some(&from.y), h, weights, &self.k);
+            rhs.eval(from.t + weights.1 * h, out, &mut self.k[stage * n..][..n]);
+        }
+        for weights in &self.dense_terms {
+            combine(out, None, h, weights, &self.k);
+            terms.extend_from_slice(&out[..size]);
+        }
+        // A further stage may stray where the model is undefined, such as just below a population of 0.
+        if !all_finite(&terms[cubic..]) {
+            terms.truncate(cubic);
+        }
+    }
+}

@@ -1,0 +1,86 @@
+//! Extremes and crossings of a function of one variable.
+
+/// Brent's (1973) search for a maximum between `a` and `b`. Returns the place and the value.
+pub fn maximize(mut a: f64, mut b: f64, mut f: impl FnMut(f64) -> f64) -> (f64, f64) {
+    const GOLDEN: f64 = 0.381_966_011_250_105_1;
+    let tolerance = 1e-8 * (b - a) + 2.0 * f64::EPSILON * a.abs().max(b.abs());
+    let first = a + GOLDEN * (b - a);
+    // The best point, the second best and the one before that.
+    let [mut x, mut w, mut v] = [(first, f(first)); 3];
+    let (mut step, mut earlier) = (0.0f64, 0.0f64);
+    for _ in 0..80 {
+        let middle = (a + b) / 2.0;
+        if (x.0 - middle).abs() <= 2.0 * tolerance - (b - a) / 2.0 {
+            break;
+        }
+        let (r, q) = ((x.0 - w.0) * (x.1 - v.1), (x.0 - v.0) * (x.1 - w.1));
+        let parabolic = ((x.0 - v.0) * q - (x.0 - w.0) * r) / (2.0 * (r - q));
+        if parabolic.abs() < earlier.abs() / 2.0 && a < x.0 + parabolic && x.0 + parabolic < b {
+            let crowded = x.0 + parabolic - a < 2.0 * tolerance || b - x.0 - parabolic < 2.0 * tolerance;
+            (earlier, step) = (step, if crowded { tolerance.copysign(middle - x.0) } else { parabolic });
+        } else {
+            earlier = if x.0 < middle { b - x.0 } else { a - x.0 };
+            step = GOLDEN * earlier;
+        }
+        let at = x.0 + step.abs().max(tolerance).copysign(step);
+        let u = (at, f(at));
+        if u.1 > x.1 {
+            *(if u.0 < x.0 { &mut b } else { &mut a }) = x.0;
+            (v, w, x) = (w, x, u);
+        } else {
+            *(if u.0 < x.0 { &mut a } else { &mut b }) = u.0;
+            if u.1 >= w.1 || w.0 == x.0 {
+                (v, w) = (w, u);
+            } else if u.1 >= v.1 || v.0 == x.0 || v.0 == w.0 {
+                v = u;
+            }
+        }
+    }
+    x
+}
+
+/// The point nearest to `outside` at which `holds`, given that it holds at `inside`. Either may be the greater.
+pub fn bisect(mut outside: f64, mut inside: f64, mut holds: impl FnMut(f64) -> bool) -> f64 {
+    for _ in 0..100 {
+        let middle = outside + (inside - outside) / 2.0;
+        if middle == outside || middle == inside {
+            break;
+        }
+        *(if holds(middle) { &mut inside } else { &mut outside }) = middle;
+    }
+    inside
+}
+
+/// The first time from `from` towards `to` at which a condition is `wanted`. `probe` gives its truth and its margin.
+/// An excursion between the samples is found from the margin's turning point.
+pub fn first_time(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 2]) -> Option<f64> {
+    // The samples beside the ends show which way the margin is heading there.
+    const SHARES: [f64; 6] = [0.0, 1e-4, 1.0 / 3.0, 2.0 / 3.0, 1.0 - 1e-4, 1.0];
+    let sign = if wanted { 1.0 } else { -1.0 };
+    let mut look = |t: f64| {
+        let [truth, margin] = probe(t);
+        ((truth != 0.0) == wanted, sign * margin)
+    };
+    let mut seen = [(from, 0.0); SHARES.len()];
+    for (k, share) in SHARES.into_iter().enumerate() {
+        let t = if share == 1.0 { to } else { from + share * (to - from) };
+        let (found, margin) = look(t);
+        if found {
+            return Some(bisect(seen[k.saturating_sub(1)].0, t, |t| look(t).0));
+        }
+        seen[k] = (t, margin);
+        if let [.., (a, left), (b, top), (c, right)] = seen[..=k]
+            && top > left
+            && top >= right
+        {
+            let steepest = ((top - left) / (b - a).abs()).max((top - right) / (c - b).abs());
+            if top + 2.0 * steepest * (c - a).abs() >= 0.0 {
+                let summit = maximize(a.min(c), a.max(c), |t| look(t).1).0;
+                if look(summit).0 {
+                    return Some(bisect(a, summit, |t| look(t).0));
+                }
+            }
+        }
+    }
+    None
+}

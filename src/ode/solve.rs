@@ -1,0 +1,268 @@
+//! One run, from stop to stop.
+
+use std::time::Instant;
+
+use super::adaptive::Controller;
+use super::events::Events;
+use super::fixed::Fixed;
+use super::stepper::{Point, Rhs, Tolerance, all_finite};
+use super::stops::Stop;
+use super::trouble::{Halt, explain_negative};
+use super::{Curve, Settings, System};
+use crate::base::text::{number, plural};
+use crate::base::{Error, Progress, Result, limits};
+use crate::model::Dynamics;
+
+/// Relative accuracy is kept down to this share of a state's scale.
+const FAINTEST: f64 = 1e-50;
+/// A population this little below 0, as a share of its scale, is rounding.
+const ROUNDING: f64 = 1e-13;
+const NEGATIVES_EXPLAINED: usize = 3;
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Stats {
+    pub seconds: f64,
+    pub steps: u64,
+    pub evaluations: u64,
+    pub jacobians: u64,
+    /// The steps that `auto` took with its stiff method.
+    pub stiff_steps: u64,
+}
+
+pub struct Solution {
+    /// Never empty. It stops short of the end if the run failed.
+    pub curve: Curve,
+    pub stops: Vec<Stop>,
+    pub failure: Option<Error>,
+    /// A sentence for each population that went negative.
+    pub negatives: Vec<String>,
+    pub stats: Stats,
+}
+
+/// Decides where each step ends, and takes it.
+pub trait Pacer {
+    /// Starts afresh at `from`, with a first step of at most this length.
+    fn restart(&mut self, from: &Point, at_most: f64);
+
+    /// Steps towards `limit`. It may set a population in `from` that is running out to exactly 0.
+    fn advance(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, to: &mut Point, limit: f64) -> Result<(), Halt>;
+
+    /// Appends the terms of the continuous solution up to the point just reached.
+    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>);
+
+    fn keeps_every_step(&self) -> bool {
+        true
+    }
+
+    fn keeps_this_node(&mut self) -> bool {
+        true
+    }
+
+    fn implicit_steps(&self) -> u64 {
+        0
+    }
+}
+
+/// Fails only for a wrong request or when cancelled; a run that breaks down returns what it had solved.
+/// States of `dynamics` beyond the model's start at 0.
+pub fn solve(
+    system: &System,
+    dynamics: &Dynamics,
+    parameter: &dyn Fn(usize) -> f64,
+    settings: &Settings,
+    progress: &Progress,
+) -> Result<Solution> {
+    let (began, instance) = (Instant::now(), &system.instance);
+    let rhs = Rhs::new(system, dynamics, parameter);
+    let mut y = instance.initial.clone();
+    y.resize(rhs.padded(), 0.0);
+    let largest = y.iter().map(|y| y.abs()).reduce(f64::max).filter(|&size| size > 0.0).unwrap_or(1.0);
+    let scale = |state: usize| if y[state] == 0.0 { largest.min(1.0) } else { y[state].abs() };
+    let atol = |state: usize| settings.atol.unwrap_or(FAINTEST * settings.rtol * scale(state)).max(1e-290);
+    let floor = |state: usize| match state < instance.initial.len() && instance.is_population(state) {
+        true => -ROUNDING * scale(state),
+        false => f64::NEG_INFINITY,
+    };
+    let tolerance = Tolerance {
+        rtol: settings.rtol,
+        atol: (0..y.len()).map(atol).collect(),
+        noise: vec![0.0; y.len()],
+        noise_cap: 0.0,
+    };
+    let floors = (0..y.len()).map(floor).collect();
+    let from = Point { t: instance.start, f: vec![0.0; y.len()], y };
+    let (events, curve) = (Events::new(&rhs), Curve::new(rhs.size));
+    let mut run = Run {
+        events,
+        curve,
+        to: from.clone(),
+        kept: from.clone(),
+        from,
+        rhs,
+        floors,
+        negatives: Vec::new(),
+        steps: 0,
+        progress,
+    };
+    let stops = system.stops(dynamics)?;
+    let (outcome, stiff_steps) = match settings.step {
+        Some(step) => {
+            check_step(settings, step, instance.span())?;
+            let tolerance = Tolerance {
+                rtol: 1e-13,
+                noise: vec![f64::MAX; run.floors.len()],
+                noise_cap: 1e-15 * largest,
+                ..tolerance
+            };
+            run.through(&stops, Fixed::new(settings.method.scheme, step, &run.rhs, tolerance))?
+        }
+        None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance))?,
+    };
+    let Run { mut rhs, mut curve, from, to, negatives, steps, .. } = run;
+    let stats = Stats {
+        seconds: began.elapsed().as_secs_f64(),
+        steps,
+        evaluations: rhs.evaluations,
+        jacobians: rhs.jacobians,
+        stiff_steps,
+    };
+    let failure = outcome.err().map(|halt| halt.explain(&rhs, settings, &from, &to));
+    if curve.is_empty() {
+        curve.push(instance.start, instance.end, |terms| {
+            terms.extend((0..rhs.size).map(|state| instance.initial.get(state).unwrap_or(&0.0)))
+        });
+        curve.cut_last(instance.start);
+    }
+    let explained = negatives
+        .iter()
+        .take(NEGATIVES_EXPLAINED)
+        .map(|&(state, t, value)| explain_negative(&mut rhs, settings, &curve, state, t, value));
+    let others = negatives.len().checked_sub(NEGATIVES_EXPLAINED).filter(|&more| more > 0);
+    let negatives =
+        explained.chain(others.map(|more| format!("{} went negative too", plural(more, "more population")))).collect();
+    Ok(Solution { curve, stops, failure, negatives, stats })
+}
+
+fn check_step(settings: &Settings, step: f64, span: f64) -> Result<()> {
+    if !settings.method.can_fix_step() {
+        return Err(Error::input("the method `auto` chooses its own steps")
+            .help("name a method to go with the step, such as `rk4`"));
+    }
+    if span / step > limits::FIXED_STEPS * (1.0 + 1e-9) {
+        return Err(Error::input(format!(
+            "a step of {} means {} steps, past the limit of 100,000,000",
+            number(step),
+            number((span / step).ceil())
+        ))
+        .help("take a longer step, or use the method `auto`"));
+    }
+    Ok(())
+}
+
+struct Run<'a> {
+    rhs: Rhs<'a>,
+    events: Events,
+    curve: Curve,
+    from: Point,
+    to: Point,
+    /// Where the curve ends, when not every step is kept.
+    kept: Point,
+    /// The level below which each state is reported as negative.
+    floors: Vec<f64>,
+    negatives: Vec<(usize, f64, f64)>,
+    steps: u64,
+    progress: &'a Progress,
+}
+
+impl Run<'_> {
+    /// How the run ended, and how many of its steps were implicit.
+    fn through(&mut self, stops: &[Stop], mut pacer: impl Pacer) -> Result<(Result<(), Halt>, u64)> {
+        let instance = &self.rhs.system.instance;
+        let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048).next_power_of_two();
+        for pair in stops.windows(2) {
+            self.rhs.window = (pair[0].after, pair[1].before);
+            let mut outcome = self.set_out(&mut pacer, pair[1].time.next_down().min(pair[0].after.max(pair[0].time)));
+            while outcome.is_ok() && self.from.t < pair[1].time {
+                outcome = self.step(&mut pacer, pair[1].time);
+                if self.steps & (between_reports - 1) == 0 {
+                    self.progress.check()?;
+                    self.progress
+                        .report(Some((self.from.t - instance.start) / instance.span()), || "integrating".into());
+                }
+            }
+            if outcome.is_err() {
+                self.catch_up(&mut pacer);
+                return Ok((outcome, pacer.implicit_steps()));
+            }
+        }
+        Ok((Ok(()), pacer.implicit_steps()))
+    }
+
+    fn set_out(&mut self, pacer: &mut impl Pacer, due_by: f64) -> Result<(), Halt> {
+        self.events.fire(&mut self.rhs, &mut self.from, due_by)?;
+        self.rhs.eval(self.from.t, &self.from.y, &mut self.from.f);
+        self.kept.clone_from(&self.from);
+        pacer.restart(&self.from, self.events.latest_gap / 4.0);
+        if all_finite(&self.from.f) { Ok(()) } else { Err(Halt::Singular) }
+    }
+
+    /// Brings a thinned curve up to the current point.
+    fn catch_up(&mut self, pacer: &mut impl Pacer) {
+        if !pacer.keeps_every_step() && self.kept.t < self.from.t {
+            self.curve.push(self.kept.t, self.from.t, |terms| {
+                pacer.interpolant(&mut self.rhs, &self.kept, &self.from, terms)
+            });
+            self.kept.t = self.from.t;
+            self.kept.y.copy_from_slice(&self.from.y);
+            self.kept.f.copy_from_slice(&self.from.f);
+        }
+    }
+
+    #[inline]
+    fn step(&mut self, pacer: &mut impl Pacer, limit: f64) -> Result<(), Halt> {
+        pacer.advance(&mut self.rhs, &mut self.from, &mut self.to, limit)?;
+        self.steps += 1;
+        let turn = if pacer.keeps_every_step() || self.events.has_conditions() { self.record(pacer)? } else { None };
+        std::mem::swap(&mut self.from, &mut self.to);
+        if self.from.y.iter().zip(&self.floors).fold(false, |below, (y, floor)| below | (y < floor)) {
+            for (state, (&y, floor)) in
+                self.from.y.iter().zip(&mut self.floors).enumerate().filter(|(_, (y, floor))| **y < **floor)
+            {
+                self.negatives.push((state, self.from.t, y));
+                *floor = f64::NEG_INFINITY;
+            }
+        }
+        match turn {
+            // At a stop, the event takes its turn among those that are due there.
+            Some(turn) if turn < limit => return self.set_out(pacer, f64::NEG_INFINITY),
+            None if pacer.keeps_this_node() || self.from.t >= limit => self.catch_up(pacer),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// Adds the step to the curve, cut short where a condition turns true. Returns that time.
+    fn record(&mut self, pacer: &mut impl Pacer) -> Result<Option<f64>, Halt> {
+        if self.curve.numbers_stored() > limits::STORED {
+            return Err(Halt::OutOfRoom);
+        }
+        let push = |run: &mut Self, pacer: &mut dyn Pacer| {
+            run.curve.push(run.from.t, run.to.t, |terms| pacer.interpolant(&mut run.rhs, &run.from, &run.to, terms))
+        };
+        push(self, pacer);
+        let turn = self.events.next_turn(&mut self.rhs, &self.curve);
+        if !pacer.keeps_every_step() {
+            self.curve.pop();
+            if turn.is_some() {
+                self.catch_up(pacer);
+                push(self, pacer);
+            }
+        }
+        if let Some(turn) = turn {
+            self.curve.cut_last(turn);
+            self.curve.fill(self.curve.len() - 1, turn, &mut self.to.y);
+            (self.to.t, self.kept.t) = (turn, turn);
+        }
+        Ok(turn)
+    }
+}

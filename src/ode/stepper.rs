@@ -1,0 +1,135 @@
+//! What every method is to the loops that drive it.
+
+use super::adams::Adams;
+use super::explicit::Explicit;
+use super::radau::Radau;
+use super::{Forcing, Scheme, System, tableau};
+use crate::expr::Evaluator;
+use crate::model::Dynamics;
+
+/// Vectors are padded with zeros to a multiple of this, so that their loops have no remainder.
+pub const LANES: usize = 4;
+
+#[derive(Clone)]
+pub struct Point {
+    pub t: f64,
+    pub y: Vec<f64>,
+    /// The slope there.
+    pub f: Vec<f64>,
+}
+
+/// The right-hand side, counting its calls.
+pub struct Rhs<'a> {
+    pub system: &'a System,
+    pub dynamics: &'a Dynamics,
+    pub forcing: Forcing<'a>,
+    pub parameter: &'a dyn Fn(usize) -> f64,
+    evaluator: Evaluator,
+    /// The stretch between two stops, into which every time is moved.
+    pub window: (f64, f64),
+    pub size: usize,
+    pub evaluations: u64,
+    pub jacobians: u64,
+}
+
+impl<'a> Rhs<'a> {
+    pub fn new(system: &'a System, dynamics: &'a Dynamics, parameter: &'a dyn Fn(usize) -> f64) -> Self {
+        let (evaluator, window) = (dynamics.kernel.bind_with(parameter), (system.instance.start, system.instance.end));
+        Self {
+            system,
+            dynamics,
+            forcing: Forcing::new(system),
+            parameter,
+            evaluator,
+            window,
+            size: dynamics.kernel.outputs(),
+            evaluations: 0,
+            jacobians: 0,
+        }
+    }
+
+    pub fn padded(&self) -> usize {
+        self.size.next_multiple_of(LANES)
+    }
+
+    #[inline]
+    pub fn inside(&self, t: f64) -> f64 {
+        if t < self.window.0 {
+            self.window.0
+        } else if t > self.window.1 {
+            self.window.1
+        } else {
+            t
+        }
+    }
+
+    #[inline]
+    pub fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        self.evaluations += 1;
+        let t = self.inside(t);
+        self.forcing.run(&mut self.evaluator, t, y, out);
+    }
+}
+
+/// The error that a step may make in each state.
+pub struct Tolerance {
+    pub rtol: f64,
+    pub atol: Vec<f64>,
+    /// The rounding noise in each rate. No step can do better, so without it a state that is a small difference of
+    /// large terms would shrink the step for ever.
+    pub noise: Vec<f64>,
+    pub noise_cap: f64,
+}
+
+impl Tolerance {
+    /// `memory` is how long the state accumulates noise: the step, or less if it is stiff.
+    #[inline]
+    pub fn allowed(&self, state: usize, before: f64, after: f64, memory: f64) -> f64 {
+        let noise = self.noise[state] * memory;
+        self.atol[state]
+            + self.rtol * larger(before.abs(), after.abs())
+            + if noise < self.noise_cap { noise } else { self.noise_cap }
+    }
+}
+
+/// A maximum without `f64::max`'s care for NaN, which keeps loops vectorised.
+#[inline]
+pub fn larger(a: f64, b: f64) -> f64 {
+    if a > b { a } else { b }
+}
+
+pub fn all_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |finite, value| finite & value.is_finite())
+}
+
+pub trait Stepper {
+    /// Forgets its history, after a stop or a step of another length.
+    fn restart(&mut self) {}
+
+    /// Fills in `to`, whose time is set. False if an implicit method's equations could not be solved.
+    fn step(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &mut Point, h: f64, tolerance: &Tolerance) -> bool;
+}
+
+/// A stepper that can judge and interpolate the step that it has just taken.
+pub trait Adaptive: Stepper {
+    /// The error as a multiple of what is allowed.
+    fn error(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64;
+
+    /// The power of the step to which that error is proportional.
+    fn error_order(&self) -> f64;
+
+    /// The step times the fastest rate of the model.
+    fn stiffness(&mut self, rhs: &Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64;
+
+    /// Appends the terms of the continuous solution over an accepted step.
+    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>);
+}
+
+pub fn fixed_stepper(scheme: Scheme, rhs: &Rhs<'_>) -> Box<dyn Stepper> {
+    match scheme {
+        Scheme::Auto => Box::new(Explicit::new(&tableau::DOP853, rhs)),
+        Scheme::Explicit(tableau) => Box::new(Explicit::new(tableau, rhs)),
+        Scheme::Adams(pair) => Box::new(Adams::new(pair, rhs)),
+        Scheme::Radau(stages) => Box::new(Radau::new(stages, rhs, true)),
+    }
+}

@@ -1,0 +1,120 @@
+//! The times that no solver may step over: events, corners of inputs, and switches on time.
+
+use crate::base::text::rounded;
+use crate::base::{Error, Result, limits};
+use crate::expr::Var;
+use crate::expr::interval::{Interval, Switches};
+use crate::model::Instance;
+
+/// Between two stops the model is evaluated only from the first's `after` to the second's `before`, so that both ends
+/// of a step see the branch that holds inside it.
+#[derive(Clone, Copy, Debug)]
+pub struct Stop {
+    pub time: f64,
+    pub before: f64,
+    pub after: f64,
+}
+
+/// The stops from the start to the end, both included. `marked` are times known to be stops.
+pub fn find(
+    instance: &Instance,
+    switches: &Switches,
+    inputs: &[usize],
+    marked: impl Iterator<Item = f64>,
+) -> Result<Vec<Stop>> {
+    let (start, end) = (instance.start, instance.end);
+    let corners = inputs.iter().flat_map(|&input| instance.inputs[input].points.iter().map(|point| point.0));
+    let mut times: Vec<f64> =
+        marked.chain(corners).filter(|&time| start < time && time <= end).chain([start, end]).collect();
+    let ends_on_corner = times.iter().filter(|&&time| time == end).count() > 1;
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let before = |time: f64| if time == start || (time == end && !ends_on_corner) { time } else { time.next_down() };
+    // Each with whether its time is exact, as against found by search.
+    let mut found: Vec<(Stop, bool)> =
+        times.iter().map(|&time| (Stop { time, before: before(time), after: time }, true)).collect();
+    if !switches.is_empty() {
+        let mut search = Search {
+            instance,
+            switches,
+            found: &mut found,
+            finest: 0.0,
+            fruitless: 0,
+            ranges: Vec::new(),
+            branches: Default::default(),
+        };
+        times.windows(2).try_for_each(|pair| search.between(pair[0], pair[1]))?;
+        found.sort_by(|a, b| a.0.time.total_cmp(&b.0.time));
+    }
+    let mut stops: Vec<Stop> = Vec::with_capacity(found.len());
+    for (stop, exact) in found {
+        let blur = 32.0 * f64::EPSILON * stop.time.abs().max(if exact { 0.0 } else { (end - start).min(1.0) });
+        match stops.last_mut() {
+            Some(last) if stop.time - last.time <= blur => {
+                let time = if exact && last.time != start { stop.time } else { last.time };
+                *last = Stop { time, before: last.before.min(stop.before), after: last.after.max(stop.after) };
+            }
+            _ => stops.push(stop),
+        }
+    }
+    if stops.len() < 2 {
+        return Err(Error::input("the run is too short to tell its end from its start").help("count time from 0"));
+    }
+    Ok(stops)
+}
+
+struct Search<'a> {
+    instance: &'a Instance,
+    switches: &'a Switches,
+    found: &'a mut Vec<(Stop, bool)>,
+    /// Stretches this short are judged by their ends. It grows only where intervals cannot decide, as for `t - t > 0`.
+    finest: f64,
+    fruitless: u32,
+    ranges: Vec<Interval>,
+    branches: [Vec<u64>; 2],
+}
+
+impl Search<'_> {
+    fn is_certain(&mut self, from: f64, to: f64, slot: usize) -> bool {
+        let instance = self.instance;
+        // No corner of an input lies inside the stretch, so its ends bound it.
+        let range = |var: Var| Interval::hull([instance.known(var, from), instance.known(var, to)]);
+        self.switches.branches(range, &mut self.ranges, &mut self.branches[slot])
+    }
+
+    fn differ(&mut self, a: f64, b: f64) -> bool {
+        self.is_certain(a, a, 0);
+        self.is_certain(b, b, 1);
+        self.branches[0] != self.branches[1]
+    }
+
+    fn between(&mut self, start: f64, end: f64) -> Result<()> {
+        let tiny = f64::EPSILON * 1e-3 * self.instance.span().min(1.0);
+        let mut pending = vec![(start, end)];
+        while let Some((from, to)) = pending.pop() {
+            if self.is_certain(from, to, 0) {
+                continue;
+            }
+            let middle = from + (to - from) / 2.0;
+            let divisible = from < middle && middle < to && to - from > tiny;
+            if divisible && (to - from > self.finest || self.differ(from, to)) {
+                pending.extend([(middle, to), (from, middle)]);
+            } else if !divisible && self.differ(from, to) {
+                let round = rounded(to, 15);
+                let time = if (round - to).abs() <= 8.0 * f64::EPSILON * to.abs() { round } else { to };
+                self.found.push((Stop { time: time.clamp(start, end), before: from, after: to }, false));
+                (self.finest, self.fruitless) = (self.finest / 4.0, 0);
+            } else {
+                self.fruitless += 1;
+                if self.fruitless.is_multiple_of(64) {
+                    self.finest = (2.0 * (to - from)).max(2.0 * self.finest).min(self.instance.span() * 1e-5);
+                }
+            }
+            if self.found.len() > limits::STOPS {
+                return Err(Error::input("the equations switch on `t` more than the limit of 1,000,000 times")
+                    .help("lengthen the period, or use its average"));
+            }
+        }
+        Ok(())
+    }
+}

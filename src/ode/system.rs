@@ -1,0 +1,89 @@
+//! An instance with its controls decided: everything that fixes one trajectory.
+
+use std::sync::Arc;
+
+use super::Curve;
+use super::stops::{self, Stop};
+use crate::base::Result;
+use crate::expr::Evaluator;
+use crate::model::{Drive, Dynamics, Instance};
+
+#[derive(Clone)]
+pub struct System {
+    pub instance: Arc<Instance>,
+    pub drive: Drive,
+    /// A column for each control, for the drives that follow a schedule.
+    pub schedule: Option<Arc<Curve>>,
+    pub costates: Option<Arc<Curve>>,
+}
+
+impl System {
+    pub fn new(instance: Arc<Instance>, drive: Drive) -> Self {
+        Self { instance, drive, schedule: None, costates: None }
+    }
+
+    pub fn dynamics(&self) -> &Arc<Dynamics> {
+        self.instance.model.dynamics(self.drive)
+    }
+
+    pub fn stops(&self, dynamics: &Dynamics) -> Result<Vec<Stop>> {
+        let knots = self.schedule.iter().flat_map(|schedule| schedule.knots());
+        stops::find(
+            &self.instance,
+            &dynamics.switches,
+            &dynamics.inputs,
+            knots.chain(self.instance.agenda.iter().map(|due| due.0)),
+        )
+    }
+}
+
+/// The signals of a system at any time.
+pub struct Forcing<'a> {
+    system: &'a System,
+    signals: Vec<f64>,
+}
+
+impl<'a> Forcing<'a> {
+    pub fn new(system: &'a System) -> Self {
+        let count =
+            system.instance.model.costate_signal(system.costates.as_ref().map_or(0, |costates| costates.width()));
+        Self { system, signals: vec![0.0; count] }
+    }
+
+    #[inline]
+    pub fn run(&mut self, evaluator: &mut Evaluator, t: f64, states: &[f64], out: &mut [f64]) {
+        if !evaluator.kernel().signals().is_empty() {
+            self.update(evaluator.kernel().signals(), t);
+        }
+        evaluator.run(t, states, &self.signals, out);
+    }
+
+    /// A signal as the last evaluation saw it.
+    pub fn signal(&self, signal: u32) -> f64 {
+        self.signals[signal as usize]
+    }
+
+    fn update(&mut self, needed: &[u32], t: f64) {
+        let System { instance, schedule, costates, .. } = self.system;
+        let (first_control, first_costate) = (instance.inputs.len(), instance.model.costate_signal(0));
+        let mut pieces = [None; 2];
+        for &signal in needed {
+            let signal = signal as usize;
+            let (which, curve, column) = match signal {
+                input if input < first_control => {
+                    self.signals[signal] = instance.inputs[input].at(t);
+                    continue;
+                }
+                control if control < first_costate => (0, schedule, control - first_control),
+                costate => (1, costates, costate - first_costate),
+            };
+            let value = curve
+                .as_ref()
+                .map(|curve| curve.value(*pieces[which].get_or_insert_with(|| curve.after(t)), t, column));
+            if signal >= self.signals.len() {
+                self.signals.resize(signal + 1, f64::NAN);
+            }
+            self.signals[signal] = value.unwrap_or(f64::NAN);
+        }
+    }
+}

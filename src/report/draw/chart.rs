@@ -1,0 +1,159 @@
+//! A chart with its axes and its legend, which stands outside the plot and is never dropped.
+
+use unicode_width::UnicodeWidthStr;
+
+use super::Pen;
+use super::canvas::Canvas;
+use crate::base::text::number;
+use crate::report::line::flow;
+use crate::report::ticks::{Scale, Tick, clip};
+use crate::report::{Axis, Chart, Ink, Line, Stroke, Trace};
+
+pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
+    let mut lines = legend(chart, width, (height / 4).max(1), pen);
+    let with_dates = chart.x.dates.is_some() && height >= 12;
+    let rows = height.saturating_sub(lines.len() + 2 + usize::from(with_dates));
+    if rows < 2 || width < 20 {
+        return lines;
+    }
+    let [x, y] = chart.scales([width / 10, (rows / 2).clamp(3, 7)]);
+    let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).clamp(4, width / 2);
+    let mut canvas = Canvas::new([width - margin - 1, rows], pen);
+    let places =
+        |trace: &Trace| trace.points.iter().map(|point| [x.share(point.0), y.share(point.1)]).collect::<Vec<_>>();
+    let mut order: Vec<(usize, &Trace, Vec<[f64; 2]>)> =
+        chart.traces.iter().enumerate().map(|(at, trace)| (at, trace, places(trace))).collect();
+    order.sort_by_key(|&(at, trace, _)| {
+        (matches!(trace.stroke, Stroke::Marks(_)), Some(at) == chart.focus, trace.stroke == Stroke::Solid)
+    });
+    order.iter().for_each(|(_, trace, places)| canvas.draw(trace, places));
+    let named: Vec<_> = order
+        .iter()
+        .filter(|entry| entry.1.stroke == Stroke::Solid && (1..=14).contains(&entry.1.name.width()))
+        .collect();
+    for (_, trace, places) in named.iter().filter(|_| (2..=8).contains(&named.len()) && rows >= 8) {
+        name_curve(&mut canvas, trace, places);
+    }
+    if let Some(column) = chart
+        .cursor
+        .map(|at| x.share(at))
+        .filter(|share| (-1e-9..=1.0 + 1e-9).contains(share))
+        .map(|share| canvas.cell_at([share, 0.0])[0])
+    {
+        (0..rows)
+            .filter(|&row| canvas.is_blank([column, row]))
+            .collect::<Vec<_>>()
+            .into_iter()
+            .for_each(|row| canvas.put([column, row], '│', Ink::Plain));
+    }
+    for row in 0..rows {
+        let tick = y.ticks.iter().find(|tick| canvas.cell_at([0.0, tick.share])[1] == row);
+        let label = Line::from(tick.map_or("", |tick| &tick.label)).right_aligned(margin);
+        lines.push(label.with(if tick.is_some() { "┤" } else { "│" }, Ink::Faint).join(&canvas.row(row)));
+    }
+    lines.extend(x_axis(&chart.x, &x, margin, canvas.size[0], with_dates));
+    lines
+}
+
+/// Writes a curve's name beside it: near its top if there is room there, else further along.
+fn name_curve(canvas: &mut Canvas, trace: &Trace, places: &[[f64; 2]]) {
+    let mut spots: Vec<[f64; 2]> = places.iter().copied().filter(|&place| clip(place, place).is_some()).collect();
+    spots.sort_by(|a, b| b[1].total_cmp(&a[1]));
+    let length = trace.name.chars().count();
+    spots.iter().step_by(spots.len().div_ceil(24).max(1)).any(|&spot| {
+        let [column, row] = canvas.cell_at(spot);
+        let beside = [
+            [column.saturating_sub(length / 2), row.wrapping_sub(1)],
+            [column + 2, row],
+            [column.wrapping_sub(length + 1), row],
+        ];
+        beside
+            .into_iter()
+            .filter(|cell| cell[0] < canvas.size[0] && cell[1] < canvas.size[1])
+            .collect::<Vec<_>>()
+            .into_iter()
+            .any(|cell| canvas.label(cell, &trace.name, trace.ink))
+    });
+}
+
+/// Where the cursor is, as a time and a date.
+pub fn cursor_label(axis: &Axis, at: f64) -> Line {
+    let date = axis
+        .dates
+        .as_ref()
+        .and_then(|(clock, start)| clock.date_after(at - start))
+        .map_or(String::new(), |date| format!(" ({date})"));
+    Line::new(format!("{} {}{date}", axis.label, number(at)), Ink::Strong)
+}
+
+fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
+    let unit = [chart.y.label.as_str(), if chart.y.log { "log scale" } else { "" }]
+        .into_iter()
+        .filter(|part| !part.is_empty())
+        .collect::<Vec<_>>()
+        .join(", ");
+    let heading = match (chart.cursor, chart.title.is_empty() || unit.is_empty()) {
+        (Some(at), _) => cursor_label(&chart.x, at),
+        (None, true) => Line::new(&chart.title, Ink::Strong).and(unit),
+        (None, false) => Line::new(&chart.title, Ink::Strong).and(format!(" ({unit})")),
+    };
+    let entry = |(at, trace): (usize, &Trace)| {
+        let name = Canvas::sample(trace, pen)
+            .and(" ")
+            .with(&trace.name, if Some(at) == chart.focus { Ink::Selected } else { Ink::Plain });
+        name.with(trace.reading.map_or(String::new(), |value| format!(" {}", number(value))), Ink::Strong)
+    };
+    let entries = chart.traces.iter().enumerate().filter(|trace| !trace.1.name.is_empty()).map(entry);
+    let mut items: Vec<Line> = [heading]
+        .into_iter()
+        .filter(|heading| heading.width() > 0)
+        .chain(entries)
+        .chain(chart.omission().map(|note| Line::new(note, Ink::Warn)))
+        .collect();
+    let all = items.len();
+    loop {
+        let more = (items.len() < all).then(|| Line::from(format!("and {} more", all - items.len())));
+        let lines = flow(items.iter().cloned().chain(more), width);
+        if lines.len() <= most || items.len() <= 1 {
+            return lines;
+        }
+        items.pop();
+    }
+}
+
+/// The rule under a plot of this `width`, the ticks' labels and, if asked, their dates.
+pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_dates: bool) -> Vec<Line> {
+    let column =
+        |tick: &Tick| ((tick.share.clamp(0.0, 1.0) * (2 * width - 1) as f64).round() as usize / 2).min(width - 1);
+    let rule: String =
+        (0..width).map(|at| if scale.ticks.iter().any(|tick| column(tick) == at) { '┬' } else { '─' }).collect();
+    let labels = |label: fn(&Tick) -> Option<&String>| {
+        let mut text = String::new();
+        for (tick, label) in scale.ticks.iter().filter_map(|tick| Some((tick, label(tick)?))) {
+            let start = (margin + 1 + column(tick))
+                .saturating_sub(label.width() / 2)
+                .min((margin + 1 + width).saturating_sub(label.width()));
+            if let Some(gap) = start.checked_sub(text.width()).filter(|&gap| gap > 0 || text.is_empty()) {
+                text += &format!("{}{label}", " ".repeat(gap));
+            }
+        }
+        Line::from(text)
+    };
+    // The axis's name stands in the rule, in the last gap between two ticks that holds it.
+    let name = Line::from(format!(" {} ", axis.label)).clipped(width / 2);
+    let edges: Vec<usize> = [0].into_iter().chain(scale.ticks.iter().map(column)).chain([width]).collect();
+    let start = edges
+        .windows(2)
+        .rfind(|gap| gap[1] > gap[0] + name.width() + 1)
+        .map_or(width - name.width(), |gap| (gap[0] + gap[1] + 1 - name.width()) / 2);
+    let part = |range: std::ops::Range<usize>| rule.chars().skip(range.start).take(range.len()).collect::<String>();
+    let rule = match axis.label.is_empty() {
+        true => Line::new(&rule, Ink::Faint),
+        false => Line::new(part(0..start), Ink::Faint).join(&name).with(part(start + name.width()..width), Ink::Faint),
+    };
+    let rule = Line::from(" ".repeat(margin)).with("└", Ink::Faint).join(&rule);
+    [rule, labels(|tick| Some(&tick.label))]
+        .into_iter()
+        .chain(with_dates.then(|| labels(|tick| tick.date.as_ref())))
+        .collect()
+}

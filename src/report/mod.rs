@@ -1,0 +1,12 @@
+//! An answer as pages of tables and charts, described once as data, then drawn as text or written to files.
+
+pub(crate) mod draw;
+mod line;
+mod page;
+pub(crate) mod pages;
+mod ticks;
+pub(crate) mod write;
+
+pub(crate) use line::{Ink, Line};
+pub(crate) use page::*;
+pub(crate) use pages::Look;

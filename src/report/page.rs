@@ -1,0 +1,280 @@
+//! Tables and charts as data.
+
+use super::{Ink, Line};
+use crate::base::text::significant;
+use crate::scenario::clock::Clock;
+
+#[derive(Default)]
+pub struct Page {
+    pub blocks: Vec<Block>,
+    /// How many things the user can step through on it.
+    pub choices: usize,
+}
+
+pub enum Block {
+    /// Paragraphs, wrapped to the width.
+    Text(Vec<Line>),
+    /// Equations: wrapped with an indent, and kept verbatim in Markdown.
+    Code(Vec<Line>),
+    /// Named values, several to a line.
+    Facts(Vec<(String, Line)>),
+    Table(Table),
+    Chart(Chart),
+    Strips(Strips),
+    Heat(HeatMap),
+    /// Side by side where there is room, else one above the other.
+    Beside(Box<[Block; 2]>),
+    /// Left out where there is no room.
+    Optional(Box<Block>),
+}
+
+impl Block {
+    pub fn text(text: impl Into<Line>) -> Self {
+        Self::Text(vec![text.into()])
+    }
+
+    /// The blocks that it is made of.
+    pub fn leaves(&self) -> Vec<&Block> {
+        match self {
+            Block::Beside(pair) => pair.iter().flat_map(Block::leaves).collect(),
+            Block::Optional(inner) => inner.leaves(),
+            leaf => vec![leaf],
+        }
+    }
+
+    pub fn is_graphic(&self) -> bool {
+        matches!(self, Block::Chart(_) | Block::Strips(_) | Block::Heat(_))
+    }
+}
+
+impl Page {
+    pub fn of(blocks: impl IntoIterator<Item = Block>) -> Self {
+        Self { blocks: blocks.into_iter().collect(), choices: 0 }
+    }
+
+    pub fn saying(text: impl Into<Line>) -> Self {
+        Self::of([Block::text(text)])
+    }
+
+    pub fn choosing(self, choices: usize) -> Self {
+        Self { choices, ..self }
+    }
+
+    pub fn leaves(&self) -> impl Iterator<Item = &Block> {
+        self.blocks.iter().flat_map(Block::leaves)
+    }
+}
+
+#[derive(Clone)]
+pub enum Cell {
+    Empty,
+    Text(String, Ink),
+    /// With its significant digits.
+    Number(f64, usize),
+    /// A number, and how it is shown.
+    Shown(f64, String),
+}
+
+impl Cell {
+    pub fn text(text: impl Into<String>) -> Self {
+        Self::Text(text.into(), Ink::Plain)
+    }
+
+    pub fn number(value: impl Into<Option<f64>>) -> Self {
+        value.into().filter(|value| !value.is_nan()).map_or(Self::Empty, |value| Self::Number(value, 6))
+    }
+
+    pub fn shown(value: impl Into<Option<f64>>, show: impl FnOnce(f64) -> String) -> Self {
+        value.into().filter(|value| !value.is_nan()).map_or(Self::Empty, |value| Self::Shown(value, show(value)))
+    }
+
+    pub fn line(&self) -> Line {
+        match self {
+            Self::Empty => Line::new("-", Ink::Faint),
+            Self::Text(text, ink) => Line::new(text, *ink),
+            Self::Number(value, digits) => significant(*value, *digits).into(),
+            Self::Shown(_, text) => text.into(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Table {
+    /// Each title, and how readily the column is dropped for lack of room: 0 is never.
+    pub columns: Vec<(String, usize)>,
+    pub rows: Vec<Vec<Cell>>,
+    pub focus: Option<usize>,
+}
+
+impl Table {
+    pub fn new<S: Into<String>>(
+        columns: impl IntoIterator<Item = (S, usize)>,
+        rows: impl IntoIterator<Item = Vec<Cell>>,
+    ) -> Self {
+        Self {
+            columns: columns.into_iter().map(|(title, rank)| (title.into(), rank)).collect(),
+            rows: rows.into_iter().collect(),
+            focus: None,
+        }
+    }
+
+    /// The later a column, the sooner it is dropped; the first `kept` stay.
+    pub fn in_order(
+        titles: impl IntoIterator<Item = String>,
+        kept: usize,
+        rows: impl IntoIterator<Item = Vec<Cell>>,
+    ) -> Self {
+        Self::new(titles.into_iter().enumerate().map(|(at, title)| (title, (at + 1).saturating_sub(kept))), rows)
+    }
+
+    /// Without the columns that say nothing.
+    pub fn trimmed(mut self) -> Self {
+        let says = |cell: &Cell| !matches!(cell, Cell::Empty) && cell.line().width() > 0;
+        for column in (1..self.columns.len())
+            .rev()
+            .filter(|&column| !self.rows.iter().any(|row| says(&row[column])))
+            .collect::<Vec<_>>()
+        {
+            self.columns.remove(column);
+            self.rows.iter_mut().for_each(|row| drop(row.remove(column)));
+        }
+        self
+    }
+
+    pub fn focused(self, focus: Option<usize>) -> Self {
+        Self { focus, ..self }
+    }
+
+    pub fn is_numeric(&self, column: usize) -> bool {
+        self.rows.iter().any(|row| matches!(row[column], Cell::Number(..) | Cell::Shown(..)))
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Axis {
+    pub label: String,
+    /// Taken from the data if not given.
+    pub range: Option<[f64; 2]>,
+    pub log: bool,
+    /// The clock and the time of its date.
+    pub dates: Option<(Clock, f64)>,
+}
+
+impl Axis {
+    pub fn named(label: impl Into<String>) -> Self {
+        Self { label: label.into(), ..Self::default() }
+    }
+
+    pub fn logarithmic(self, log: bool) -> Self {
+        Self { log, ..self }
+    }
+
+    pub fn over(self, range: [f64; 2]) -> Self {
+        Self { range: Some(range), ..self }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Stroke {
+    Solid,
+    Dashed,
+    Dots,
+    /// A symbol at each point.
+    Marks(char),
+}
+
+/// A point that is not finite breaks the line.
+pub struct Trace {
+    /// With an empty name it stays out of the legend.
+    pub name: String,
+    pub points: Vec<(f64, f64)>,
+    pub stroke: Stroke,
+    pub ink: Ink,
+    /// Its value at the cursor.
+    pub reading: Option<f64>,
+}
+
+impl Trace {
+    pub fn new(name: impl Into<String>, series: usize, points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        Self {
+            name: name.into(),
+            points: points.into_iter().collect(),
+            stroke: Stroke::Solid,
+            ink: Ink::Series(series),
+            reading: None,
+        }
+    }
+
+    pub fn drawn(self, stroke: Stroke) -> Self {
+        Self { stroke, ..self }
+    }
+
+    pub fn inked(self, ink: Ink) -> Self {
+        Self { ink, ..self }
+    }
+}
+
+#[derive(Default)]
+pub struct Chart {
+    pub title: String,
+    pub x: Axis,
+    pub y: Axis,
+    /// Later ones are drawn over earlier ones, and the one in focus over all.
+    pub traces: Vec<Trace>,
+    pub focus: Option<usize>,
+    pub cursor: Option<f64>,
+}
+
+impl Chart {
+    pub fn new(title: impl Into<String>, x: Axis, y: Axis, traces: impl IntoIterator<Item = Trace>) -> Self {
+        Self { title: title.into(), x, y, traces: traces.into_iter().collect(), focus: None, cursor: None }
+    }
+}
+
+/// One band for each name along a common axis.
+pub struct Strips {
+    pub title: String,
+    pub x: Axis,
+    pub rows: Vec<Strip>,
+    /// Levels are heights of bars; otherwise they are shades.
+    pub bars: bool,
+    pub focus: Option<usize>,
+    pub cursor: Option<f64>,
+}
+
+pub struct Strip {
+    pub name: String,
+    /// From 0 to 1, evenly spaced over the axis.
+    pub levels: Vec<f64>,
+    pub note: String,
+}
+
+pub struct HeatMap {
+    pub title: String,
+    /// Each axis with the values along it.
+    pub axes: [(Axis, Vec<f64>); 2],
+    /// With the second axis moving fastest.
+    pub values: Vec<f64>,
+    /// A line's name, and values laid out likewise that change sign on it.
+    pub contour: Option<(String, Vec<f64>)>,
+}
+
+impl HeatMap {
+    pub fn range(&self) -> [f64; 2] {
+        [f64::min, f64::max]
+            .map(|pick| self.values.iter().copied().filter(|value| value.is_finite()).reduce(pick).unwrap_or(0.0))
+    }
+
+    /// Interpolates `values` at these shares of the two axes.
+    pub fn at(&self, values: &[f64], shares: [f64; 2]) -> f64 {
+        let [(i, a), (j, b)] = [0, 1].map(|axis| {
+            let last = self.axes[axis].1.len() - 1;
+            let place = shares[axis].clamp(0.0, 1.0) * last as f64;
+            let cell = (place as usize).min(last.saturating_sub(1));
+            ([cell, (cell + 1).min(last)], place - cell as f64)
+        });
+        let value = |i: usize, j: usize| values[i * self.axes[1].1.len() + j];
+        (1.0 - a) * ((1.0 - b) * value(i[0], j[0]) + b * value(i[0], j[1]))
+            + a * ((1.0 - b) * value(i[1], j[0]) + b * value(i[1], j[1]))
+    }
+}

@@ -1,0 +1,343 @@
+//! The pages of R0, the equilibria and their branches.
+
+use super::{Look, strong};
+use crate::analysis::branches::{Change, Diagram};
+use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
+use crate::analysis::reproduction::Reproduction;
+use crate::base::text::{number, significant, some_of};
+use crate::model::Instance;
+use crate::report::*;
+use crate::study::Stability;
+
+const MOST_STATES: usize = 18;
+const LARGEST_MATRIX: usize = 8;
+
+pub fn names(found: &Stability, with_branches: bool) -> Vec<&'static str> {
+    let names = ["branches", "equilibria", "r0", "effective", "plane"].into_iter();
+    names.filter(|&name| (name != "branches" || with_branches) && (name != "plane" || found.plane.is_some())).collect()
+}
+
+pub fn page(instance: &Instance, found: &Stability, diagram: Option<&Diagram>, name: &str, look: &Look) -> Page {
+    match (name, diagram) {
+        ("branches", Some(diagram)) => branches(instance, diagram, look),
+        ("r0", _) => reproduction(instance, found, look),
+        ("effective", _) => effective(instance, found, look),
+        ("plane", _) => plane(instance, found),
+        _ => equilibria(instance, found, look),
+    }
+}
+
+fn headline(found: &Stability) -> Block {
+    Block::text(match &found.reproduction {
+        Ok(Reproduction { value, alternates, .. }) => {
+            let square = if *alternates {
+                format!("   squared, from host to host: {}", number(value * value))
+            } else {
+                String::new()
+            };
+            let (meaning, ink) =
+                if *value > 1.0 { ("the disease can invade", Ink::Warn) } else { ("a few cases die out", Ink::Good) };
+            strong(format!("R0 = {}", number(*value))).and(square).and("   ").with(meaning, ink)
+        }
+        Err(reason) => strong("R0 has no value").and(format!(": {reason}.")),
+    })
+}
+
+fn complex(value: Eigenvalue, digits: usize) -> String {
+    let real = significant(value.re, digits);
+    if value.im == 0.0 { real } else { format!("{real} ± {}i", significant(value.im.abs(), digits)) }
+}
+
+fn verdict(point: &Equilibrium) -> Cell {
+    match point.stability {
+        Some(Verdict::Stable) => Cell::Text("stable".into(), Ink::Good),
+        Some(other) => Cell::Text(other.name().into(), Ink::Warn),
+        None => Cell::text("not judged"),
+    }
+}
+
+fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
+    let fact = |(entry, &value): (&crate::model::State, &f64)| {
+        (entry.name.clone(), if value.is_nan() { "grows".into() } else { number(value).into() })
+    };
+    let more = state
+        .len()
+        .checked_sub(MOST_STATES)
+        .filter(|&more| more > 0)
+        .map(|more| ("and".to_owned(), format!("{more} more, in JSON and CSV").into()));
+    instance.model.states.iter().zip(state).take(MOST_STATES).map(fact).chain(more).collect()
+}
+
+fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
+    let (list, mut blocks) = (&found.equilibria.list, vec![headline(found)]);
+    let row = |(index, point): (usize, &Equilibrium)| {
+        let kind = format!("{}{}", point.kind(), if point.varying.is_empty() { "" } else { " family" });
+        let kind = if point.feasible { Cell::text(kind) } else { Cell::Text("infeasible".into(), Ink::Bad) };
+        let leading =
+            point.deciding.first().map_or(Cell::Empty, |&leading| Cell::Shown(leading.re, complex(leading, 4)));
+        let (period, decay) = (point.period(), point.decay_time());
+        vec![
+            Cell::number(index as f64 + 1.0),
+            kind,
+            verdict(point),
+            Cell::text(point.shape()),
+            leading,
+            Cell::shown(period, |p| significant(p, 4)),
+            Cell::shown(decay, |d| significant(d, 4)),
+        ]
+    };
+    let columns = [
+        ("#", 0),
+        ("kind", 0),
+        ("verdict", 0),
+        ("type", 1),
+        ("leading eigenvalue", 2),
+        ("period", 3),
+        ("decay time", 4),
+    ];
+    let focus = look.focus_among(list.len());
+    blocks.push(if list.is_empty() {
+        Block::text("No equilibrium was found.")
+    } else {
+        Block::Table(Table::new(columns, list.iter().enumerate().map(row)).trimmed().focused(focus))
+    });
+    for (index, point) in list.iter().enumerate().filter(|point| focus.is_none_or(|focus| focus == point.0)) {
+        let varying = some_of(point.varying.iter().map(|&state| &instance.model.states[state].name), 6);
+        let family = (!point.varying.is_empty()).then(|| {
+            format!(
+                " One of a family with any {varying}{}.",
+                point.stable_part.as_ref().map_or(String::new(), |part| format!(", {part}"))
+            )
+        });
+        let values =
+            some_of(point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)), 12);
+        let spectrum = (!values.is_empty()).then(|| Line::new("eigenvalues ", Ink::Accent).and(values));
+        let state = state_facts(instance, &point.state)
+            .into_iter()
+            .fold(strong(format!("{}:", index + 1)), |line, (name, value)| {
+                line.with(format!("  {name}="), Ink::Accent).join(&value)
+            });
+        blocks.push(Block::Text(
+            [state].into_iter().chain(family.map(|family| family.trim().into())).chain(spectrum).collect(),
+        ));
+        let points = point.eigenvalues.iter().map(|value| (value.re, value.im));
+        let [left, right] = [f64::min, f64::max].map(|pick| points.clone().map(|point| point.0).fold(0.0, pick));
+        let reach = points
+            .clone()
+            .map(|point| point.1.abs())
+            .reduce(f64::max)
+            .filter(|&reach| reach > 0.0)
+            .unwrap_or(right - left);
+        let edge = Trace::new("stable to the left", 0, [(0.0, -1.2 * reach), (0.0, 1.2 * reach)])
+            .drawn(Stroke::Dashed)
+            .inked(Ink::Faint);
+        let x = Axis::named("real part").over([left - 0.05 * (right - left), right + 0.1 * (right - left)]);
+        let chart = Chart::new(
+            format!("Eigenvalues of {}", index + 1),
+            x,
+            Axis::default(),
+            [edge, Trace::new("", 0, points).drawn(Stroke::Marks('●'))],
+        );
+        blocks.extend((!point.eigenvalues.is_empty()).then(|| Block::Optional(Block::Chart(chart).into())));
+    }
+    let totals = (!found.equilibria.totals.is_empty())
+        .then(|| format!("Judged within {}.", some_of(&found.equilibria.totals, 3)));
+    blocks.push(Block::text(
+        totals.into_iter().chain(found.equilibria.notes.iter().cloned()).collect::<Vec<_>>().join(" "),
+    ));
+    Page::of(blocks).choosing(list.len())
+}
+
+fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
+    // A command has printed the headline already.
+    let mut blocks: Vec<Block> = look.focus.map(|_| headline(found)).into_iter().collect();
+    let Ok(reproduction) = &found.reproduction else { return Page::of(blocks) };
+    let split = found
+        .details
+        .split
+        .iter()
+        .filter(|entry| entry.1 != "0")
+        .map(|(state, new)| Line::new(format!("new infections of {state}: "), Ink::Accent).and(new));
+    blocks.push(Block::Code(
+        found.details.formula.iter().map(|formula| Line::new("R0 = ", Ink::Accent).and(formula)).chain(split).collect(),
+    ));
+    blocks.push(Block::Facts(
+        [("Taken at".to_owned(), Line::default())]
+            .into_iter()
+            .chain(state_facts(instance, &reproduction.state))
+            .collect(),
+    ));
+    let names: Vec<String> =
+        instance.model.infected().into_iter().map(|state| instance.model.states[state].name.clone()).collect();
+    if names.len() <= LARGEST_MATRIX {
+        let matrix = |title: &str, entries: &[(usize, usize, f64)]| {
+            let cell = |i: usize, j: usize| {
+                Cell::Number(entries.iter().find(|entry| (entry.0, entry.1) == (i, j)).map_or(0.0, |entry| entry.2), 4)
+            };
+            let rows = names
+                .iter()
+                .enumerate()
+                .map(|(i, name)| [Cell::text(name)].into_iter().chain((0..names.len()).map(|j| cell(i, j))).collect());
+            Block::Table(Table::in_order([title.to_owned()].into_iter().chain(names.iter().cloned()), 2, rows))
+        };
+        let pair = [matrix("F", &reproduction.matrices[0]), matrix("V", &reproduction.matrices[1])];
+        blocks.extend(if names.len() <= 3 { vec![Block::Beside(pair.into())] } else { pair.into() });
+    }
+    let largest = found.details.elasticities.first().map_or(1.0, |first| first.1.abs());
+    let row = |(name, elasticity): &(String, f64)| {
+        let bar = Cell::Text(
+            "■".repeat((elasticity.abs() / largest * 16.0).round() as usize),
+            if *elasticity > 0.0 { Ink::Series(1) } else { Ink::Series(0) },
+        );
+        vec![Cell::text(name), Cell::shown(*elasticity, |value| format!("{value:+.4}")), bar]
+    };
+    let table =
+        Table::new([("parameter", 0), ("elasticity of R0", 0), ("", 1)], found.details.elasticities.iter().map(row));
+    blocks.extend((!table.rows.is_empty()).then_some(Block::Table(table)));
+    Page::of(blocks)
+}
+
+fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
+    if found.effective.is_empty() {
+        return Page::of([
+            headline(found),
+            Block::text("The effective number is drawn where R0 has a value, for up to 24 infected states."),
+        ]);
+    }
+    let nearest =
+        |t: f64| found.effective.iter().min_by(|a, b| (a.0 - t).abs().total_cmp(&(b.0 - t).abs())).map(|point| point.1);
+    let curve = Trace {
+        reading: look.cursor.and_then(nearest),
+        ..Trace::new("effective reproduction number", 0, found.effective.iter().copied())
+    };
+    let threshold = Trace::new("1", 1, [(instance.start, 1.0), (instance.end, 1.0)]).drawn(Stroke::Dashed);
+    let chart = Chart::new(
+        "",
+        look.time_axis(instance),
+        Axis::default().logarithmic(look.log.unwrap_or(false)),
+        [curve, threshold],
+    );
+    Page::of([headline(found), Block::Chart(Chart { cursor: look.cursor, ..chart })])
+}
+
+fn plane(instance: &Instance, found: &Stability) -> Page {
+    let Some((plane, path)) = &found.plane else {
+        return Page::saying("A phase plane needs a model in which two states move.");
+    };
+    let [x, y] = plane.states.map(|state| &instance.model.states[state].name);
+    let mut traces: Vec<Trace> = (0..2)
+        .map(|k| {
+            Trace::new(format!("{}' = 0", [x, y][k]), k + 1, plane.nullclines[k].iter().copied()).drawn(Stroke::Dots)
+        })
+        .collect();
+    traces.push(Trace::new("the run", 0, path.iter().copied()));
+    for (name, symbol, stable) in [("stable", '●', true), ("not stable", '○', false)] {
+        let points = found.equilibria.list.iter().filter(|point| {
+            point.feasible && point.varying.is_empty() && (point.stability == Some(Verdict::Stable)) == stable
+        });
+        let marks =
+            Trace::new(name, 0, points.map(|point| (point.state[plane.states[0]], point.state[plane.states[1]])));
+        traces.extend((!marks.points.is_empty()).then(|| marks.drawn(Stroke::Marks(symbol)).inked(Ink::Strong)));
+    }
+    Page::of([Block::Chart(Chart::new(
+        format!("{y} against {x}"),
+        Axis::named(x).over(plane.ranges[0]),
+        Axis::default().over(plane.ranges[1]),
+        traces,
+    ))])
+}
+
+fn branches(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
+    let states = &instance.model.states;
+    let mut order: Vec<usize> = (0..states.len()).collect();
+    let leading = crate::study::leading_curve(&instance.model).1;
+    order.sort_by_key(|&state| (!states[state].infected, state != leading));
+    let state = order[look.focus_among(order.len()).unwrap_or(0)];
+    let mut traces = [("stable", Stroke::Solid), ("unstable", Stroke::Dashed)]
+        .map(|(name, stroke)| Trace::new(name, usize::from(stroke == Stroke::Dashed), []).drawn(stroke));
+    for pair in diagram
+        .branches
+        .iter()
+        .flat_map(|branch| branch.windows(2))
+        .filter(|pair| pair[0].1.feasible && pair[1].1.feasible)
+    {
+        let [from, to] = [&pair[0], &pair[1]].map(|(value, point)| (*value, point.state[state]));
+        let points = &mut traces[usize::from(pair[0].1.stability != Some(Verdict::Stable))].points;
+        points.extend(if points.last() == Some(&from) { vec![to] } else { vec![(f64::NAN, f64::NAN), from, to] });
+    }
+    let marks = [(Change::Threshold, '◆'), (Change::Fold, '▲'), (Change::Hopf, '○')].map(|(kind, symbol)| {
+        let points = diagram
+            .changes
+            .iter()
+            .filter(|change| change.0 == kind)
+            .map(|(_, value, point)| (*value, point.state[state]));
+        Trace::new(kind.name(), 0, points).drawn(Stroke::Marks(symbol)).inked(Ink::Strong)
+    });
+    let traces = traces.into_iter().chain(marks).filter(|trace| !trace.points.is_empty());
+    let chart = Chart::new(
+        format!("{} at equilibrium", states[state].name),
+        Axis::named(&diagram.parameter).over(diagram.range),
+        Axis::default(),
+        traces,
+    );
+    let row = |(kind, value, point): &(Change, f64, Equilibrium)| {
+        vec![
+            Cell::text(kind.name()),
+            Cell::Number(*value, 8),
+            Cell::number(point.state[state]),
+            Cell::number(kind.period(point)),
+        ]
+    };
+    let titles = ["point", &diagram.parameter, &states[state].name, "period"].map(String::from);
+    let summary = match diagram.changes.is_empty() {
+        true => Block::text(format!(
+            "No threshold, fold or Hopf point for {} from {} to {}.",
+            diagram.parameter,
+            number(diagram.range[0]),
+            number(diagram.range[1])
+        )),
+        false => Block::Table(Table::in_order(titles, 2, diagram.changes.iter().map(row)).trimmed()),
+    };
+    Page::of([Block::Chart(chart), summary]).choosing(order.len())
+}
+
+pub fn data(instance: &Instance, found: &Stability, diagram: Option<&Diagram>) -> Table {
+    let cells = |point: &Equilibrium| {
+        let words = [
+            point.kind(),
+            if point.feasible { "true" } else { "false" },
+            if point.varying.is_empty() { "false" } else { "true" },
+            point.stability.map_or("", Verdict::name),
+            point.shape(),
+        ];
+        let leading = [point.growth(), point.deciding.first().map(|leading| leading.im)];
+        words
+            .map(Cell::text)
+            .into_iter()
+            .chain(leading.map(Cell::number))
+            .chain(point.state.iter().map(|&x| Cell::number(x)))
+            .collect::<Vec<_>>()
+    };
+    let common = ["kind", "feasible", "family", "stability", "type", "leading_re", "leading_im"]
+        .map(String::from)
+        .into_iter()
+        .chain(instance.model.states.iter().map(|state| state.name.clone()));
+    let Some(diagram) = diagram else {
+        let r0 = Cell::number(found.reproduction.as_ref().ok().map(|found| found.value));
+        return Table::in_order(
+            ["r0".to_owned()].into_iter().chain(common),
+            0,
+            found.equilibria.list.iter().map(|point| [vec![r0.clone()], cells(point)].concat()),
+        );
+    };
+    let along = (1..).zip(&diagram.branches).flat_map(|(number, branch)| {
+        branch.iter().map(move |(value, point)| (format!("branch {number}"), value, point))
+    });
+    let rows = diagram.changes.iter().map(|(kind, value, point)| (kind.name().to_owned(), value, point)).chain(along);
+    let titles = ["point".to_owned(), diagram.parameter.clone()].into_iter().chain(common);
+    Table::in_order(
+        titles,
+        0,
+        rows.map(|(name, &value, point)| [vec![Cell::text(name), Cell::number(value)], cells(point)].concat()),
+    )
+}

@@ -1,0 +1,186 @@
+//! The pages of a sweep: a metric against its parameters, the curves, and the table.
+
+use super::Look;
+use super::curves::MOST_CURVES;
+use crate::base::text::{number, plural};
+use crate::model::Instance;
+use crate::report::*;
+use crate::scenario::Choice;
+use crate::study::{Grid, Swept, SweptRow};
+
+pub const NAMES: [&str; 3] = ["metric", "curves", "table"];
+
+/// A column for each thing that the grid sets, and each point's cells in them.
+pub fn settings(grid: &Grid) -> (Vec<(String, usize)>, Vec<Vec<Cell>>) {
+    let named = |point: Choice| {
+        point
+            .settings()
+            .into_iter()
+            .map(|(name, text, number)| (name, number.map_or(Cell::text(text), |number| Cell::Number(number, 8))))
+    };
+    let mut titles: Vec<String> = Vec::new();
+    for axis in &grid.sweep.axes {
+        for (name, _) in (0..axis.len().min(1000)).flat_map(|index| named(axis.point(index))) {
+            titles.extend((!titles.contains(&name)).then_some(name));
+        }
+    }
+    let row = |index: usize| {
+        let own: Vec<(String, Cell)> = named(grid.point(index)).collect();
+        titles
+            .iter()
+            .map(|title| own.iter().rfind(|cell| cell.0 == *title).map_or(Cell::Empty, |cell| cell.1.clone()))
+            .collect()
+    };
+    let rows = grid.points.clone().map(row).collect();
+    (titles.into_iter().map(|title| (title, 0)).collect(), rows)
+}
+
+type Measure = Box<dyn Fn(&SweptRow) -> f64>;
+
+/// The metrics, then the objective, then with `extras` the summaries; each with its value in a row.
+fn measures(swept: &Swept, extras: bool) -> Vec<(&str, Measure)> {
+    let mut measures: Vec<(&str, Measure)> = Vec::new();
+    for (at, name) in swept.metric_names.iter().enumerate() {
+        measures.push((name, Box::new(move |row| row.metrics.get(at).copied().unwrap_or(f64::NAN))));
+    }
+    if swept.rows.iter().any(|row| row.objective.is_some()) {
+        let place = if swept.grid.sweep.optimize && extras { 0 } else { measures.len() };
+        measures.insert(place, ("objective", Box::new(|row| row.objective.unwrap_or(f64::NAN))));
+    }
+    for (at, name) in swept.extra_names.iter().enumerate().filter(|_| extras) {
+        measures.push((name, Box::new(move |row| row.extras.get(at).copied().unwrap_or(f64::NAN))));
+    }
+    measures
+}
+
+pub fn table(swept: &Swept, extras: bool) -> Table {
+    let ((mut columns, settings), measures) =
+        (settings(&swept.grid), measures(swept, extras || swept.metric_names.is_empty()));
+    columns
+        .extend((1..).zip(&measures).map(|(rank, measure)| (measure.0.to_owned(), rank)).chain([("error".into(), 0)]));
+    let row = |(mut cells, row): (Vec<Cell>, &SweptRow)| {
+        cells.extend(
+            measures
+                .iter()
+                .map(|measure| Cell::number(measure.1(row)))
+                .chain([Cell::Text(row.error.clone().unwrap_or_default(), Ink::Bad)]),
+        );
+        cells
+    };
+    Table::new(columns, settings.into_iter().zip(&swept.rows).map(row))
+}
+
+pub fn page(instance: &Instance, swept: &Swept, name: &str, look: &Look) -> Page {
+    let whole = swept.rows.len() == swept.grid.sweep.axes.iter().map(|axis| axis.len()).product::<usize>();
+    let mut page = match name {
+        "table" => {
+            let count = swept.rows.len();
+            return Page::of([Block::Table(
+                table(swept, look.focus.is_some()).trimmed().focused(look.focus_among(count)),
+            )])
+            .choosing(count);
+        }
+        _ if !whole => return Page::default(),
+        "curves" => curves(instance, swept, look),
+        _ => metric(swept, look),
+    };
+    let failed: Vec<&String> = swept.rows.iter().filter_map(|row| row.error.as_ref()).collect();
+    let notes = swept.grid.sweep.about.iter().map(Line::from).chain(
+        failed.first().map(|first| Line::new(format!("{} failed: {first}", plural(failed.len(), "point")), Ink::Bad)),
+    );
+    page.blocks.push(Block::Text(notes.collect()));
+    page
+}
+
+/// A point's settings for a legend, without the one that is named.
+fn describe(point: &Choice, without: &str) -> String {
+    let settings = point.settings().into_iter().filter(|setting| setting.0 != without);
+    settings
+        .map(|(name, text, value)| value.map_or(text, |value| format!("{name}={}", number(value))))
+        .collect::<Vec<_>>()
+        .join(" ")
+}
+
+fn curves(instance: &Instance, swept: &Swept, look: &Look) -> Page {
+    if swept.rows.iter().all(|row| row.curve.is_empty()) {
+        return Page::saying("Curves are kept for sweeps of up to 64 points.");
+    }
+    let shown = swept.rows.iter().enumerate().step_by(swept.rows.len().div_ceil(MOST_CURVES * 2 / 3));
+    let traces = shown.enumerate().map(|(series, (index, row))| {
+        Trace::new(describe(&swept.grid.point(index), ""), series, row.curve.iter().copied())
+    });
+    let x = Axis { range: look.zoom, ..look.time_axis(instance) };
+    Page::of([Block::Chart(Chart::new(
+        &swept.curve_name,
+        x,
+        Axis::default().logarithmic(look.log.unwrap_or(false)),
+        traces,
+    ))])
+}
+
+/// A heat map over two even ranges; otherwise lines along the first numeric axis, one for each setting of the others.
+fn metric(swept: &Swept, look: &Look) -> Page {
+    let (measures, axes) = (measures(swept, true), &swept.grid.sweep.axes);
+    let Some((name, measure)) = measures.get(look.focus_among(measures.len()).unwrap_or(0)) else {
+        return Page::default();
+    };
+    let values: Vec<f64> = swept.rows.iter().map(measure).collect();
+    let r0: Option<Vec<f64>> = measures
+        .iter()
+        .find(|measure| measure.0 == "r0()")
+        .map(|r0| swept.rows.iter().map(|row| r0.1(row) - 1.0).collect());
+    let numeric: Vec<Option<(String, Vec<f64>)>> = axes.iter().map(|axis| axis.numbers()).collect();
+    let is_log = |at: usize| matches!(axes[at], crate::scenario::Axis::Spaced { log: true, .. });
+    let is_even =
+        |at: usize| matches!(axes[at], crate::scenario::Axis::Spaced { count: 3.., from, to, .. } if from < to);
+    if let [Some(x), Some(y)] = &numeric[..]
+        && is_even(0)
+        && is_even(1)
+    {
+        let axis = |at: usize, (name, values): &(String, Vec<f64>)| {
+            (Axis::named(name).logarithmic(is_log(at)).over([values[0], values[values.len() - 1]]), values.clone())
+        };
+        let map = HeatMap {
+            title: (*name).into(),
+            axes: [axis(0, x), axis(1, y)],
+            values,
+            contour: r0.map(|signs| ("R0 = 1".into(), signs)),
+        };
+        return Page::of([Block::Heat(map)]).choosing(measures.len());
+    }
+    let along = numeric.iter().position(Option::is_some).unwrap_or(0);
+    let (label, places) = numeric[along]
+        .clone()
+        .unwrap_or_else(|| ("row of the table".into(), (1..=axes[0].len()).map(|row| row as f64).collect()));
+    let stride: usize = axes[along + 1..].iter().map(|axis| axis.len()).product();
+    let mut traces = Vec::new();
+    for (series, first) in
+        (0..values.len()).filter(|index| (index / stride).is_multiple_of(places.len())).take(MOST_CURVES).enumerate()
+    {
+        let name = if axes.len() > 1 { describe(&swept.grid.point(first), &label) } else { String::new() };
+        let points: Vec<(f64, f64)> =
+            places.iter().enumerate().map(|(k, &place)| (place, values[first + k * stride])).collect();
+        traces.push(Trace::new(name, series, points.clone()));
+        traces.extend((points.len() <= 12).then(|| Trace::new("", series, points).drawn(Stroke::Marks('●'))));
+    }
+    if let Some(signs) = r0.filter(|_| axes.len() == 1 && numeric[0].is_some()) {
+        let crossing = (1..signs.len())
+            .find(|&k| signs[k - 1] * signs[k] < 0.0)
+            .map(|k| (k, signs[k - 1] / (signs[k - 1] - signs[k])));
+        let between = |list: &[f64], (k, share): (usize, f64)| list[k - 1] + share * (list[k] - list[k - 1]);
+        let mark = |at: (usize, f64)| {
+            Trace::new(
+                format!("R0 = 1 near {}", crate::base::text::significant(between(&places, at), 2)),
+                0,
+                [(between(&places, at), between(&values, at))],
+            )
+        };
+        traces.extend(crossing.map(|at| mark(at).drawn(Stroke::Marks('◆')).inked(Ink::Strong)));
+    }
+    let range = [f64::min, f64::max].map(|pick| places.iter().copied().reduce(pick).unwrap_or(0.0));
+    let (x, y) = (
+        Axis::named(label).logarithmic(is_log(along)).over(range),
+        Axis::default().logarithmic(look.log.unwrap_or(false)),
+    );
+    Page::of([Block::Chart(Chart::new(*name, x, y, traces))]).choosing(measures.len())
+}

@@ -1,0 +1,284 @@
+//! The pages of a run: its curves, its places, one curve against another, its metrics and its rows.
+
+use super::curves::{Pick, Sampled, chosen, time_chart};
+use super::{Look, or_none, strong, warnings};
+use crate::base::Result;
+use crate::base::text::{number, significant};
+use crate::model::{Instance, Model};
+use crate::report::*;
+use crate::study::{Rows, Run, Samples, Series, SeriesKind};
+
+/// A set with more labels than this is shown as places.
+const MANY: u64 = 6;
+const MOST_FACTS: usize = 8;
+const MOST_COLUMNS: usize = 16;
+
+/// The family that the strips show: the first that is picked, else an infected state, over a large set.
+fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
+    let picked = picks.iter().filter_map(|pick| model.names.find(pick.family()));
+    let is_spread = |family: &usize| model.names.families[*family].sets.len() == 1 && model.names.size(*family) > MANY;
+    let infected = model.states.iter().rev().filter(|state| state.infected).map(|state| state.family);
+    let unsaid = model.shown.is_empty() && picks == super::default_picks(model);
+    infected.filter(|_| unsaid).chain(picked).chain(model.states.iter().map(|state| state.family)).find(is_spread)
+}
+
+pub fn names(instance: &Instance) -> Vec<&'static str> {
+    let places = place_family(&instance.model, &[]).map_or(&[][..], |_| &["places", "place"]);
+    [places, &["curves", "phase", "metrics", "rows"]].concat()
+}
+
+pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
+    let mut page = match name {
+        "places" | "place" => places(run, name == "place", look)?,
+        "phase" => phase(run, look)?,
+        "metrics" => metrics(run, look),
+        "rows" => rows(run, look)?,
+        _ => curves(run, look)?,
+    };
+    page.blocks.extend(warnings(run, look));
+    Ok(page)
+}
+
+/// The metrics without subscripts, each with its change since the latest pin.
+pub fn metric_facts(run: &Run, look: &Look) -> Vec<(String, Line)> {
+    let fact = |(name, value): (&str, f64)| {
+        let before = look.pins.last().and_then(|pin| pin.named_metrics().find(|old| old.0 == name)).map(|old| old.1);
+        (
+            name.to_owned(),
+            strong(or_none(value)).and(
+                before.and_then(|before| change(value, before)).map_or(String::new(), |change| format!(" ({change})")),
+            ),
+        )
+    };
+    let few = run.metrics.len() <= MOST_FACTS;
+    run.named_metrics().filter(|metric| few || !metric.0.contains('[')).take(MOST_FACTS).map(fact).collect()
+}
+
+fn change(now: f64, before: f64) -> Option<String> {
+    let sign = if now > before { "+" } else { "" };
+    let amount = if before == 0.0 {
+        significant(now, 3)
+    } else {
+        format!("{}%", significant(100.0 * (now - before) / before.abs(), 3))
+    };
+    ((now - before).abs() > 1e-9 * before.abs()).then(|| format!("{sign}{amount}"))
+}
+
+/// The pinned runs' curves of these names, dashed, in colours of their own where there is one curve each.
+pub fn pinned_traces(picks: &[Pick], axis: &Axis, look: &Look) -> Result<Vec<Trace>> {
+    let mut traces = Vec::new();
+    for (number, pin) in (1..).zip(&look.pins) {
+        let sampled = Sampled::new(
+            pin.trajectory(),
+            &Axis { range: axis.range.map(|[from, to]| [from.max(pin.instance().start), to]), ..axis.clone() },
+            look,
+        )?;
+        for (position, trace) in sampled.traces(picks).into_iter().enumerate() {
+            let name = if position == 0 { format!("pin {number}: {}", pin.label) } else { String::new() };
+            let ink = if picks.len() == 1 { Ink::Series(number) } else { trace.ink };
+            traces.push(Trace { name, ink, ..trace }.drawn(Stroke::Dashed));
+        }
+    }
+    Ok(traces)
+}
+
+/// The points of the inputs that `[plot] data` names.
+pub fn observed(instance: &Instance) -> impl Iterator<Item = Trace> {
+    let spec = &instance.model.spec;
+    let inputs = spec
+        .inputs
+        .iter()
+        .zip(&instance.inputs)
+        .filter(|input| spec.plot.data.iter().any(|name| name.value == input.0.name.text));
+    inputs.zip(['•', '×', '+'].into_iter().cycle()).map(|((input, data), mark)| {
+        Trace::new(&input.name.text, 0, data.points.iter().copied()).drawn(Stroke::Marks(mark)).inked(Ink::Plain)
+    })
+}
+
+fn curves(run: &Run, look: &Look) -> Result<Page> {
+    let (instance, axis) = (run.instance(), look.time_axis(run.instance()));
+    let picks = chosen(&instance.model, look);
+    let mut traces = Sampled::new(run.trajectory(), &axis, look)?.traces(&picks);
+    let count = traces.len();
+    traces.extend(pinned_traces(&picks, &axis, look)?);
+    traces.extend(observed(instance));
+    let chart = Chart {
+        focus: look.focus_among(count).filter(|_| count > 1 && look.cursor.is_some()),
+        ..time_chart("", run.trajectory(), &picks, traces, look)
+    };
+    Ok(Page::of([Block::Chart(chart), Block::Facts(metric_facts(run, look))]).choosing(count))
+}
+
+/// The curve in focus across, and the next one up.
+fn phase(run: &Run, look: &Look) -> Result<Page> {
+    let model = &run.instance().model;
+    let mut picks = chosen(model, look);
+    picks.extend(
+        model
+            .states
+            .iter()
+            .take(2)
+            .map(|state| Pick::One(state.name.clone()))
+            .filter(|pick| picks.len() < 2 && !picks.contains(pick))
+            .collect::<Vec<_>>(),
+    );
+    let traces = Sampled::new(run.trajectory(), &look.time_axis(run.instance()), look)?.traces(&picks);
+    if traces.len() < 2 {
+        return Ok(Page::saying(
+            "One curve against another needs two. Add a definition to the equations, and pick it.",
+        ));
+    }
+    let first = look.focus_among(traces.len()).unwrap_or(0);
+    let (across, up) = (&traces[first], &traces[(first + 1) % traces.len()]);
+    let path = Trace::new("", 0, across.points.iter().zip(&up.points).map(|(x, y)| (x.1, y.1)));
+    let mark = |name: &str, symbol: char, point: Option<(f64, f64)>| {
+        point.map(|point| Trace::new(name, 1, [point]).drawn(Stroke::Marks(symbol)))
+    };
+    let marks = [
+        mark("start", '○', path.points.first().copied()),
+        mark("end", '●', path.points.last().copied()),
+        mark("cursor", '◆', across.reading.zip(up.reading)),
+    ];
+    let (title, y) =
+        (format!("{} against {}", up.name, across.name), Axis::default().logarithmic(look.log.unwrap_or(false)));
+    let chart = Chart::new(title, Axis::named(&across.name), y, [path].into_iter().chain(marks.into_iter().flatten()));
+    Ok(Page::of([Block::Chart(chart)]).choosing(traces.len()))
+}
+
+/// A strip for each element, sorted by arrival; or, with `detail`, the curves of the one in focus.
+fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
+    let (model, axis) = (&run.instance().model, look.time_axis(run.instance()));
+    let Some(family) = place_family(model, &chosen(model, look)) else { return curves(run, look) };
+    let [from, to] = axis.range.unwrap_or_default();
+    let count = (1_500_000 / Series::all(model).len()).clamp(30, 720);
+    let times = (0..count).map(|k| from + (to - from) * (k as f64 + 0.5) / count as f64).chain(look.cursor);
+    let samples = Samples::new(run.trajectory(), times.map(|t| t.min(run.trajectory().reached())).collect())?;
+    let columns: Vec<usize> = (0..samples.series().len())
+        .filter(|&column| {
+            samples.series()[column].family == family && samples.series()[column].kind != SeriesKind::Costate
+        })
+        .collect();
+    let top = columns.iter().flat_map(|&column| samples.column(column)).fold(f64::MIN_POSITIVE, f64::max);
+    // Shares are shaded evenly. Counts differ too much between places for that, so their shades span five powers of ten.
+    let log = look.log.unwrap_or(top > 1.0 + 1e-6);
+    let level = |value: f64| if log { 1.0 + (value / top).log10() / 5.0 } else { value / top }.max(0.0);
+    let labels = &model.names.sets[model.names.families[family].sets[0]].labels;
+    let strip = |(&column, label): (&usize, &String)| {
+        let levels: Vec<f64> = samples.column(column).take(count).map(level).collect();
+        let arrival = levels.iter().position(|&level| level >= 0.2);
+        let note = match look.cursor {
+            Some(_) => significant(samples.row(count)[column], 3),
+            None => arrival.map_or("never".into(), |row| significant(samples.times[row], 3)),
+        };
+        (arrival.unwrap_or(count), Strip { name: label.clone(), levels, note })
+    };
+    let filter = look.filter.to_lowercase();
+    let mut rows: Vec<(usize, Strip)> =
+        columns.iter().zip(labels).filter(|place| place.1.to_lowercase().contains(&filter)).map(strip).collect();
+    rows.sort_by_key(|row| row.0);
+    let (choices, focus) = (rows.len(), look.focus_among(rows.len()));
+    let Some((_, place)) = rows.get(focus.unwrap_or(0)) else {
+        return Ok(Page::saying(format!("No place has `{}` in its name.", look.filter)));
+    };
+    if detail {
+        return Ok(one_place(run, family, &place.name, look)?.choosing(choices));
+    }
+    let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
+    let title = format!("{name}, shaded {scale} {}, by arrival of the first shade", significant(top, 3));
+    let strips = Strips {
+        title,
+        x: axis,
+        rows: rows.into_iter().map(|row| row.1).collect(),
+        bars: false,
+        focus,
+        cursor: look.cursor,
+    };
+    Ok(Page::of([Block::Strips(strips), Block::Facts(metric_facts(run, look))]).choosing(choices))
+}
+
+fn one_place(run: &Run, family: usize, label: &str, look: &Look) -> Result<Page> {
+    let (model, ending) = (&run.instance().model, format!("[{label}]"));
+    let sampled = Sampled::new(run.trajectory(), &look.time_axis(run.instance()), look)?;
+    let chart = |title: &str, picks: Vec<Pick>| {
+        Block::Chart(time_chart(title, run.trajectory(), &picks, sampled.traces(&picks), look))
+    };
+    let infected: Vec<Pick> = model
+        .states
+        .iter()
+        .filter(|state| state.name.ends_with(&ending) && (state.infected || model.infected().is_empty()))
+        .map(|state| Pick::One(state.name.clone()))
+        .take(8)
+        .collect();
+    let own = run
+        .named_metrics()
+        .filter(|metric| metric.0.ends_with(&ending))
+        .map(|(name, value)| (name.trim_end_matches(&ending).to_owned(), strong(or_none(value))));
+    let shown = vec![Pick::One(format!("{}{ending}", model.names.families[family].name))];
+    Ok(Page::of([chart(label, shown), Block::Optional(chart("", infected).into()), Block::Facts(own.collect())]))
+}
+
+fn metrics(run: &Run, look: &Look) -> Page {
+    if run.metrics.is_empty() {
+        return Page::saying(
+            "This scenario has no metrics. Add [metrics], with a line such as `peak_day = \"peak_time(I)\"`.",
+        );
+    }
+    let pins = (1..=look.pins.len()).flat_map(|number| [format!("pin {number}"), "change".into()]);
+    let row = |(name, value): (&str, f64)| {
+        let before =
+            look.pins.iter().map(|pin| pin.named_metrics().find(|old| old.0 == name).map_or(f64::NAN, |old| old.1));
+        let compared = before.flat_map(|before| {
+            [Cell::number(before), Cell::shown(value - before, |_| change(value, before).unwrap_or("0".into()))]
+        });
+        [Cell::text(name), Cell::shown(value, |value| significant(value, 8))].into_iter().chain(compared).collect()
+    };
+    let rows =
+        run.named_metrics().filter(|metric| metric.0.to_lowercase().contains(&look.filter.to_lowercase())).map(row);
+    let table = Table::in_order(["metric".into(), "value".into()].into_iter().chain(pins), 2, rows);
+    let count = table.rows.len();
+    Page::of([Block::Table(table.focused(look.focus_among(count)))]).choosing(count)
+}
+
+fn rows_table(samples: &Samples, columns: &[usize], digits: usize) -> Table {
+    let titles =
+        ["t".to_owned()].into_iter().chain(columns.iter().map(|&column| samples.series()[column].name.clone()));
+    let row = |(row, &t): (usize, &f64)| {
+        [Cell::Number(t, 10)]
+            .into_iter()
+            .chain(columns.iter().map(|&column| Cell::Number(samples.row(row)[column], digits)))
+            .collect()
+    };
+    Table::in_order(titles, 2, samples.times.iter().enumerate().map(row))
+}
+
+/// The controls of an optimum first, then the curves that are shown, then the other states, as far as there is room.
+fn rows(run: &Run, look: &Look) -> Result<Page> {
+    let samples =
+        Samples::new(run.trajectory(), run.times(&look.rows, if look.focus.is_some() { 100.0 } else { 12.0 })?)?;
+    let of_kind = |kind: SeriesKind| {
+        (0..samples.series().len())
+            .filter(|&column| samples.series()[column].kind == kind)
+            .take(MOST_COLUMNS)
+            .collect::<Vec<_>>()
+    };
+    let picked = chosen(&run.instance().model, look).into_iter().filter_map(|pick| samples.find(&pick.name()));
+    let mut columns = Vec::new();
+    for column in of_kind(SeriesKind::Control)
+        .into_iter()
+        .filter(|_| run.optimum().is_some())
+        .chain(picked)
+        .chain(of_kind(SeriesKind::State))
+    {
+        columns.extend((!columns.contains(&column) && columns.len() < MOST_COLUMNS).then_some(column));
+    }
+    let table = rows_table(&samples, &columns, if matches!(look.rows, Rows::At(_)) { 10 } else { 6 });
+    let (count, settings) = (table.rows.len(), &run.trajectory().settings);
+    let method =
+        settings.step.map(|step| Block::text(format!("By {} with a step of {}.", settings.method.name, number(step))));
+    Ok(Page::of([Block::Table(table.focused(look.focus_among(count)))].into_iter().chain(method)).choosing(count))
+}
+
+pub fn data(run: &Run, rows: &Rows) -> Result<Table> {
+    let samples = Samples::new(run.trajectory(), run.times(rows, 100.0)?)?;
+    Ok(rows_table(&samples, &samples.reported(), 17))
+}

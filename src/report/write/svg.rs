@@ -1,0 +1,299 @@
+//! A page as SVG for a paper: black on white, with colours that survive colour blindness (Okabe and Ito 2008).
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::base::text::{printable, significant};
+use crate::report::draw::{self, Glyphs, Pen};
+use crate::report::ticks::{Scale, clip};
+use crate::report::{Axis, Block, Chart, HeatMap, Ink, Page, Strips, Stroke, Trace};
+
+const WIDTH: f64 = 720.0;
+const LEFT: f64 = 84.0;
+const RIGHT: f64 = WIDTH - 28.0;
+const LINE: f64 = 18.0;
+/// A generous width of one character, since the font is the reader's.
+const CHARACTER: f64 = 7.2;
+const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"];
+
+#[derive(Default)]
+struct Sheet {
+    elements: Vec<String>,
+    /// How far down it has been filled.
+    y: f64,
+}
+
+/// The left, the top, the width and the height of a plot.
+#[derive(Clone, Copy)]
+struct Frame([f64; 4]);
+
+impl Frame {
+    fn at(self, [across, up]: [f64; 2]) -> [f64; 2] {
+        [self.0[0] + across * self.0[2], self.0[1] + (1.0 - up) * self.0[3]]
+    }
+}
+
+fn escaped(text: &str) -> String {
+    printable(text)
+        .replace(['\u{fffe}', '\u{ffff}'], "?")
+        .replace('&', "&amp;")
+        .replace('<', "&lt;")
+        .replace('>', "&gt;")
+        .replace('"', "&quot;")
+}
+
+fn colour(ink: Ink) -> &'static str {
+    match ink {
+        Ink::Series(series) => COLOURS[series % COLOURS.len()],
+        Ink::Faint => "#888888",
+        Ink::Bad => "#b00020",
+        _ => "#000000",
+    }
+}
+
+/// From near white to dark blue.
+fn heat(level: f64) -> String {
+    let [red, green, blue] = [(247.0, 8.0), (251.0, 48.0), (255.0, 107.0)]
+        .map(|(from, to): (f64, f64)| (from + level.clamp(0.0, 1.0) * (to - from)) as u8);
+    if level.is_nan() { "#cccccc".into() } else { format!("#{red:02x}{green:02x}{blue:02x}") }
+}
+
+pub fn draw(title: &str, page: &Page) -> String {
+    let mut sheet = Sheet { y: 28.0, ..Sheet::default() };
+    sheet.text([WIDTH / 2.0, sheet.y], "middle", r#" font-size="15" font-weight="bold""#, title);
+    sheet.y += 12.0;
+    for block in page.leaves() {
+        match block {
+            Block::Chart(chart) => sheet.chart(chart),
+            Block::Strips(strips) => sheet.strips(strips),
+            Block::Heat(map) => sheet.heat_map(map),
+            words => {
+                for line in draw::alone(words, 100, Pen { glyphs: Glyphs::Braille, colour: true }) {
+                    sheet.y += 15.0;
+                    sheet.text(
+                        [24.0, sheet.y],
+                        "start",
+                        r#" font-family="monospace" font-size="11" xml:space="preserve""#,
+                        line.text().trim_end(),
+                    );
+                }
+                sheet.y += 8.0;
+            }
+        }
+    }
+    let height = sheet.y.ceil() + 14.0;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n\
+         <title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}\n</svg>\n",
+        escaped(title),
+        sheet.elements.join("\n")
+    )
+}
+
+impl Sheet {
+    fn text(&mut self, [x, y]: [f64; 2], anchor: &str, attributes: &str, text: &str) {
+        self.elements.push(format!(
+            r#"<text x="{x:.1}" y="{y:.1}" text-anchor="{anchor}"{attributes}>{}</text>"#,
+            escaped(text)
+        ));
+    }
+
+    fn segment(&mut self, [x1, y1]: [f64; 2], [x2, y2]: [f64; 2], colour: &str) {
+        self.elements.push(format!(
+            r#"<line x1="{x1:.1}" y1="{y1:.1}" x2="{x2:.1}" y2="{y2:.1}" stroke="{colour}" stroke-width="0.8"/>"#
+        ));
+    }
+
+    fn rectangle(&mut self, [x, y, width, height]: [f64; 4], fill: &str) {
+        self.elements.push(format!(r#"<rect x="{x:.2}" y="{y:.2}" width="{width:.2}" height="{height:.2}" fill="{fill}" shape-rendering="crispEdges"/>"#));
+    }
+
+    /// `places` are shares of the frame.
+    fn trace(&mut self, trace: &Trace, places: &[[f64; 2]], frame: Frame) {
+        let colour = colour(trace.ink);
+        if let Stroke::Dots | Stroke::Marks(_) = trace.stroke {
+            let (radius, fill) = (
+                if trace.stroke == Stroke::Dots { 0.9 } else { 3.2 },
+                if trace.stroke == Stroke::Marks('○') { "white" } else { colour },
+            );
+            let marks = places.iter().filter(|&&place| clip(place, place).is_some()).map(|&place| frame.at(place));
+            return self.elements.extend(marks.map(|[x, y]| match trace.stroke {
+                Stroke::Marks('◆') => format!(r#"<path d="M{x:.1} {y:.1}m0 -5l5 5l-5 5l-5 -5z" fill="{fill}"/>"#),
+                Stroke::Marks('▲') => format!(r#"<path d="M{x:.1} {y:.1}m0 -5l5 9h-10z" fill="{fill}"/>"#),
+                _ => format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{fill}" stroke="{colour}"/>"#),
+            }));
+        }
+        let (mut path, mut last) = (String::new(), String::new());
+        for ends in places.windows(2).filter_map(|pair| clip(pair[0], pair[1])) {
+            let [from, to] = ends.map(|end| frame.at(end)).map(|[x, y]| format!("{x:.2} {y:.2}"));
+            path.extend(
+                [(from != last).then(|| format!("M{from}")), (to != from).then(|| format!("L{to}"))]
+                    .into_iter()
+                    .flatten(),
+            );
+            last = to;
+        }
+        let dashes = if trace.stroke == Stroke::Dashed { r#" stroke-dasharray="5 4""# } else { "" };
+        self.elements.push(format!(
+            r#"<path d="{path}" fill="none" stroke="{colour}" stroke-width="1.7" stroke-linejoin="round"{dashes}/>"#
+        ));
+    }
+
+    fn x_axis(&mut self, axis: &Axis, scale: &Scale, frame: Frame) {
+        self.segment(frame.at([0.0, 0.0]), frame.at([1.0, 0.0]), "black");
+        for tick in &scale.ticks {
+            let [x, y] = frame.at([tick.share, 0.0]);
+            self.segment([x, y], [x, y + 5.0], "black");
+            self.text([x, y + 18.0], "middle", "", &tick.label);
+            tick.date.iter().for_each(|date| self.text([x, y + 32.0], "middle", r##" fill="#555555""##, date));
+        }
+        self.y = frame.at([0.0, 0.0])[1] + if axis.dates.is_some() { 50.0 } else { 36.0 };
+        self.text([frame.at([0.5, 0.0])[0], self.y], "middle", "", &axis.label);
+        self.y += 10.0;
+    }
+
+    fn y_axis(&mut self, label: &str, scale: &Scale, frame: Frame) {
+        self.segment(frame.at([0.0, 0.0]), frame.at([0.0, 1.0]), "black");
+        for tick in &scale.ticks {
+            let [x, y] = frame.at([0.0, tick.share]);
+            self.segment([x - 5.0, y], [x, y], "black");
+            self.text([x - 8.0, y + 4.0], "end", "", &tick.label);
+        }
+        let middle = frame.at([0.0, 0.5])[1];
+        self.text([20.0, middle], "middle", &format!(r#" transform="rotate(-90 20 {middle:.1})""#), label);
+    }
+
+    fn chart(&mut self, chart: &Chart) {
+        let mut x = RIGHT;
+        for trace in chart.traces.iter().filter(|trace| !trace.name.is_empty()) {
+            let width = 44.0 + CHARACTER * trace.name.width() as f64;
+            if x + width > RIGHT {
+                (x, self.y) = (LEFT, self.y + LINE);
+            }
+            let sample: &[[f64; 2]] = if matches!(trace.stroke, Stroke::Marks(_)) {
+                &[[0.5, 0.0]]
+            } else {
+                &[[0.0, 0.0], [0.25, 0.0], [0.5, 0.0], [0.75, 0.0], [1.0, 0.0]]
+            };
+            self.trace(trace, sample, Frame([x, self.y - 4.0, 24.0, 0.0]));
+            self.text([x + 30.0, self.y], "start", "", &trace.name);
+            x += width;
+        }
+        let (frame, [across, up]) = (Frame([LEFT, self.y + 14.0, RIGHT - LEFT, 300.0]), chart.scales([9, 7]));
+        up.ticks
+            .iter()
+            .for_each(|tick| self.segment(frame.at([0.0, tick.share]), frame.at([1.0, tick.share]), "#e4e4e4"));
+        for trace in &chart.traces {
+            self.trace(
+                trace,
+                &trace.points.iter().map(|point| [across.share(point.0), up.share(point.1)]).collect::<Vec<_>>(),
+                frame,
+            );
+        }
+        let label = match (chart.title.as_str(), chart.y.label.as_str()) {
+            ("", "") => chart
+                .traces
+                .iter()
+                .filter(|trace| trace.stroke == Stroke::Solid)
+                .take(4)
+                .map(|trace| trace.name.as_str())
+                .collect::<Vec<_>>()
+                .join(", "),
+            (only, "") | ("", only) => only.to_owned(),
+            (title, unit) => format!("{title} ({unit})"),
+        };
+        self.y_axis(&label, &up, frame);
+        self.x_axis(&chart.x, &across, frame);
+    }
+
+    fn strips(&mut self, strips: &Strips) {
+        self.y += LINE;
+        self.text([WIDTH / 2.0, self.y], "middle", "", &strips.title);
+        let widest = |text: fn(&crate::report::Strip) -> &String| {
+            strips.rows.iter().map(|row| text(row).width().min(28)).max().unwrap_or(0) as f64 * CHARACTER
+        };
+        let (left, pitch) = (24.0 + widest(|row| &row.name), if strips.bars { 56.0 } else { 12.0 });
+        let frame =
+            Frame([left, self.y + 8.0, RIGHT - left - widest(|row| &row.note), pitch * strips.rows.len() as f64]);
+        for (index, strip) in strips.rows.iter().enumerate() {
+            let row =
+                Frame([frame.0[0], frame.0[1] + pitch * index as f64 + pitch / 8.0, frame.0[2], pitch * 7.0 / 8.0]);
+            let (count, middle, small) = (
+                strip.levels.len() as f64,
+                row.at([0.0, 0.5])[1] + 4.0,
+                if strips.bars { "" } else { r#" font-size="10""# },
+            );
+            self.text([left - 8.0, middle], "end", small, &strip.name);
+            self.text([RIGHT + 12.0, middle], "end", small, &strip.note);
+            if strips.bars {
+                let outline = strip
+                    .levels
+                    .iter()
+                    .enumerate()
+                    .map(|(k, &level)| [k as f64 / (count - 1.0), if level.is_finite() { level } else { 0.0 }]);
+                let points: Vec<String> = [[0.0, 0.0]]
+                    .into_iter()
+                    .chain(outline)
+                    .chain([[1.0, 0.0]])
+                    .map(|place| row.at(place))
+                    .map(|[x, y]| format!("{x:.1},{y:.1}"))
+                    .collect();
+                self.elements.push(format!(
+                    r#"<polygon points="{}" fill="{}"/>"#,
+                    points.join(" "),
+                    colour(Ink::Series(index))
+                ));
+                continue;
+            }
+            let mut done = 0.0;
+            for same in strip.levels.chunk_by(|a, b| (a * 12.0).round() == (b * 12.0).round()) {
+                self.rectangle(
+                    [row.at([done / count, 0.0])[0], row.0[1], row.0[2] * same.len() as f64 / count, row.0[3]],
+                    &heat((same[0] * 12.0).round() / 12.0),
+                );
+                done += same.len() as f64;
+            }
+        }
+        self.x_axis(&strips.x, &Scale::new(&strips.x, std::iter::empty(), 9), frame);
+    }
+
+    fn heat_map(&mut self, map: &HeatMap) {
+        const CELLS: usize = 72;
+        let ([low, high], share) = (map.range(), |k: usize| k as f64 / CELLS as f64);
+        self.y += LINE;
+        self.text([LEFT + 190.0, self.y], "end", "", &format!("{}: {}", map.title, significant(low, 3)));
+        (0..20).for_each(|k| {
+            self.rectangle([LEFT + 196.0 + 6.0 * f64::from(k), self.y - 10.0, 6.0, 12.0], &heat(f64::from(k) / 19.0))
+        });
+        self.text([LEFT + 322.0, self.y], "start", "", &significant(high, 3));
+        let frame = Frame([LEFT, self.y + 12.0, RIGHT - LEFT, 380.0]);
+        let cells = || (0..CELLS).flat_map(|i| (0..CELLS).map(move |j| (i, j)));
+        for (i, j) in cells() {
+            let ([x, y], value) = (
+                frame.at([share(i), share(j + 1)]),
+                map.at(&map.values, [share(i), share(j)].map(|corner| corner + share(1) / 2.0)),
+            );
+            self.rectangle(
+                [x, y, frame.0[2] * share(1), frame.0[3] * share(1)],
+                &heat((value - low) / (high - low).max(f64::MIN_POSITIVE)),
+            );
+        }
+        if let Some((name, signs)) = &map.contour {
+            let line = Trace::new(name, 1, []);
+            let crossing = |from: [f64; 2], to: [f64; 2]| {
+                let (a, b) = (map.at(signs, from), map.at(signs, to));
+                (a * b < 0.0).then(|| [0, 1].map(|axis| from[axis] + a / (a - b) * (to[axis] - from[axis])))
+            };
+            let mut places = Vec::new();
+            for (i, j) in cells() {
+                let corners =
+                    [(i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1), (i, j)].map(|(i, j)| [share(i), share(j)]);
+                places.extend(corners.windows(2).filter_map(|edge| crossing(edge[0], edge[1])).chain([[f64::NAN; 2]]));
+            }
+            self.trace(&line, &places, frame);
+            self.trace(&line, &[[0.0, 0.0], [1.0, 0.0]], Frame([RIGHT - 100.0, self.y - 4.0, 24.0, 0.0]));
+            self.text([RIGHT - 70.0, self.y], "start", "", name);
+        }
+        self.y_axis(&map.axes[1].0.label, &Scale::new(&map.axes[1].0, std::iter::empty(), 7), frame);
+        self.x_axis(&map.axes[0].0, &Scale::new(&map.axes[0].0, std::iter::empty(), 9), frame);
+    }
+}

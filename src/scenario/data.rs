@@ -1,0 +1,219 @@
+//! Sets, tables and inputs read from CSV files.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::Points;
+use super::cells::{self, Order};
+use super::document::{Fields, Item};
+use super::files::{decode, reason};
+use super::read::Reader;
+use super::sheet::{Row, Sheet};
+use crate::base::{Error, Result, Source, Span, Text, limits};
+
+pub const CSV_KEYS: [&str; 5] = ["csv", "key", "column", "decimal", "dates"];
+
+/// Numbers by label. `model` matches the labels to sets.
+#[derive(Debug)]
+pub struct DataTable {
+    /// Of the file's name in the scenario.
+    pub span: Span,
+    /// For each subscript, the distinct labels and where each first stands.
+    pub labels: Vec<Vec<(String, Span)>>,
+    /// For each value, a position in each list of `labels`.
+    pub keys: Vec<u32>,
+    pub values: Vec<f64>,
+    /// In a list of pairs, a missing pair reads as 0.
+    pub sparse: bool,
+}
+
+struct Collector<'a> {
+    sheet: &'a Sheet,
+    table: DataTable,
+    positions: Vec<FxHashMap<String, u32>>,
+    seen: FxHashMap<u128, f64>,
+}
+
+impl Collector<'_> {
+    /// `cells` hold the labels. A `mirror` may repeat a pair that the file gives too, if the values agree.
+    fn add(&mut self, cells: &[(&Row, usize)], value: f64, mirror: bool) -> Result<()> {
+        let first_key = self.table.keys.len();
+        for (axis, &(row, column)) in cells.iter().enumerate() {
+            let (label, labels) = (row.cell(column), &mut self.table.labels[axis]);
+            let position = self.positions[axis].get(label).copied().unwrap_or(labels.len() as u32);
+            if position as usize == labels.len() {
+                labels.push((label.to_owned(), self.sheet.span(row, column)));
+                self.positions[axis].insert(label.to_owned(), position);
+            }
+            self.table.keys.push(position);
+        }
+        let key = self.table.keys[first_key..].iter().fold(0, |key, &position| key << 21 | u128::from(position));
+        let fail = |problem: &str, help: &str| {
+            let labels: Vec<&str> = cells.iter().map(|&(row, column)| row.cell(column)).collect();
+            Err(Error::at(&self.sheet.span(cells[0].0, cells[0].1), format!("`{}` {problem}", labels.join(", ")))
+                .help(help))
+        };
+        match self.seen.insert(key, value) {
+            None if self.table.values.len() >= limits::ELEMENTS => {
+                return fail("is past the limit of 2,000,000 values in one table", "use fewer rows");
+            }
+            None => self.table.values.push(value),
+            Some(earlier) if mirror && earlier == value => self.table.keys.truncate(first_key),
+            Some(_) if mirror => {
+                return fail(
+                    "has another value in the other direction",
+                    "make them agree, or remove `symmetric = true`",
+                );
+            }
+            Some(_) => return fail("is given twice", "keep one of the two"),
+        }
+        Ok(())
+    }
+}
+
+impl Reader<'_> {
+    fn sheet(&self, fields: Fields<'_>, columns: &[Text]) -> Result<Sheet> {
+        let name = fields.need("csv")?.text()?;
+        let relative = PathBuf::from(name.value.replace('\\', "/"));
+        let path = self.data_path(&relative);
+        let bytes = self.origin.bytes(&path, limits::DATA_BYTES).map_err(|error| {
+            Error::at(&name.span, format!("cannot read `{}`: {}", path.display(), reason(&error)))
+                .help("name a CSV file, by its path from the scenario's folder")
+        })?;
+        if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
+            return Err(Error::at(&name.span, "this is a workbook, not a CSV file").help("save the sheet as CSV"));
+        }
+        Sheet::open(Source::new(path.display().to_string(), decode(&bytes).0), columns, &name.span)
+    }
+
+    pub fn csv_labels(&self, item: &Item) -> Result<Vec<String>> {
+        let fields = item.fields("this set", &["csv", "column", "about"])?;
+        let name = fields.need("column")?.text()?;
+        let sheet = self.sheet(fields, std::slice::from_ref(&name))?;
+        let column = sheet.column(&name)?;
+        let rows = sheet.rows().take(limits::ELEMENTS + 1);
+        distinct_labels(
+            rows.map(|row| row.map(|row| (row.cell(column).to_owned(), sheet.span(&row, column)))),
+            &item.span,
+        )
+    }
+
+    pub fn csv_table(&self, fields: Fields<'_>) -> Result<Arc<DataTable>> {
+        let mut names = fields.read_or_default("key", Item::texts)?;
+        let grid = names.is_empty() && fields.get("column").is_none();
+        let arity = if grid { 2 } else { names.len() };
+        if !grid {
+            let key = fields.need("key")?;
+            if !(1..=6).contains(&arity) {
+                return Err(Error::at(&key.span, "`key` names from one to six columns"));
+            }
+            names.push(fields.need("column")?.text()?);
+        }
+        let sheet = self.sheet(fields, &names)?;
+        let columns: Vec<usize> = names.iter().map(|name| sheet.column(name)).collect::<Result<_>>()?;
+        let value_columns = if grid { (1..sheet.header.width()).collect() } else { vec![columns[arity]] };
+        let mark = decimal_mark(fields, &sheet, &value_columns)?;
+        let span = fields.need("csv")?.span.clone();
+        let table = DataTable {
+            span,
+            labels: vec![Vec::new(); arity],
+            keys: Vec::new(),
+            values: Vec::new(),
+            sparse: !grid && arity > 1,
+        };
+        let mut collector = Collector {
+            sheet: &sheet,
+            table,
+            positions: vec![FxHashMap::default(); arity],
+            seen: FxHashMap::default(),
+        };
+        let symmetric = fields.read_or_default("symmetric", Item::flag)?;
+        if symmetric && arity != 2 {
+            return Err(Error::at(
+                &fields.need("symmetric")?.span,
+                "only a table with two subscripts can be symmetric",
+            ));
+        }
+        for &mirror in [false, true].iter().take(1 + usize::from(symmetric)) {
+            for row in sheet.rows() {
+                let row = row?;
+                for &column in &value_columns {
+                    let mut cells = match grid {
+                        true => vec![(&row, 0), (&sheet.header, column)],
+                        false => columns[..arity].iter().map(|&key| (&row, key)).collect(),
+                    };
+                    cells.rotate_left(usize::from(mirror));
+                    collector.add(&cells, sheet.number(&row, column, mark)?, mirror)?;
+                }
+            }
+        }
+        Ok(Arc::new(collector.table))
+    }
+
+    pub fn csv_points(&self, fields: Fields<'_>) -> Result<Points> {
+        let names = [fields.need("key")?.text()?, fields.need("column")?.text()?];
+        let sheet = self.sheet(fields, &names)?;
+        let (key, column) = (sheet.column(&names[0])?, sheet.column(&names[1])?);
+        let stated = fields.read("dates", |item| match item.string()?.as_str() {
+            "dmy" => Ok(Order::DayFirst),
+            "mdy" => Ok(Order::MonthFirst),
+            _ => Err(Error::at(&item.span, "`dates` is \"dmy\" or \"mdy\"")),
+        })?;
+        let first = sheet
+            .rows()
+            .next()
+            .ok_or_else(|| Error::at(&fields.table.span, "this file has no rows under its header"))??;
+        let dated =
+            [Order::DayFirst, Order::MonthFirst].iter().any(|&order| cells::date(first.cell(key), order).is_some());
+        let order = stated.or_else(|| dated.then(|| sheet.date_order(key)).flatten());
+        let mark = decimal_mark(fields, &sheet, &[key, column])?;
+        let (mut points, mut seen) = (Vec::new(), FxHashSet::default());
+        for row in sheet.rows() {
+            let row = row?;
+            let span = sheet.span(&row, key);
+            let time = if dated {
+                self.clock.elapsed(sheet.date(&row, key, order)?, &span)?
+            } else {
+                sheet.number(&row, key, mark)?
+            };
+            if !seen.insert(time.to_bits()) {
+                return Err(Error::at(&span, format!("`{}` is given twice", row.cell(key))).help("keep one of the two"));
+            }
+            if points.len() >= limits::STOPS {
+                return Err(Error::at(&span, "an input has at most 1,000,000 points").help("thin the data"));
+            }
+            points.push((time, sheet.number(&row, column, mark)?));
+        }
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(Points::Read { points, since_start: dated })
+    }
+}
+
+fn decimal_mark(fields: Fields<'_>, sheet: &Sheet, columns: &[usize]) -> Result<Option<char>> {
+    let stated = fields.read("decimal", |item| match item.string()?.as_str() {
+        "." => Ok('.'),
+        "," => Ok(','),
+        _ => Err(Error::at(&item.span, "`decimal` is \".\" or \",\"")),
+    })?;
+    Ok(stated.or_else(|| sheet.decimal_mark(columns)))
+}
+
+pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, whole: &Span) -> Result<Vec<String>> {
+    let (mut labels, mut seen) = (Vec::new(), FxHashSet::default());
+    for label in found {
+        let (label, span) = label?;
+        if label.is_empty() {
+            return Err(Error::at(&span, "a label cannot be empty").help("fill it in, or remove it"));
+        }
+        if !seen.insert(label.clone()) {
+            return Err(Error::at(&span, format!("the label `{label}` is given twice")).help("keep one of the two"));
+        }
+        labels.push(label);
+    }
+    if !(1..=limits::ELEMENTS).contains(&labels.len()) {
+        return Err(Error::at(whole, "a set has from 1 to 2,000,000 labels"));
+    }
+    Ok(labels)
+}

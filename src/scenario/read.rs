@@ -1,0 +1,334 @@
+//! The tables of a scenario file that describe the model.
+
+use std::cell::RefCell;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::clock::{Clock, days_in};
+use super::data::{CSV_KEYS, distinct_labels};
+use super::document::{self, Fields, Item, Shape};
+use super::experiments::solver_choice;
+use super::files::{Origin, builtin_names};
+use super::*;
+use crate::base::error::Faults;
+use crate::base::{Error, Result, Source, Text};
+use crate::expr::parser;
+use crate::expr::syntax::{Expr, Key, Statement, Word};
+
+const FORMAT: f64 = 1.0;
+const NOTES: [&str; 3] = ["unit", "about", "range"];
+const TOP: [&str; 22] = [
+    "format",
+    "title",
+    "about",
+    "source",
+    "topic",
+    "notice",
+    "time",
+    "sets",
+    "parameters",
+    "states",
+    "controls",
+    "inputs",
+    "model",
+    "events",
+    "objective",
+    "costates",
+    "metrics",
+    "variants",
+    "sweeps",
+    "checks",
+    "solver",
+    "plot",
+];
+
+pub struct Reader<'a> {
+    pub origin: &'a Origin,
+    pub clock: Clock,
+    /// The data files read so far; None when reading a flag.
+    files: Option<RefCell<Vec<PathBuf>>>,
+    faults: RefCell<Faults>,
+}
+
+impl Spec {
+    pub fn load(origin: Origin) -> Result<Self> {
+        Self::parse(&origin.source()?, origin)
+    }
+
+    /// By topic, from the simplest on, and then by name.
+    pub fn builtins() -> Vec<Self> {
+        let mut specs: Vec<Self> =
+            builtin_names().filter_map(|name| Self::load(Origin::Builtin(name.into())).ok()).collect();
+        let place = |spec: &Self| topics().position(|topic| spec.topic.as_deref() == Some(topic)).unwrap_or(usize::MAX);
+        specs.sort_by_cached_key(|spec| (place(spec), spec.topic.clone(), spec.origin.name()));
+        specs
+    }
+
+    pub fn parse(source: &Arc<Source>, origin: Origin) -> Result<Self> {
+        let root = document::parse(source)?;
+        if let Some(format) = root.get("format")
+            && format.number()? != FORMAT
+        {
+            let message =
+                format!("this file is in format {}, and this epiterm reads format {FORMAT}", format.span.text());
+            return Err(Error::at(&format.span, message).help("install a newer epiterm"));
+        }
+        let top = root.fields("the scenario", &TOP)?;
+        let table = |name: &str, example: &str| {
+            root.get(name).ok_or_else(|| {
+                Error::at(&root.span, format!("the scenario has no [{name}]"))
+                    .help(format!("add [{name}] with a line such as `{example}`"))
+            })
+        };
+        let time = table("time", "end = 100")?.fields("[time]", &["start", "end", "unit", "date"])?;
+        let states = table("states", "S = 0.99")?;
+        let model_keys = ["equations", "infected", "signed", "new_infections", "disease_free"];
+        let model = table("model", "equations = \"S -> I : beta * S * I\"")?.fields("[model]", &model_keys)?;
+        if states.pairs()?.is_empty() {
+            return Err(Error::at(&states.span, "there are no states")
+                .help("declare each with its initial value, as in `S = 0.99`"));
+        }
+        Reader { origin: &origin, clock: clock(time)?, files: Some(RefCell::default()), faults: RefCell::default() }
+            .spec(top, time, model)
+    }
+}
+
+fn topics() -> std::str::Lines<'static> {
+    include_str!("../../scenarios/topics.txt").lines()
+}
+
+fn clock(time: Fields<'_>) -> Result<Clock> {
+    let unit = time.read("unit", Item::string)?.unwrap_or("day".into());
+    let date = time.read("date", |item| match item.as_date() {
+        Some(_) if days_in(&unit).is_none() => {
+            Err(Error::at(&item.span, format!("dates cannot be counted in `{unit}`"))
+                .help("set `unit` to day, week, month, year, hour, minute or second"))
+        }
+        date => date.ok_or_else(|| item.mismatch("a date, as in `date = 2020-05-08`")),
+    })?;
+    Ok(Clock { unit, date })
+}
+
+impl<'a> Reader<'a> {
+    pub fn for_flags(spec: &'a Spec) -> Self {
+        Self { origin: &spec.origin, clock: spec.clock.clone(), files: None, faults: RefCell::default() }
+    }
+
+    pub fn data_path(&self, relative: &Path) -> PathBuf {
+        match &self.files {
+            Some(files) if !files.borrow().iter().any(|file| file == relative) => {
+                files.borrow_mut().push(relative.to_owned())
+            }
+            None if relative.exists() => return relative.to_owned(),
+            _ => {}
+        }
+        self.origin.beside(relative)
+    }
+
+    /// Notes a fault and goes on, so that one run reports several.
+    fn keep<T>(&self, result: Result<T>) -> Option<T> {
+        self.faults.borrow_mut().keep(result)
+    }
+
+    fn optional<T>(&self, item: Option<&Item>, read: impl FnOnce(&Item) -> Result<T>) -> Option<T> {
+        item.and_then(|item| self.keep(read(item)))
+    }
+
+    fn each<T>(&self, table: Option<&Item>, read: impl Fn(&Text, &Item) -> Result<T>) -> Vec<T> {
+        let pairs = table.and_then(|table| self.keep(table.pairs())).unwrap_or_default();
+        pairs.iter().filter_map(|(key, item)| self.keep(read(key, item))).collect()
+    }
+
+    fn listed<T>(&self, list: Option<&Item>, read: impl Fn(&Item) -> Result<T>) -> Vec<T> {
+        list.map(Item::items).unwrap_or_default().iter().filter_map(|item| self.keep(read(item))).collect()
+    }
+
+    fn entries(&self, table: Option<&Item>) -> Vec<Entry> {
+        self.each(table, |key, item| {
+            let (value, notes) = self.value(item)?;
+            Ok(Entry { key: parser::key(key)?, value, notes })
+        })
+    }
+
+    fn spec(self, top: Fields<'_>, time: Fields<'_>, model: Fields<'_>) -> Result<Spec> {
+        let text = |key: &str| self.optional(top.get(key), Item::string);
+        let (costates, use_costates) = self.optional(top.get("costates"), costates).unwrap_or_default();
+        let solver = |item: &Item| solver_choice(item.fields("[solver]", &["method", "step", "rtol", "atol"])?);
+        let mut spec = Spec {
+            origin: self.origin.clone(),
+            data_files: Vec::new(),
+            title: text("title"),
+            about: text("about"),
+            source: text("source"),
+            topic: text("topic"),
+            notice: text("notice"),
+            clock: self.clock.clone(),
+            start: self.optional(time.get("start"), Item::expression),
+            end: self.moment(time.need("end")?)?,
+            sets: self.each(top.get("sets"), |name, item| self.set(name, item)),
+            parameters: self.entries(top.get("parameters")),
+            states: self.entries(top.get("states")),
+            controls: self.each(top.get("controls"), |key, item| self.control(key, item)),
+            inputs: self.each(top.get("inputs"), |name, item| self.input(name, item)),
+            equations: self.keep(model.need("equations").and_then(statements)).unwrap_or_default(),
+            infected: self.listed(model.get("infected"), key),
+            signed: self.listed(model.get("signed"), key),
+            new_infections: model.get("new_infections").map(|table| self.entries(Some(table))),
+            disease_free: model.get("disease_free").map(|table| self.entries(Some(table))),
+            events: self.listed(top.get("events"), |item| self.event(item)),
+            objective: self.optional(top.get("objective"), |item| self.objective(item)),
+            costates,
+            use_costates,
+            metrics: self.entries(top.get("metrics")),
+            variants: self.each(top.get("variants"), |name, item| self.variant(name, item)),
+            sweeps: self.each(top.get("sweeps"), |name, item| self.sweep(name, item)),
+            checks: self.listed(top.get("checks"), |item| self.check(item)),
+            solver: self.optional(top.get("solver"), solver).unwrap_or_default(),
+            plot: self.optional(top.get("plot"), |item| self.plot(item)).unwrap_or_default(),
+        };
+        self.faults.into_inner().finish()?;
+        spec.data_files = self.files.unwrap_or_default().into_inner();
+        Ok(spec)
+    }
+
+    pub fn value(&self, item: &Item) -> Result<(Value, Notes)> {
+        match &item.shape {
+            Shape::List(items) => {
+                let values = items.iter().map(|item| self.value(item).map(|value| value.0)).collect::<Result<_>>()?;
+                Ok((Value::List(values, item.span.clone()), Notes::default()))
+            }
+            Shape::Table(_) if item.get("csv").is_some() => {
+                let fields = item.fields("this table", &[&CSV_KEYS[..], &NOTES, &["symmetric"]].concat())?;
+                Ok((Value::Table(self.csv_table(fields)?), notes(fields)?))
+            }
+            Shape::Table(_) => {
+                let fields = item.fields("this value", &["value", "unit", "about", "range", "csv"])?;
+                Ok((self.value(fields.need("value")?)?.0, notes(fields)?))
+            }
+            _ => Ok((Value::Expr(item.expression()?), Notes::default())),
+        }
+    }
+
+    pub fn moment(&self, item: &Item) -> Result<Moment> {
+        Ok(match item.as_date() {
+            Some(date) => {
+                Moment { time: Expr::number(self.clock.elapsed(date, &item.span)?, &item.span), since_start: true }
+            }
+            None => Moment { time: item.expression()?, since_start: false },
+        })
+    }
+
+    fn set(&self, name: &Text, item: &Item) -> Result<Set> {
+        let label = |item: &Item| match item.shape {
+            Shape::Number(_) => Ok((item.span.text().to_owned(), item.span.clone())),
+            _ => Ok((item.string()?.trim().to_owned(), item.span.clone())),
+        };
+        let labels = match &item.shape {
+            Shape::List(items) => distinct_labels(items.iter().map(label), &item.span)?,
+            Shape::Table(_) => self.csv_labels(item)?,
+            _ => return Err(item.mismatch("a list of labels, or `{ csv = \"file.csv\", column = \"id\" }`")),
+        };
+        Ok(Set { name: plain_name(name, "a set")?, labels })
+    }
+
+    fn control(&self, key: &Text, item: &Item) -> Result<ControlEntry> {
+        item.pairs().map_err(|_| item.mismatch("its bounds, as in `{ min = 0, max = 1 }`, or `{}` for none"))?;
+        let fields = item.fields("this control", &["min", "max", "baseline", "unit", "about"])?;
+        let [min, max, baseline] = Bound::ALL.map(|bound| fields.read(bound.0, |item| Ok(self.value(item)?.0)));
+        Ok(ControlEntry { key: parser::key(key)?, bounds: [min?, max?, baseline?], notes: notes(fields)? })
+    }
+
+    fn input(&self, name: &Text, item: &Item) -> Result<Input> {
+        let fields = item.fields("this input", &[&CSV_KEYS[..], &["points", "between", "unit", "about"]].concat())?;
+        let choices = "`between = \"step\"` holds each value, and `between = \"linear\"` joins the points";
+        let between = fields.need("between").map_err(|error| error.help(choices))?.text()?;
+        if !["step", "linear"].contains(&between.value.as_str()) {
+            return Err(Error::at(&between.span, format!("`between` cannot be `{}`", between.value)).help(choices));
+        }
+        let point = |item: &Item| {
+            item.pair("[time, value]").and_then(|[time, value]| Ok((self.moment(time)?, value.expression()?)))
+        };
+        let points = match fields.one_of(&["points", "csv"])? {
+            ("csv", _) => self.csv_points(fields)?,
+            (_, list) if list.items().is_empty() => {
+                return Err(Error::at(&list.span, "an input needs at least one point"));
+            }
+            (_, list) => Points::Written(list.items().iter().map(point).collect::<Result<_>>()?),
+        };
+        Ok(Input {
+            name: plain_name(name, "an input")?,
+            points,
+            linear: between.value == "linear",
+            notes: notes(fields)?,
+        })
+    }
+
+    fn event(&self, item: &Item) -> Result<Event> {
+        let fields = item.fields("this event", &["at", "every", "when", "set", "about"])?;
+        let (kind, given) = fields.one_of(&["at", "every", "when"])?;
+        let trigger = match kind {
+            "at" => Trigger::At(given.items().iter().map(|time| self.moment(time)).collect::<Result<_>>()?),
+            "every" => Trigger::Every(given.expression()?),
+            _ => Trigger::When(given.expression()?),
+        };
+        Ok(Event { trigger, set: self.entries(Some(fields.need("set")?)), span: given.span.clone() })
+    }
+
+    fn objective(&self, item: &Item) -> Result<Objective> {
+        let fields = item.fields("[objective]", &["minimize", "maximize", "subject_to", "choose"])?;
+        let (sense, value) = fields.one_of(&["minimize", "maximize"])?;
+        Ok(Objective {
+            maximize: sense == "maximize",
+            value: value.expression()?,
+            subject_to: self.listed(fields.get("subject_to"), Item::expression),
+            choose: self.each(fields.get("choose"), |name, item| Ok((parser::key(name)?, range(item)?))),
+        })
+    }
+
+    fn plot(&self, item: &Item) -> Result<Plot> {
+        let fields = item.fields("[plot]", &["show", "log", "data"])?;
+        let (log, data) = (fields.read_or_default("log", Item::flag)?, fields.read_or_default("data", Item::texts)?);
+        Ok(Plot { show: self.listed(fields.get("show"), key), log, data })
+    }
+}
+
+fn key(item: &Item) -> Result<Key> {
+    parser::key(&item.text()?)
+}
+
+fn plain_name(name: &Text, what: &str) -> Result<Word> {
+    let key = parser::key(name)?;
+    if key.subscripts.is_empty() {
+        Ok(key.name)
+    } else {
+        Err(Error::at(&name.span, format!("{what} takes no subscripts")))
+    }
+}
+
+fn statements(item: &Item) -> Result<Vec<Statement>> {
+    parser::statements(&item.text()?)
+}
+
+fn costates(item: &Item) -> Result<(Vec<Statement>, bool)> {
+    let fields = item.fields("[costates]", &["equations", "use"])?;
+    Ok((statements(fields.need("equations")?)?, fields.read_or_default("use", Item::flag)?))
+}
+
+fn range(item: &Item) -> Result<[Expr; 2]> {
+    let [low, high] = item.pair("[low, high]")?;
+    let ends = [low.expression()?, high.expression()?];
+    match ends.each_ref().map(Expr::constant) {
+        [Some(low), Some(high)] if low > high => {
+            Err(Error::at(&item.span, "this range runs backwards").help("write [low, high]"))
+        }
+        _ => Ok(ends),
+    }
+}
+
+fn notes(fields: Fields<'_>) -> Result<Notes> {
+    Ok(Notes {
+        unit: fields.read("unit", Item::text)?,
+        about: fields.read("about", Item::string)?,
+        range: fields.read("range", range)?,
+    })
+}

@@ -1,0 +1,187 @@
+//! A CSV file as rows of cells under a header, whatever its separator and whatever stands above the header.
+
+use std::sync::Arc;
+
+use jiff::civil::Date;
+
+use super::cells::{self, Order};
+use crate::base::{Error, Result, Source, Span, Text};
+
+/// How many rows from the top may be titles and notes.
+const PREAMBLE: usize = 30;
+
+pub struct Sheet {
+    source: Arc<Source>,
+    separator: u8,
+    /// Where the header starts.
+    offset: usize,
+    pub header: Row,
+}
+
+#[derive(Default)]
+pub struct Row {
+    record: csv::StringRecord,
+    start: usize,
+}
+
+impl Row {
+    pub fn cell(&self, column: usize) -> &str {
+        self.record.get(column).unwrap_or_default().trim()
+    }
+
+    /// The number of cells, without the empty ones at the end.
+    pub fn width(&self) -> usize {
+        (0..self.record.len()).rfind(|&column| !self.cell(column).is_empty()).map_or(0, |last| last + 1)
+    }
+
+    fn find(&self, name: &str) -> Vec<usize> {
+        let fold = |text: &str| {
+            text.to_lowercase().split(|c: char| c.is_whitespace() || c == '_').collect::<Vec<_>>().join(" ")
+        };
+        let matching =
+            |same: &dyn Fn(&str) -> bool| (0..self.record.len()).filter(|&at| same(self.cell(at))).collect::<Vec<_>>();
+        Some(matching(&|cell| cell == name))
+            .filter(|exact| !exact.is_empty())
+            .unwrap_or_else(|| matching(&|cell| fold(cell) == fold(name)))
+    }
+}
+
+fn rows(text: &str, offset: usize, separator: u8) -> impl Iterator<Item = Row> {
+    let reader = csv::ReaderBuilder::new()
+        .delimiter(separator)
+        .has_headers(false)
+        .flexible(true)
+        .from_reader(&text.as_bytes()[offset..]);
+    let row = move |record: csv::StringRecord| {
+        let start = offset + record.position().map_or(0, |position| position.byte() as usize);
+        Row { start: text.len() - text[text.floor_char_boundary(start)..].trim_start_matches('\n').len(), record }
+    };
+    // Flexible rows of valid text cannot fail to parse.
+    reader.into_records().map_while(std::result::Result::ok).map(row).filter(|row| row.width() > 0)
+}
+
+impl Sheet {
+    /// The header is the first row that names every one of `columns` or, with none named, the first of full width.
+    pub fn open(source: Arc<Source>, columns: &[Text], at: &Span) -> Result<Self> {
+        let mut best = None;
+        for separator in *b"|\t;," {
+            let top: Vec<Row> = rows(&source.text, 0, separator).take(PREAMBLE).collect();
+            let full = top.last().map_or(0, Row::width);
+            let widths: Vec<usize> = top.iter().map(Row::width).collect();
+            for (position, row) in top.into_iter().enumerate() {
+                let named = columns.iter().filter(|column| !row.find(&column.value).is_empty()).count();
+                let regular = full > 1 && widths[position..].iter().all(|&width| width == full);
+                let rank = (named, regular, row.width() > 1, std::cmp::Reverse(row.start));
+                if best.as_ref().is_none_or(|best: &(_, _, _)| rank >= best.0) {
+                    best = Some((rank, separator, row));
+                }
+            }
+        }
+        let (_, separator, header) = best.ok_or_else(|| Error::at(at, format!("`{}` is empty", source.name)))?;
+        Ok(Self { offset: header.start, source, separator, header })
+    }
+
+    pub fn column(&self, name: &Text) -> Result<usize> {
+        match self.header.find(&name.value)[..] {
+            [column] => Ok(column),
+            [] => Err(Error::at(&name.span, format!("`{}` has no column `{}`", self.source.name, name.value)).suggest(
+                &name.value,
+                (0..self.header.width()).map(|column| self.header.cell(column)),
+                "",
+            )),
+            [_, second, ..] => {
+                Err(Error::at(&self.span(&self.header, second), format!("two columns are named `{}`", name.value))
+                    .help("rename one"))
+            }
+        }
+    }
+
+    fn all_rows(&self) -> impl Iterator<Item = Row> {
+        rows(&self.source.text, self.offset, self.separator).skip(1)
+    }
+
+    pub fn rows(&self) -> impl Iterator<Item = Result<Row>> {
+        let width = self.header.width();
+        self.all_rows().map(move |row| match row.width() {
+            wider if wider > width => Err(Error::at(
+                &self.span(&row, width),
+                format!("this row has {wider} cells, but the header has {width}"),
+            )
+            .help("put quotes round a cell that holds the separator, such as a number with a decimal comma")),
+            _ => Ok(row),
+        })
+    }
+
+    pub fn span(&self, row: &Row, column: usize) -> Span {
+        let text = &self.source.text.as_bytes()[row.start..];
+        let (mut quoted, mut start, mut passed) = (false, 0, 0);
+        let ends_cell = |&(at, &byte): &(usize, &u8)| {
+            quoted ^= byte == b'"';
+            if !quoted && byte == self.separator && passed < column {
+                (passed, start) = (passed + 1, at + 1);
+                return false;
+            }
+            !quoted && (byte == self.separator || byte == b'\n')
+        };
+        let end = text.iter().enumerate().find(ends_cell).map_or(text.len(), |found| found.0);
+        Span::new(&self.source, row.start + if passed < column { end } else { start }..row.start + end)
+    }
+
+    /// The decimal mark that these columns show, or else the one that the rest of the file shows.
+    pub fn decimal_mark(&self, columns: &[usize]) -> Option<char> {
+        let mut elsewhere = [false; 2];
+        for row in self.all_rows() {
+            for column in (0..row.width()).filter(|&column| row.cell(column).contains(['.', ','])) {
+                match cells::decimal_mark(row.cell(column)) {
+                    Some(mark) if columns.contains(&column) => return Some(mark),
+                    Some(mark) => elsewhere[usize::from(mark == ',')] = true,
+                    None => {}
+                }
+            }
+        }
+        match elsewhere {
+            [true, false] => Some('.'),
+            [false, true] => Some(','),
+            _ => None,
+        }
+    }
+
+    pub fn number(&self, row: &Row, column: usize, mark: Option<char>) -> Result<f64> {
+        let cell = row.cell(column);
+        let fail = |message: String, help: &str| Err(Error::at(&self.span(row, column), message).help(help));
+        // Commas between the cells settle a point as the decimal mark.
+        let mark = mark.or((!cell.contains(',') && (self.separator == b',' || !cell.contains('.'))).then_some('.'));
+        match (cells::number(cell, mark.unwrap_or('.')), mark) {
+            (Some(value), Some(_)) => Ok(value),
+            (Some(_), None) => fail(
+                format!("`{cell}` could be a decimal or a number of thousands"),
+                "beside `csv`, add `decimal = \",\"` or `decimal = \".\"`",
+            ),
+            _ if cell.is_empty() => fail(format!("this row has no `{}`", self.header.cell(column)), "fill the cell in"),
+            (None, Some(mark)) if cells::decimal_mark(cell).is_some() => fail(
+                format!("`{cell}` does not fit the decimal mark `{mark}` of this column"),
+                "write all its numbers one way",
+            ),
+            (None, _) => fail(format!("`{cell}` is not a number"), "write the number alone, without a unit or a note"),
+        }
+    }
+
+    pub fn date_order(&self, column: usize) -> Option<Order> {
+        self.all_rows().find_map(|row| cells::date_order(row.cell(column)))
+    }
+
+    pub fn date(&self, row: &Row, column: usize, order: Option<Order>) -> Result<Date> {
+        let cell = row.cell(column);
+        let [first, second] =
+            [Order::DayFirst, Order::MonthFirst].map(|default| cells::date(cell, order.unwrap_or(default)));
+        let fail = |message: String, help: &str| Err(Error::at(&self.span(row, column), message).help(help));
+        match first {
+            Some(date) if first == second => Ok(date),
+            Some(_) => fail(
+                format!("`{cell}` could have the day or the month first"),
+                "beside `csv`, add `dates = \"dmy\"` or `dates = \"mdy\"`",
+            ),
+            None => fail(format!("`{cell}` is not a date like the others of its column"), "write it as 2020-05-08"),
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! A scenario as its file states it.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::clock::Clock;
+use super::files::Origin;
+use super::{Check, DataTable, Layer, Sweep};
+use crate::base::{Error, Result, Span, Text};
+use crate::expr::syntax::{Expr, Key, Statement, Word};
+
+pub struct Spec {
+    pub origin: Origin,
+    /// The files that it reads, relative to itself.
+    pub data_files: Vec<PathBuf>,
+    pub title: Option<String>,
+    pub about: Option<String>,
+    pub source: Option<String>,
+    pub topic: Option<String>,
+    /// A caution shown with every result.
+    pub notice: Option<String>,
+    pub clock: Clock,
+    pub start: Option<Expr>,
+    pub end: Moment,
+    pub sets: Vec<Set>,
+    pub parameters: Vec<Entry>,
+    pub states: Vec<Entry>,
+    pub controls: Vec<ControlEntry>,
+    pub inputs: Vec<Input>,
+    pub equations: Vec<Statement>,
+    pub infected: Vec<Key>,
+    pub signed: Vec<Key>,
+    pub new_infections: Option<Vec<Entry>>,
+    pub disease_free: Option<Vec<Entry>>,
+    pub events: Vec<Event>,
+    pub objective: Option<Objective>,
+    pub costates: Vec<Statement>,
+    pub use_costates: bool,
+    pub metrics: Vec<Entry>,
+    pub variants: Vec<Variant>,
+    pub sweeps: Vec<Sweep>,
+    pub checks: Vec<Check>,
+    pub solver: SolverChoice,
+    pub plot: Plot,
+}
+
+impl Spec {
+    pub fn variant(&self, name: &Text) -> Result<Option<&Variant>> {
+        let found = self.variants.iter().find(|variant| variant.name == name.value);
+        if found.is_none() && name.value != "base" {
+            let known = ["base"].into_iter().chain(self.variants.iter().map(|variant| variant.name.as_str()));
+            return Err(Error::at(&name.span, format!("there is no variant `{}`", name.value)).suggest(
+                &name.value,
+                known,
+                "",
+            ));
+        }
+        Ok(found)
+    }
+
+    /// The overrides of these variants, the later ones last.
+    pub fn layers(&self, variants: &[Text]) -> Result<Vec<Layer>> {
+        variants
+            .iter()
+            .filter_map(|name| self.variant(name).transpose())
+            .map(|variant| Ok(variant?.set.clone()))
+            .collect()
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Value {
+    Expr(Expr),
+    List(Vec<Value>, Span),
+    Table(Arc<DataTable>),
+}
+
+impl Value {
+    pub fn span(&self) -> &Span {
+        match self {
+            Value::Expr(expr) => &expr.span,
+            Value::List(_, span) => span,
+            Value::Table(table) => &table.span,
+        }
+    }
+
+    pub fn constant(&self) -> Option<f64> {
+        if let Value::Expr(expr) = self { expr.constant() } else { None }
+    }
+}
+
+/// What the long form of a value adds to it.
+#[derive(Clone, Debug, Default)]
+pub struct Notes {
+    pub unit: Option<Text>,
+    pub about: Option<String>,
+    pub range: Option<[Expr; 2]>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Entry {
+    pub key: Key,
+    pub value: Value,
+    pub notes: Notes,
+}
+
+pub struct ControlEntry {
+    pub key: Key,
+    /// In the order of `Bound::ALL`.
+    pub bounds: [Option<Value>; 3],
+    pub notes: Notes,
+}
+
+pub struct Set {
+    pub name: Word,
+    pub labels: Vec<String>,
+}
+
+/// A time, written as such or as a date.
+#[derive(Clone, Debug)]
+pub struct Moment {
+    pub time: Expr,
+    /// A date is held as the time since `start`.
+    pub since_start: bool,
+}
+
+pub struct Input {
+    pub name: Word,
+    pub points: Points,
+    pub linear: bool,
+    pub notes: Notes,
+}
+
+pub enum Points {
+    Written(Vec<(Moment, Expr)>),
+    Read { points: Vec<(f64, f64)>, since_start: bool },
+}
+
+pub enum Trigger {
+    At(Vec<Moment>),
+    Every(Expr),
+    When(Expr),
+}
+
+pub struct Event {
+    pub trigger: Trigger,
+    pub set: Vec<Entry>,
+    pub span: Span,
+}
+
+pub struct Objective {
+    pub maximize: bool,
+    pub value: Expr,
+    pub subject_to: Vec<Expr>,
+    pub choose: Vec<(Key, [Expr; 2])>,
+}
+
+pub struct Variant {
+    pub name: String,
+    pub about: Option<String>,
+    pub set: Layer,
+}
+
+/// Solver settings from a file or from flags; what is missing takes its default.
+#[derive(Clone, Debug, Default)]
+pub struct SolverChoice {
+    pub method: Option<Text>,
+    pub step: Option<f64>,
+    pub rtol: Option<f64>,
+    pub atol: Option<f64>,
+    pub solver: Option<Text>,
+    pub damping: Option<f64>,
+}
+
+#[derive(Default)]
+pub struct Plot {
+    pub show: Vec<Key>,
+    pub log: bool,
+    pub data: Vec<Text>,
+}

@@ -1,0 +1,74 @@
+//! The relaxation calendar of an optimum, smooth or in stages.
+
+use std::sync::Arc;
+
+use super::outcome::uses_sweep;
+use super::{Run, Study};
+use crate::base::{Error, Progress, Result};
+use crate::control::calendar::{Phase, phases, relax};
+use crate::expr::{Node, Var};
+use crate::model::Reading;
+
+pub struct Calendar {
+    pub smooth: Arc<Run>,
+    pub staged: Option<Arc<Run>>,
+    pub controls: Vec<ControlPlan>,
+}
+
+pub struct ControlPlan {
+    pub name: String,
+    pub phases: Vec<Phase>,
+    pub relax: Option<f64>,
+    /// The day that the source printed for these very settings, and the check's note.
+    pub printed: Option<(String, Option<String>)>,
+}
+
+impl Calendar {
+    pub fn new(study: &Study, stages: Option<usize>, progress: &Progress) -> Result<Self> {
+        let smooth = Arc::new(Run::new(study, true, progress)?);
+        let optimum = smooth.optimum().filter(|_| !smooth.instance().model.controls.is_empty());
+        let optimum = optimum.ok_or_else(|| {
+            Error::input("the scenario has no controls, so it has no calendar")
+                .help("`epiterm optimize` shows the chosen parameters")
+        })?;
+        let staged = stages.map(|stages| Run::staged(study, optimum, stages, progress).map(Arc::new)).transpose()?;
+        let shown = staged.as_ref().unwrap_or(&smooth).trajectory();
+        let mut controls = Vec::new();
+        for (index, control) in shown.instance().model.controls.iter().enumerate() {
+            let phases = phases(shown, index, staged.is_some() && control.pinned.is_none())?;
+            controls.push(ControlPlan { name: control.name.clone(), relax: relax(&phases), phases, printed: None });
+        }
+        if staged.is_none() {
+            add_printed(study, &mut controls)?;
+        }
+        Ok(Self { smooth, staged, controls })
+    }
+
+    pub fn shown(&self) -> &Run {
+        self.staged.as_ref().unwrap_or(&self.smooth)
+    }
+
+    /// The objective of the plan shown, and of the smooth optimum.
+    pub fn objectives(&self) -> [f64; 2] {
+        [self.shown(), &self.smooth].map(|run| run.optimum().map_or(f64::NAN, |optimum| optimum.objective))
+    }
+}
+
+fn add_printed(study: &Study, controls: &mut [ControlPlan]) -> Result<()> {
+    let instance = study.instance()?;
+    let (model, sweeps) = (&instance.model, uses_sweep(study, &instance)?);
+    for (check, &value) in model.spec.checks.iter().zip(&model.checks) {
+        if let (Some(printed), Node::Var(Var::Reading(reading))) = (&check.printed, model.graph.node(value))
+            && let Reading::Relax(control) = model.readings[reading as usize]
+            && check.optimize
+            && controls[control].printed.is_none()
+        {
+            let checked = super::verify::study_of(&study.catalog, check);
+            let same = checked.instance().is_ok_and(|other| {
+                other.matches(&instance) && uses_sweep(&checked, &other).is_ok_and(|other| other == sweeps)
+            });
+            controls[control].printed = same.then(|| (printed.clone(), check.note.clone()));
+        }
+    }
+    Ok(())
+}

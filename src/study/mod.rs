@@ -1,0 +1,168 @@
+//! A question about a scenario to its answer.
+
+mod calendar;
+pub(crate) mod lint;
+mod outcome;
+mod run;
+mod series;
+mod stability;
+mod sweep;
+mod verify;
+
+use std::sync::Arc;
+
+pub(crate) use calendar::{Calendar, ControlPlan};
+pub(crate) use run::{Rows, Run};
+pub(crate) use series::{Samples, Series, SeriesKind};
+pub(crate) use stability::Stability;
+pub(crate) use sweep::{Grid, Swept, SweptRow, leading_curve};
+pub(crate) use verify::Verdict;
+
+use crate::analysis::branches::{self, Diagram};
+use crate::analysis::compare::{self, Comparison, Trial};
+use crate::analysis::groups::{self, Scaling};
+use crate::base::{Error, Progress, Result, Text};
+use crate::control::WarmStart;
+use crate::model::{Catalog, Drive, Instance};
+use crate::ode::{Settings, System};
+use crate::scenario::{Axis, Choice, SolverChoice};
+
+/// A scenario with its overrides and solver settings.
+#[derive(Clone)]
+pub struct Study {
+    pub catalog: Arc<Catalog>,
+    pub choice: Choice,
+    pub solver: SolverChoice,
+    /// An earlier optimum for the optimiser to start from.
+    pub warm: Option<WarmStart>,
+}
+
+#[derive(Clone)]
+pub enum Question {
+    Show,
+    Run,
+    Optimize,
+    Compare(Trial),
+    Equilibria(Option<Axis>),
+    Scale(Vec<Text>),
+    Calendar { stages: Option<usize> },
+    Calendars { grid: Grid, stages: Option<usize> },
+    Sweep(Grid),
+    Verify,
+}
+
+pub struct Answer {
+    pub study: Study,
+    pub instance: Arc<Instance>,
+    pub result: Findings,
+}
+
+pub enum Findings {
+    Model,
+    Run(Arc<Run>),
+    Comparison(Box<Comparison>),
+    Stability(Box<Stability>, Option<Diagram>),
+    Scaling(Scaling),
+    Calendar(Calendar),
+    Calendars(Grid, Vec<Result<Calendar>>),
+    Sweep(Swept),
+    Verdicts(Vec<Verdict>),
+}
+
+impl Study {
+    pub fn new(catalog: Arc<Catalog>) -> Self {
+        Self { catalog, choice: Choice::default(), solver: SolverChoice::default(), warm: None }
+    }
+
+    /// The same study with a later choice on top.
+    pub fn then(&self, later: &Choice) -> Self {
+        Self { catalog: self.catalog.clone(), choice: self.choice.then(later), solver: self.solver.clone(), warm: None }
+    }
+
+    pub fn instance(&self) -> Result<Arc<Instance>> {
+        self.catalog.instance(&self.choice).map(Arc::new)
+    }
+
+    pub fn settings(&self) -> Result<Settings> {
+        Settings::resolve(&self.catalog.spec.solver, &self.solver)
+    }
+
+    /// The scenario's name with what was changed, such as `quarantine (delay-10, T=90)`.
+    pub fn label(&self) -> String {
+        let (name, changes) = (self.catalog.spec.origin.name(), self.choice.describe());
+        if changes.is_empty() { name } else { format!("{name} ({changes})") }
+    }
+
+    pub fn ask(&self, question: &Question, progress: &Progress) -> Result<Answer> {
+        let instance = self.instance()?;
+        let result = match question {
+            Question::Show => Findings::Model,
+            Question::Run | Question::Optimize => {
+                Findings::Run(Run::new(self, matches!(question, Question::Optimize), progress)?.into())
+            }
+            Question::Compare(trial) => {
+                let system = System::new(instance.clone(), Drive::Plain);
+                Findings::Comparison(compare::compare(&system, trial, &self.settings()?, progress)?.into())
+            }
+            Question::Equilibria(over) => {
+                let diagram = over.as_ref().map(|axis| self.branches(axis, progress)).transpose()?;
+                Findings::Stability(Stability::new(&instance, progress)?.into(), diagram)
+            }
+            Question::Scale(by) => Findings::Scaling(groups::scale(&instance, by)?),
+            Question::Calendar { stages } => Findings::Calendar(Calendar::new(self, *stages, progress)?),
+            Question::Calendars { grid, stages } => {
+                let calendars = grid.map(self, progress, |study, progress| Calendar::new(study, *stages, progress))?;
+                Findings::Calendars(grid.clone(), calendars)
+            }
+            Question::Sweep(grid) => Findings::Sweep(Swept::new(self, grid, progress)?),
+            Question::Verify => Findings::Verdicts(verify::verify(&self.catalog, progress)?),
+        };
+        progress.check().map(|()| Answer { study: self.clone(), instance, result })
+    }
+
+    fn branches(&self, axis: &Axis, progress: &Progress) -> Result<Diagram> {
+        let first = axis.point(0);
+        let not_numbers = || Error::input("branches follow one number").help("write `--over beta=0:2:20`");
+        let ((name, values), target) = axis.numbers().zip(first.overrides().next()).ok_or_else(not_numbers)?;
+        let ends = if let Axis::Spaced { from, to, .. } = *axis { vec![from, to] } else { values };
+        let range = [f64::min, f64::max].map(|pick| ends.iter().copied().reduce(pick).unwrap_or(0.0));
+        let instance_at =
+            |value: f64| self.catalog.instance(&self.choice.then(&Choice::setting(target.with_number(value))));
+        branches::follow(&name, range, &instance_at, progress)
+    }
+}
+
+impl Answer {
+    /// The run that it is about, if it is about one.
+    pub fn run(&self) -> Option<&Arc<Run>> {
+        match &self.result {
+            Findings::Run(run) => Some(run),
+            Findings::Calendar(calendar) => Some(calendar.staged.as_ref().unwrap_or(&calendar.smooth)),
+            _ => None,
+        }
+    }
+
+    pub fn warnings(&self) -> Vec<String> {
+        self.run().map(|run| run.warnings.clone()).unwrap_or_default()
+    }
+
+    /// What went wrong in an answer that still has something to show.
+    pub fn failure(&self) -> Option<Error> {
+        let share = |failed: usize, all: usize, what: &str| {
+            (failed > 0).then(|| Error::failed(format!("{failed} of {all} {what}")))
+        };
+        match &self.result {
+            Findings::Run(run) => run.trajectory().solution.failure.clone(),
+            Findings::Calendars(_, rows) => {
+                share(rows.iter().filter(|row| row.is_err()).count(), rows.len(), "calendars failed")
+            }
+            Findings::Sweep(swept) => {
+                share(swept.rows.iter().filter(|row| row.error.is_some()).count(), swept.rows.len(), "points failed")
+            }
+            Findings::Verdicts(verdicts) => {
+                share(verdicts.iter().filter(|verdict| !verdict.holds).count(), verdicts.len(), "checks missed")
+            }
+            _ => None,
+        }
+    }
+}

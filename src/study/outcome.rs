@@ -1,0 +1,258 @@
+//! One run, plain or optimised, and the metrics read from it. A value that does not exist is NaN.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use super::Study;
+use crate::analysis::equilibria::{Equilibria, equilibria};
+use crate::analysis::reproduction::{disease_free, reproduction};
+use crate::base::{Error, Progress, Result, Text};
+use crate::control::{self, Optimum, calendar};
+use crate::expr::{Id, Uses, Var};
+use crate::model::{Along, Drive, Instance, Reading};
+use crate::ode::{Probe, System, Trajectory};
+
+pub enum Solved {
+    Plain(Box<Trajectory>),
+    Optimal(Box<Optimum>),
+}
+
+impl Solved {
+    pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
+        let (instance, settings, asked) = (study.instance()?, study.settings()?, &study.solver);
+        let sweeps = uses_sweep(study, &instance)?;
+        if !optimize {
+            return Trajectory::solve(System::new(instance, Drive::Plain), settings, progress)
+                .map(|run| Self::Plain(run.into()));
+        }
+        let mut optimum = match sweeps {
+            true => control::sweep(instance, &settings, asked.damping, progress)?,
+            false => control::optimize(instance, study.warm.as_ref(), progress)?,
+        };
+        if !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some()) {
+            optimum.warnings.push("the method, step and damping were not used: they belong to `--solver sweep`".into());
+        }
+        Ok(Self::Optimal(optimum.into()))
+    }
+
+    pub fn trajectory(&self) -> &Trajectory {
+        match self {
+            Self::Plain(run) => run,
+            Self::Optimal(optimum) => &optimum.run,
+        }
+    }
+
+    pub fn optimum(&self) -> Option<&Optimum> {
+        if let Self::Optimal(optimum) = self { Some(optimum) } else { None }
+    }
+}
+
+pub const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
+
+pub fn uses_sweep(study: &Study, instance: &Instance) -> Result<bool> {
+    match &study.solver.solver {
+        Some(name) if !SOLVERS.contains(&name.value.as_str()) => {
+            Err(Error::at(&name.span, format!("there is no solver `{}`", name.value)).suggest(&name.value, SOLVERS, ""))
+        }
+        Some(name) if name.value != "auto" => Ok(name.value == "sweep"),
+        _ => Ok(instance.model.use_costates && !instance.model.written_costates.is_empty()),
+    }
+}
+
+/// Works out each reading once, and whatever further run or analysis it needs.
+pub struct Outcome<'a> {
+    study: Study,
+    pub solved: Solved,
+    progress: &'a Progress,
+    readings: RefCell<Vec<Option<f64>>>,
+    baseline: OnceCell<Option<Box<Outcome<'a>>>>,
+    variants: RefCell<BTreeMap<String, Option<Rc<Outcome<'a>>>>>,
+    equilibria: OnceCell<Option<(Option<Vec<f64>>, Equilibria)>>,
+    /// Why some value does not exist.
+    pub notes: RefCell<Vec<String>>,
+}
+
+impl<'a> Outcome<'a> {
+    pub fn new(study: Study, solved: Solved, progress: &'a Progress) -> Self {
+        let readings = vec![None; solved.trajectory().instance().model.readings.len()].into();
+        Self {
+            study,
+            solved,
+            progress,
+            readings,
+            baseline: OnceCell::new(),
+            variants: RefCell::default(),
+            equilibria: OnceCell::new(),
+            notes: RefCell::default(),
+        }
+    }
+
+    pub fn solve(study: &Study, optimize: bool, progress: &'a Progress) -> Result<Self> {
+        Ok(Self::new(study.clone(), Solved::new(study, optimize, progress)?, progress))
+    }
+
+    fn instance(&self) -> &Instance {
+        self.solved.trajectory().instance()
+    }
+
+    fn noting<T>(&self, what: &str, result: Result<T>) -> Option<T> {
+        result.map_err(|error| self.notes.borrow_mut().push(format!("{what}: {}", error.summary()))).ok()
+    }
+
+    /// The value of a metric's expression. It does not exist if a value that it needs does not.
+    pub fn value(&self, node: Id) -> f64 {
+        let instance = self.instance();
+        instance.model.graph.evaluate(&[node], |var| {
+            if let Var::Reading(reading) = var {
+                self.reading(reading as usize)
+            } else {
+                instance.known(var, instance.start)
+            }
+        })[0]
+    }
+
+    pub fn metrics(&self) -> Vec<f64> {
+        self.instance().model.metrics.iter().map(|metric| self.value(metric.value)).collect()
+    }
+
+    pub fn objective(&self) -> f64 {
+        let written =
+            || self.instance().model.objective.as_ref().map_or(f64::NAN, |objective| self.value(objective.value));
+        self.solved.optimum().map_or_else(written, |optimum| optimum.objective)
+    }
+
+    fn reading(&self, index: usize) -> f64 {
+        if let Some(known) = self.readings.borrow()[index] {
+            return known;
+        }
+        let value = self.progress.check().and_then(|()| {
+            stacker::maybe_grow(256 << 10, 4 << 20, || self.read(&self.instance().model.readings[index]))
+        });
+        let value = self.noting("a metric has no value", value).flatten().unwrap_or(f64::NAN);
+        self.readings.borrow_mut()[index] = Some(value);
+        value
+    }
+
+    fn read(&self, reading: &Reading) -> Result<Option<f64>> {
+        let (run, instance) = (self.solved.trajectory(), self.instance());
+        Ok(match *reading {
+            Reading::Along(along, node) => self.along(along, node)?,
+            Reading::Baseline(node) => self.baseline().map(|baseline| baseline.value(node)),
+            Reading::Under { ref variant, ref operand } => self
+                .under(variant)
+                .and_then(|other| other.instance().model.under_operands.get(operand).map(|&node| other.value(node))),
+            Reading::Objective => Some(self.objective()),
+            Reading::GridObjective => self.solved.optimum().map(|optimum| optimum.grid_objective),
+            Reading::Relax(control) => calendar::relax(&calendar::phases(run, control, false)?),
+            Reading::R0 => self
+                .noting("R0 has no value", reproduction(instance, self.progress)?.map_err(Error::failed))
+                .map(|found| found.value),
+            Reading::Endemic(node) => self.endemic().map(|point| {
+                let control = |var: Var| {
+                    instance.model.controls[var.index()].pinned.unwrap_or(instance.model.controls[var.index()].baseline)
+                };
+                instance.model.graph.evaluate(&[node], |var| match var {
+                    Var::State(state) => point.state[state as usize],
+                    Var::Control(_) => instance.value_at(control(var), instance.start),
+                    Var::Reading(reading) => self.reading(reading as usize),
+                    _ => instance.known(var, instance.start),
+                })[0]
+            }),
+            Reading::Growth { endemic: true } => self.endemic().and_then(|point| point.growth()),
+            Reading::Growth { endemic: false } => self.equilibria().and_then(|(healthy, found)| {
+                let distance = |state: &[f64]| {
+                    healthy
+                        .iter()
+                        .flatten()
+                        .zip(state)
+                        .map(|(a, b)| (a - b).abs())
+                        .filter(|gap| !gap.is_nan())
+                        .sum::<f64>()
+                };
+                let candidates = found.list.iter().filter(|point| point.feasible && point.endemic == Some(false));
+                candidates.min_by(|a, b| distance(&a.state).total_cmp(&distance(&b.state)))?.growth()
+            }),
+        })
+    }
+
+    fn along(&self, along: Along, node: Id) -> Result<Option<f64>> {
+        let (run, instance) = (self.solved.trajectory(), self.instance());
+        let inner = instance.model.graph.variables(&[node], Uses::READING);
+        let lacks_costates = instance.model.graph.uses(node, Uses::COSTATE) && run.system.costates.is_none();
+        if lacks_costates || inner.iter().any(|var| self.reading(var.index()).is_nan()) {
+            return Ok(None);
+        }
+        let parameter = |index: usize| {
+            index
+                .checked_sub(instance.values.len())
+                .map_or_else(|| instance.values[index], |reading| self.reading(reading))
+        };
+        let (mut probe, complete) = (Probe::new(run, node, &parameter), run.solution.failure.is_none());
+        Ok(Some(match along {
+            Along::Initial => probe.at(instance.start, false),
+            Along::Final => probe.at(instance.end, false),
+            Along::At(time) | Along::After(time) => probe.at(self.value(time), matches!(along, Along::After(_))),
+            Along::First => return probe.crossing(false),
+            _ if !complete => return Ok(None),
+            Along::Last => return probe.crossing(true),
+            Along::Integral if run.settings.step.is_some() => run.integral_as_state(node, &parameter, self.progress)?,
+            Along::Integral => probe.integral()?,
+            Along::Peak => probe.extreme(1.0)?.1,
+            Along::PeakTime => probe.extreme(1.0)?.0,
+            Along::Low => probe.extreme(-1.0)?.1,
+            Along::LowTime => probe.extreme(-1.0)?.0,
+        }))
+    }
+
+    /// The run with every control at its baseline, which may be this one.
+    pub fn baseline(&self) -> Option<&Outcome<'a>> {
+        let run = self.solved.trajectory();
+        let unpinned = run.instance().model.controls.iter().all(|control| control.pinned.is_none());
+        if run.system.drive == Drive::Baseline || (run.system.drive == Drive::Plain && unpinned) {
+            return Some(self);
+        }
+        let solve = || {
+            let baseline = Trajectory::solve(
+                System::new(run.system.instance.clone(), Drive::Baseline),
+                run.settings,
+                &self.progress.quiet(),
+            );
+            let baseline = self.noting("the run without control failed", baseline.and_then(Trajectory::complete))?;
+            Some(Box::new(Self::new(self.study.clone(), Solved::Plain(baseline.into()), self.progress)))
+        };
+        self.baseline.get_or_init(solve).as_deref()
+    }
+
+    pub fn take_baseline(&mut self) -> Option<Solved> {
+        self.baseline.take().flatten().map(|baseline| baseline.solved)
+    }
+
+    fn under(&self, variant: &str) -> Option<Rc<Outcome<'a>>> {
+        let solve = || {
+            let mut study = Study { warm: None, ..self.study.clone() };
+            study.choice.variants = vec![Text::standalone("under", variant)];
+            self.noting(
+                &format!("the run under `{variant}` failed"),
+                Self::solve(&study, self.solved.optimum().is_some(), self.progress),
+            )
+            .map(Rc::new)
+        };
+        self.variants.borrow_mut().entry(variant.to_owned()).or_insert_with(solve).clone()
+    }
+
+    /// The disease-free state that R0 would use, and the equilibria.
+    fn equilibria(&self) -> Option<&(Option<Vec<f64>>, Equilibria)> {
+        let find = || {
+            let healthy = disease_free(self.instance(), self.progress)?.ok();
+            equilibria(self.instance(), healthy.as_deref(), self.progress).map(|found| (healthy, found))
+        };
+        self.equilibria.get_or_init(|| self.noting("no equilibria", find())).as_ref()
+    }
+
+    fn endemic(&self) -> Option<&crate::analysis::equilibria::Equilibrium> {
+        let mut endemic =
+            self.equilibria()?.1.list.iter().filter(|point| point.feasible && point.endemic == Some(true));
+        endemic.next().filter(|only| only.varying.is_empty() && endemic.next().is_none())
+    }
+}

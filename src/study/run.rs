@@ -1,0 +1,234 @@
+//! A run with everything that is shown of it.
+
+use std::time::Instant;
+
+use super::Study;
+use super::outcome::{Outcome, Solved, uses_sweep};
+use crate::base::text::{duration, number, plural, round_step, rounded, significant};
+use crate::base::{Error, Progress, Result, limits};
+use crate::control::{self, Optimum};
+use crate::model::{Along, Instance};
+use crate::ode::Trajectory;
+
+pub struct Run {
+    pub label: String,
+    solved: Solved,
+    /// For an optimum: the run without control.
+    pub baseline: Option<Solved>,
+    /// One for each of the model's metrics; NaN where it has no value.
+    pub metrics: Vec<f64>,
+    pub warnings: Vec<String>,
+    pub seconds: f64,
+    pub baseline_objective: f64,
+    /// For an optimum: each term of the objective, with its value and its value without control.
+    pub terms: Vec<(String, f64, f64)>,
+    /// For a sweep's answer: the default optimiser's objective.
+    pub best_objective: Option<f64>,
+}
+
+/// The times of the rows that are asked for.
+#[derive(Clone, Default)]
+pub enum Rows {
+    #[default]
+    Usual,
+    At(Vec<f64>),
+    Every(f64),
+}
+
+impl Rows {
+    /// By default there are about this `usual` number of them, at round times.
+    pub fn times(&self, instance: &Instance, usual: f64) -> Result<Vec<f64>> {
+        let (start, end) = (instance.start, instance.end);
+        let step = match self {
+            Rows::At(times) => {
+                let outside = times.iter().find(|t| !(start..=end.max(rounded(end, 14))).contains(t));
+                let error = |t: &f64| {
+                    Error::input(format!(
+                        "the time {t} is outside the run, which goes from {} to {}",
+                        number(start),
+                        number(end)
+                    ))
+                    .help("to run for longer, add `--set time.end=...`")
+                };
+                return outside.map_or_else(|| Ok(times.clone()), |t| Err(error(t)));
+            }
+            Rows::Every(step) if !(*step > 0.0 && step.is_finite()) => {
+                return Err(Error::input("`--every` must be a finite number above 0"));
+            }
+            Rows::Every(step) => *step,
+            Rows::Usual if (usual / 5.0..=4.0 * usual).contains(&instance.span()) && usual >= 100.0 => 1.0,
+            Rows::Usual => round_step(instance.span() / usual),
+        };
+        let count = (instance.span() / step - 1e-9).ceil();
+        if count > limits::ROWS as f64 {
+            return Err(Error::input(format!(
+                "a row every {} makes {} rows, past the limit of 1,000,000",
+                number(step),
+                number(count)
+            ))
+            .help("ask for fewer rows; they do not change the answer"));
+        }
+        Ok((0..count as usize)
+            .map(|row| if row == 0 { start } else { rounded(start + row as f64 * step, 15) })
+            .chain([end])
+            .collect())
+    }
+}
+
+impl Run {
+    pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
+        let began = Instant::now();
+        let solved = Solved::new(study, optimize, progress)?;
+        let mut run = Self::of(study, solved, began, progress);
+        let instance = run.trajectory().system.instance.clone();
+        if optimize && uses_sweep(study, &instance)? {
+            run.best_objective = control::optimize(instance, None, &progress.quiet()).ok().map(|best| best.objective);
+        }
+        Ok(run)
+    }
+
+    pub fn staged(study: &Study, smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Self> {
+        let began = Instant::now();
+        Ok(Self::of(study, Solved::Optimal(control::staged(smooth, stages, progress)?.into()), began, progress))
+    }
+
+    fn of(study: &Study, solved: Solved, began: Instant, progress: &Progress) -> Self {
+        let stats = solved.trajectory().solution.stats;
+        let seconds = if solved.optimum().is_some() { began.elapsed().as_secs_f64() } else { stats.seconds };
+        progress.tell(|| {
+            format!(
+                "{}: {} ({} stiff), {} in {}",
+                study.label(),
+                plural(stats.steps as usize, "step"),
+                stats.stiff_steps,
+                plural(stats.evaluations as usize, "evaluation"),
+                duration(seconds)
+            )
+        });
+        let mut outcome = Outcome::new(study.clone(), solved, progress);
+        let (metrics, instance) = (outcome.metrics(), outcome.solved.trajectory().system.instance.clone());
+        let (mut terms, mut baseline_objective) = (Vec::new(), f64::NAN);
+        if let Some(objective) = instance.model.objective.as_ref().filter(|_| outcome.solved.optimum().is_some()) {
+            let (baseline, definitions) = (outcome.baseline(), instance.model.definition_names());
+            baseline_objective = baseline.map_or(f64::NAN, Outcome::objective);
+            terms.extend(objective.terms.iter().map(|&(along, node, value)| {
+                let text = instance.print(&instance.model.graph, node, &definitions);
+                let name = format!("{}({text})", if along == Along::Integral { "integral" } else { "final" });
+                (name, outcome.value(value), baseline.map_or(f64::NAN, |baseline| baseline.value(value)))
+            }));
+        }
+        let run = outcome.solved.trajectory();
+        let mut warnings = run.solution.negatives.clone();
+        warnings.extend(faint_wave(run).into_iter().chain(pins_out_of_bounds(&instance)));
+        warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
+        warnings.extend(outcome.notes.take().into_iter().take(3));
+        let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
+        Self {
+            label: study.label(),
+            solved: outcome.solved,
+            baseline,
+            metrics,
+            warnings,
+            seconds,
+            baseline_objective,
+            terms,
+            best_objective: None,
+        }
+    }
+
+    pub fn trajectory(&self) -> &Trajectory {
+        self.solved.trajectory()
+    }
+
+    pub fn instance(&self) -> &Instance {
+        self.trajectory().instance()
+    }
+
+    pub fn optimum(&self) -> Option<&Optimum> {
+        self.solved.optimum()
+    }
+
+    pub fn named_metrics(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.instance().model.metrics.iter().map(|metric| metric.name.as_str()).zip(self.metrics.iter().copied())
+    }
+
+    /// The parameters that the optimiser chose, with their values.
+    pub fn chosen(&self) -> Vec<(String, f64)> {
+        let instance = self.instance();
+        let chosen = instance
+            .model
+            .objective
+            .iter()
+            .filter(|_| self.optimum().is_some())
+            .flat_map(|objective| &objective.chosen);
+        chosen
+            .map(|chosen| (instance.model.slot_name(chosen.slot).unwrap_or_default(), instance.values[chosen.slot]))
+            .collect()
+    }
+
+    /// The rows that were reached. By default a short run with a fixed step gives its own nodes.
+    pub fn times(&self, rows: &Rows, usual: f64) -> Result<Vec<f64>> {
+        let run = self.trajectory();
+        let mut times = match rows {
+            Rows::Usual if run.settings.step.is_some() && run.solution.curve.len() as f64 <= 4.0 * usual => {
+                run.solution.curve.knots().map(|t| rounded(t, 15)).collect()
+            }
+            _ => rows.times(run.instance(), usual)?,
+        };
+        times.retain(|&t| run.solution.failure.is_none() || t <= run.reached());
+        times.dedup_by(|a, b| a == b && !matches!(rows, Rows::At(_)));
+        Ok(times)
+    }
+}
+
+fn pins_out_of_bounds(instance: &Instance) -> Option<String> {
+    instance.model.controls.iter().take(100).find_map(|control| {
+        let [value, min, max] =
+            [control.pinned?, control.min, control.max].map(|node| instance.value_at(node, instance.start));
+        (value < min || value > max).then(|| {
+            format!(
+                "`{}` is pinned to {}, outside its bounds of {} to {}",
+                control.name,
+                number(value),
+                number(min),
+                number(max)
+            )
+        })
+    })
+}
+
+/// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
+/// shares or larger units, the test is less than one person on Earth.
+fn faint_wave(run: &Trajectory) -> Option<String> {
+    let (instance, curve) = (run.instance(), &run.solution.curve);
+    let populations = || (0..instance.initial.len()).filter(|&state| instance.is_population(state));
+    let everyone: f64 = populations().map(|state| instance.initial[state]).sum();
+    let watch = |group: &[usize]| {
+        let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
+        let person = if total(&instance.initial) >= 1.0 && everyone >= 100.0 { 1.0 } else { 1e-10 * everyone };
+        let (mut was_present, mut trough) = (false, None::<(f64, f64)>);
+        for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
+            match trough {
+                _ if level <= 0.0 => (was_present, trough) = (false, None),
+                Some((_, low)) if level > 10.0 * person && level > 100.0 * low => return trough,
+                _ if level < person && was_present && trough.is_none_or(|trough| level < trough.1) => {
+                    trough = Some((t, level))
+                }
+                _ => was_present |= level >= person,
+            }
+        }
+        None
+    };
+    let infected = instance.model.infected();
+    let (name, (t, low)) = match infected.is_empty() {
+        true => populations()
+            .take(50)
+            .find_map(|state| Some((format!("`{}` falls", instance.model.states[state].name), watch(&[state])?)))?,
+        false => ("the infected fall".to_owned(), watch(&infected)?),
+    };
+    Some(format!(
+        "a wave grows from less than one person: {name} to {} near t = {}, where a real outbreak would have died out",
+        significant(low, 2),
+        significant(t, 3)
+    ))
+}
