@@ -19,12 +19,11 @@ pub struct Row {
     pub order: Option<f64>,
 }
 
-/// What to compare. With no steps given, each fixed-step method takes three that suit the model, times `2^doublings`.
+/// What to compare. With no steps given, each fixed-step method takes three that suit the model.
 #[derive(Clone, Default)]
 pub struct Trial {
     pub methods: Vec<&'static Method>,
     pub steps: Vec<f64>,
-    pub doublings: i32,
 }
 
 /// `tolerances` serve the adaptive methods.
@@ -35,7 +34,7 @@ pub fn compare(system: &System, trial: &Trial, tolerances: &Settings, progress: 
         .filter_map(Method::find)
         .filter(|method| trial.steps.is_empty() || method.can_fix_step());
     let methods = if trial.methods.is_empty() { defaults.collect() } else { trial.methods.clone() };
-    let longest = reference.suitable_step() * 2f64.powi(trial.doublings);
+    let longest = reference.suitable_step();
     let steps = if trial.steps.is_empty() { vec![longest, longest / 2.0, longest / 4.0] } else { trial.steps.clone() };
     let curve = &reference.solution.curve;
     let size = (0..curve.len()).flat_map(|piece| curve.node(piece)).fold(0.0, |size: f64, x| size.max(x.abs()));

@@ -5,6 +5,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use super::{Error, Result};
 
+pub const LOG_TARGET: &str = "solvers";
+
 #[derive(Clone, Debug, Default)]
 pub struct Status {
     pub message: String,
@@ -50,7 +52,7 @@ impl Progress {
     /// Adds a line to the solvers' story in the log.
     pub fn tell(&self, line: impl FnOnce() -> String) {
         if self.status.is_some() {
-            log::info!("{}", super::text::printable(&line()));
+            log::info!(target: LOG_TARGET, "{}", super::text::printable(&line()));
         }
     }
 

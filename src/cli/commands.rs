@@ -117,7 +117,7 @@ fn trial(changes: &Changes, methods: &[String], steps: &[f64]) -> Result<Questio
     if steps.iter().any(|step| !(*step > 0.0 && step.is_finite())) {
         return Err(Error::input("a step must be a finite number above 0"));
     }
-    Ok(Question::Compare(Trial { methods, steps, doublings: 0 }))
+    Ok(Question::Compare(Trial { methods, steps }))
 }
 
 /// An axis from a flag replaces the named sweep's axis for the same thing, and is otherwise added.

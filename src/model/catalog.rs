@@ -3,9 +3,9 @@
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::build::{RuleBook, add_override};
-use super::rules::Leaf;
+use super::rules::{Leaf, Pattern};
 use super::{Instance, Knob, Model};
-use crate::base::Result;
+use crate::base::{Error, Result};
 use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Layer, Override, Spec, Target, Value};
 
@@ -69,6 +69,40 @@ impl Catalog {
         kept.truncate(KEPT);
         drop(kept);
         Ok((model.clone(), model.written_values()))
+    }
+}
+
+impl Catalog {
+    /// One layer that does what the choice's layers do. In one layer the more particular key wins, so an override
+    /// that a later one covers is left out.
+    pub fn flattened(&self, choice: &Choice) -> Result<Vec<Override>> {
+        let mut flat: Vec<Override> = Vec::new();
+        for layer in self.spec.layers(&choice.variants)?.iter().chain(&choice.sets) {
+            flat.retain(|old| !layer.iter().any(|new| self.covers(new, old)));
+            flat.extend(layer.iter().cloned());
+        }
+        let single = self.instance(&Choice { variants: Vec::new(), sets: vec![flat.clone().into()] });
+        match single.is_ok_and(|single| self.instance(choice).is_ok_and(|layered| layered.matches(&single))) {
+            true => Ok(flat),
+            false => Err(Error::input("these changes overlap in a way that one variant cannot hold")
+                .help("reset one of the overlapping changes")),
+        }
+    }
+
+    fn covers(&self, new: &Override, old: &Override) -> bool {
+        let (new, old) = match (&new.target, &old.target) {
+            (Target::Named(new), Target::Named(old)) => (new, old),
+            (Target::Bound(new, side), Target::Bound(old, same)) if side == same => (new, old),
+            _ => return new.name == old.name,
+        };
+        let names = &self.base.names;
+        let family = names.find(&new.name.text).filter(|_| new.name.text == old.name.text);
+        let patterns =
+            family.and_then(|family| Pattern::new(names, family, new).ok().zip(Pattern::new(names, family, old).ok()));
+        patterns.is_some_and(|(new, old)| {
+            new.rank() == 0
+                || old.elements(names).all(|element| new.covers(&names.positions(new.family, element)).is_some())
+        })
     }
 }
 

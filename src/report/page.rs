@@ -238,6 +238,7 @@ pub struct Strips {
     pub rows: Vec<Strip>,
     /// Levels are heights of bars; otherwise they are shades.
     pub bars: bool,
+    pub log: bool,
     pub focus: Option<usize>,
     pub cursor: Option<f64>,
 }

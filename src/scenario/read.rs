@@ -55,12 +55,17 @@ impl Spec {
         Self::parse(&origin.source()?, origin)
     }
 
-    /// By topic, from the simplest on, and then by name.
+    /// In the order of `scenarios/order.txt`, from the simplest on, and then by name.
     pub fn builtins() -> Vec<Self> {
         let mut specs: Vec<Self> =
             builtin_names().filter_map(|name| Self::load(Origin::Builtin(name.into())).ok()).collect();
-        let place = |spec: &Self| topics().position(|topic| spec.topic.as_deref() == Some(topic)).unwrap_or(usize::MAX);
-        specs.sort_by_cached_key(|spec| (place(spec), spec.topic.clone(), spec.origin.name()));
+        let place = |spec: &Self| {
+            include_str!("../../scenarios/order.txt")
+                .lines()
+                .position(|name| name == spec.origin.name())
+                .unwrap_or(usize::MAX)
+        };
+        specs.sort_by_cached_key(|spec| (place(spec), spec.origin.name()));
         specs
     }
 
@@ -91,10 +96,6 @@ impl Spec {
         Reader { origin: &origin, clock: clock(time)?, files: Some(RefCell::default()), faults: RefCell::default() }
             .spec(top, time, model)
     }
-}
-
-fn topics() -> std::str::Lines<'static> {
-    include_str!("../../scenarios/topics.txt").lines()
 }
 
 fn clock(time: Fields<'_>) -> Result<Clock> {

@@ -123,8 +123,12 @@ impl Run {
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
+        let kind = outcome
+            .solved
+            .optimum()
+            .map_or("", |optimum| if optimum.warm.is_some() { ", optimal" } else { ", planned" });
         Self {
-            label: study.label(),
+            label: study.label() + kind,
             solved: outcome.solved,
             baseline,
             metrics,

@@ -108,6 +108,7 @@ fn bars(calendar: &Calendar, look: &Look) -> Strips {
         x: axis,
         rows: instance.model.controls.iter().take(200).map(strip).collect(),
         bars: true,
+        log: false,
         focus: None,
         cursor: look.cursor,
     }

@@ -11,8 +11,14 @@ mod trajectory;
 
 use std::sync::Arc;
 
-pub(crate) use curves::{Pick, default_picks, picks};
+pub(crate) use calendar::NAMES as CALENDAR;
+pub(crate) use control::NAMES as CONTROL;
+pub(crate) use curves::{MOST_CURVES, Pick, chosen, default_picks, picks};
+pub(crate) use methods::NAMES as METHODS;
+pub(crate) use model::NAMES as MODEL;
 pub(crate) use model::verdict_table;
+pub(crate) use sweep::NAMES as SWEEP;
+pub(crate) use trajectory::names as trajectory_names;
 
 use super::{Axis, Block, Ink, Line, Page, Table};
 use crate::base::Result;
@@ -64,11 +70,6 @@ pub fn names(answer: &Answer) -> Vec<&'static str> {
         Findings::Sweep(_) => sweep::NAMES.to_vec(),
         Findings::Verdicts(_) => vec!["checks"],
     }
-}
-
-/// The pages of a plain run of this instance, which can be drawn from an optimised one too.
-pub fn trajectory_names(instance: &Instance) -> Vec<&'static str> {
-    trajectory::names(instance)
 }
 
 pub fn page(answer: &Answer, name: &str, look: &Look) -> Result<Page> {

@@ -190,6 +190,7 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
         x: axis,
         rows: rows.into_iter().map(|row| row.1).collect(),
         bars: false,
+        log,
         focus,
         cursor: look.cursor,
     };

@@ -36,6 +36,10 @@ impl Format {
         (Self::Calendar, "ics", "ics"),
     ];
 
+    pub fn ending(self) -> &'static str {
+        Self::ALL[self as usize].2
+    }
+
     pub fn of_path(path: &Path) -> Result<Self> {
         let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
         Self::ALL.iter().find(|format| format.2 == ending).map(|format| format.0).ok_or_else(|| {

@@ -1,0 +1,309 @@
+//! The explorer's state, and which job it needs. It knows nothing of the terminal, so tests can drive it.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use super::dialogs::Dialog;
+use super::jobs::{Done, Job, Product, Ticket};
+use super::knobs::{self, Knob};
+use super::library::{Library, Watch};
+use super::theme::Theme;
+use super::views::View;
+use crate::base::progress::Status;
+use crate::base::{Error, Result, Text};
+use crate::control::WarmStart;
+use crate::model::{Catalog, Instance};
+use crate::report::{Ink, Line, Look};
+use crate::scenario::files::Origin;
+use crate::scenario::{Choice, Override, SolverChoice};
+use crate::study::{Answer, Study};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Pane {
+    Scenarios,
+    Knobs,
+    View,
+}
+
+/// What only the owner of the terminal can do.
+pub enum Effect {
+    Quit,
+    Repaint,
+    Suspend,
+    Edit(PathBuf),
+    Copy(String),
+}
+
+/// The latest job of one kind, and the last answer of that kind that was good.
+pub struct Kept {
+    pub ticket: Ticket,
+    pub error: Option<Error>,
+    pub seconds: f64,
+    pub answer: Option<Arc<Answer>>,
+}
+
+pub struct App {
+    pub library: Library,
+    /// The last version of the selected scenario that loaded.
+    pub catalog: Option<Arc<Catalog>>,
+    pub load_error: Option<Error>,
+    version: u64,
+    loaded_version: u64,
+    watch: Watch,
+    pub variants: Vec<Text>,
+    pub changes: Vec<Override>,
+    solver: SolverChoice,
+    /// The last instance that the variants and changes made.
+    pub instance: Option<Arc<Instance>>,
+    warm: Option<WarmStart>,
+    kept: BTreeMap<&'static str, Kept>,
+
+    pub knobs: Vec<Knob>,
+    pub selected_knob: usize,
+    pub open_tables: BTreeSet<String>,
+    pub knob_filter: String,
+
+    pub pane: Pane,
+    pub view: View,
+    /// The page of each view.
+    pub pages: [usize; 7],
+    pub look: Look,
+    pub scroll: usize,
+    pub optimised: bool,
+    pub steps: Vec<f64>,
+    pub stages: Option<usize>,
+    /// 0 for the selected parameter; else one of the scenario's sweeps, from 1.
+    pub sweep: usize,
+    pub scales: Vec<String>,
+
+    pub theme: Theme,
+    pub dialog: Option<Dialog>,
+    /// Shown in place of the key bar until the next key.
+    pub message: Option<Line>,
+    pub shows_story: bool,
+    pub status: Status,
+    /// The columns and rows that the page last had.
+    pub room: [usize; 2],
+}
+
+impl App {
+    pub fn new(library: Library, theme: Theme, on_view: bool) -> Self {
+        let mut app = Self {
+            library,
+            catalog: None,
+            load_error: None,
+            version: 0,
+            loaded_version: 0,
+            watch: Watch::default(),
+            variants: Vec::new(),
+            changes: Vec::new(),
+            solver: SolverChoice::default(),
+            instance: None,
+            warm: None,
+            kept: BTreeMap::new(),
+            knobs: Vec::new(),
+            selected_knob: 0,
+            open_tables: BTreeSet::new(),
+            knob_filter: String::new(),
+            pane: if on_view { Pane::View } else { Pane::Scenarios },
+            view: View::Trajectory,
+            pages: [0; 7],
+            look: Look::default(),
+            scroll: 0,
+            optimised: false,
+            steps: Vec::new(),
+            stages: None,
+            sweep: 0,
+            scales: Vec::new(),
+            theme,
+            dialog: None,
+            message: None,
+            shows_story: false,
+            status: Status::default(),
+            room: [76, 19],
+        };
+        app.open_selected();
+        app
+    }
+
+    /// Loads the first scenario and applies the flags. A broken file opens all the same, to be mended.
+    pub fn start_with(&mut self, prepare: &dyn Fn(&Arc<Catalog>) -> Result<Study>) -> Result<()> {
+        let loaded = Catalog::open(self.library.origin().clone());
+        if let Ok(catalog) = &loaded {
+            let study = prepare(catalog)?;
+            study.settings().and(catalog.model(&study.choice))?;
+            (self.changes, self.variants, self.solver) =
+                (study.choice.overrides().cloned().collect(), study.choice.variants, study.solver);
+        }
+        self.take_loaded(loaded);
+        Ok(())
+    }
+
+    /// Starts afresh on the selected scenario. Only the view and the pins carry over.
+    pub fn open_selected(&mut self) {
+        (self.catalog, self.instance, self.load_error, self.warm, self.stages) = (None, None, None, None, None);
+        (self.variants, self.changes, self.knobs, self.steps, self.scales) = Default::default();
+        (self.selected_knob, self.scroll, self.sweep, self.optimised, self.pages[View::Trajectory as usize]) =
+            Default::default();
+        (self.kept, self.open_tables, self.knob_filter) = Default::default();
+        self.look = Look { pins: std::mem::take(&mut self.look.pins), focus: Some(0), ..Look::default() };
+        self.follow_selected();
+    }
+
+    /// Loads the selected scenario again, and watches its file.
+    pub fn follow_selected(&mut self) {
+        self.watch = Watch::default();
+        if let Origin::File(path) = self.library.origin() {
+            self.watch.add(path.clone());
+        }
+        self.version += 1;
+    }
+
+    pub fn notice_changed_files(&mut self) -> bool {
+        let changed = self.watch.has_changed();
+        self.version += u64::from(changed);
+        changed
+    }
+
+    /// After the editor or the shell.
+    pub fn returned(&mut self, outcome: Result<()>) {
+        self.notice_changed_files();
+        self.report(outcome.map(|()| String::new()));
+    }
+
+    pub fn report(&mut self, outcome: Result<String>) {
+        self.message = match outcome {
+            Ok(news) => (!news.is_empty()).then(|| Line::new(news, Ink::Good)),
+            Err(error) => Some(Line::new(format!("{}. {}", error.summary(), error.advice()), Ink::Bad)),
+        };
+    }
+
+    fn take_loaded(&mut self, loaded: Result<Arc<Catalog>>) {
+        let origin = self.library.origin().clone();
+        let files: Vec<PathBuf> = match &loaded {
+            Ok(catalog) => catalog.spec.data_files.iter().map(|file| origin.beside(file)).collect(),
+            Err(error) => error
+                .diagnostics
+                .iter()
+                .filter_map(|found| found.span.as_ref())
+                .flat_map(|span| {
+                    [span.source.name.clone().into(), origin.beside(span.text().trim_matches(['"', '\'']).as_ref())]
+                })
+                .collect(),
+        };
+        files.into_iter().filter(|_| matches!(origin, Origin::File(_))).for_each(|file| self.watch.add(file));
+        (self.loaded_version, self.load_error) = (self.version, loaded.as_ref().err().cloned());
+        if let Ok(catalog) = loaded {
+            self.variants.retain(|variant| catalog.spec.variant(variant).is_ok());
+            self.catalog = Some(catalog);
+            self.refresh();
+        }
+    }
+
+    pub fn study(&self) -> Option<Study> {
+        let choice = Choice {
+            variants: self.variants.clone(),
+            sets: self.changes.iter().map(|change| Arc::from([change.clone()])).collect(),
+        };
+        Some(Study { catalog: self.catalog.clone()?, choice, solver: self.solver.clone(), warm: self.warm.clone() })
+    }
+
+    /// Brings the instance and the list of numbers up to date, keeping the same one selected.
+    pub fn refresh(&mut self) {
+        self.instance = self.study().and_then(|study| study.instance().ok()).or(self.instance.take());
+        let selected = self.knob().map(|knob| knob.key.clone());
+        self.knobs = self
+            .instance
+            .as_ref()
+            .map_or(Vec::new(), |instance| knobs::list(instance, &self.open_tables, &self.knob_filter));
+        self.selected_knob = self.knobs.iter().position(|knob| Some(&knob.key) == selected.as_ref()).unwrap_or(0);
+    }
+
+    pub fn knob(&self) -> Option<&Knob> {
+        self.knobs.get(self.selected_knob)
+    }
+
+    /// Makes a change such as `beta=2`, unless the model could not take it.
+    pub fn assign(&mut self, assignment: &str) -> Result<()> {
+        let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
+        let change = Override::parse(&study.catalog.spec, &Text::standalone("typed", assignment))?;
+        let changed = study.then(&Choice::setting(change.clone())).instance()?;
+        self.changes.retain(|old| old.name != change.name);
+        // A value brought back to the file's own is no change.
+        let is_back = change.value.constant().is_some()
+            && changed.model.slots.len() < 2000
+            && self.study().is_some_and(|without| without.instance().is_ok_and(|without| without.matches(&changed)));
+        self.changes.extend((!is_back).then_some(change));
+        self.refresh();
+        Ok(())
+    }
+
+    fn ticket(&self) -> Option<Ticket> {
+        let asking = self.asking().ok()?;
+        Some(Ticket { version: self.version, command: self.command(&asking, false)?, slot: asking.slot })
+    }
+
+    pub fn kept(&self) -> Option<&Kept> {
+        self.kept.get(self.asking().ok()?.slot)
+    }
+
+    pub fn answer(&self) -> Option<&Arc<Answer>> {
+        self.kept()?.answer.as_ref()
+    }
+
+    /// The answer, if it is to the present question about the file as it is now.
+    pub fn current_answer(&self) -> Option<&Arc<Answer>> {
+        self.kept().filter(|kept| kept.error.is_none() && Some(&kept.ticket) == self.ticket().as_ref())?.answer.as_ref()
+    }
+
+    pub fn needed(&self) -> Option<(Ticket, Job)> {
+        if self.loaded_version != self.version {
+            return Some((
+                Ticket { version: self.version, command: String::new(), slot: "load" },
+                Job::Load(self.library.origin().clone()),
+            ));
+        }
+        let ticket = self
+            .ticket()
+            .filter(|ticket| self.load_error.is_none() && self.kept().is_none_or(|kept| kept.ticket != *ticket))?;
+        Some((ticket, Job::Ask(self.study()?.into(), self.asking().ok()?.question)))
+    }
+
+    pub fn finish(&mut self, Done { ticket, product, seconds }: Done) {
+        let (answer, error) = match product {
+            Ok(Product::Loaded(catalog)) => return self.take_loaded(Ok(catalog)),
+            Err(error) if ticket.command.is_empty() => return self.take_loaded(Err(error)),
+            Ok(Product::Answered(answer)) => (Some(answer), None),
+            Err(error) => (self.kept.remove(ticket.slot).and_then(|kept| kept.answer), Some(error)),
+        };
+        self.warm = answer.as_ref().and_then(|answer| answer.run()?.optimum()?.warm.clone()).or(self.warm.take());
+        self.kept.insert(ticket.slot, Kept { ticket, error, seconds, answer });
+    }
+
+    /// Stops waiting for the answer, and is true if there was one to wait for.
+    pub fn cancel(&mut self) -> bool {
+        let running = self.needed().map(|needed| needed.0).filter(|ticket| !ticket.command.is_empty());
+        running
+            .map(|ticket| {
+                self.finish(Done {
+                    ticket,
+                    product: Err(Error::cancelled().help("press Enter to solve again")),
+                    seconds: 0.0,
+                })
+            })
+            .is_some()
+    }
+
+    /// Asks again after a cancel, and is true if there was one.
+    pub fn retry(&mut self) -> bool {
+        let kept = self.asking().ok().and_then(|asking| self.kept.get_mut(asking.slot));
+        kept.filter(|kept| kept.error.as_ref().is_some_and(Error::is_cancelled))
+            .map(|kept| kept.ticket.command.clear())
+            .is_some()
+    }
+
+    pub fn solver(&self) -> &SolverChoice {
+        &self.solver
+    }
+}

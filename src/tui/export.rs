@@ -1,0 +1,180 @@
+//! Taking things away: files of what is shown, the command that reproduces it, and changes saved into the scenario.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use crossterm::event::KeyCode;
+
+use super::app::{App, Effect};
+use super::dialogs::{Dialog, Purpose};
+use super::views::Asking;
+use crate::base::text::{exact, printable};
+use crate::base::{Error, Result, Text};
+use crate::report::write::{self, Format, Paper};
+use crate::report::{Look, pages};
+use crate::scenario::files::{Existing, Origin, write_whole};
+use crate::scenario::{Spec, save};
+use crate::study::{Answer, Findings, Rows};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Export {
+    File(Format),
+    Command,
+    Table,
+}
+
+pub const EXPORTS: [(char, Export, &str); 7] = [
+    ('s', Export::File(Format::Svg), "this page as SVG"),
+    ('m', Export::File(Format::Markdown), "this page's tables as Markdown"),
+    ('c', Export::File(Format::Csv), "the numbers as CSV"),
+    ('j', Export::File(Format::Json), "everything as JSON"),
+    ('i', Export::File(Format::Calendar), "the plan as iCalendar"),
+    ('y', Export::Command, "send the command to the clipboard"),
+    ('t', Export::Table, "send the numbers to the clipboard"),
+];
+
+/// Terminals drop longer clipboard messages.
+const LONGEST_COPY: usize = 74_000;
+
+/// A name in the current folder that is not yet taken.
+fn free_name(stem: &str, ending: &str) -> PathBuf {
+    let name = |number: usize| {
+        PathBuf::from(if number == 1 { format!("{stem}.{ending}") } else { format!("{stem}-{number}.{ending}") })
+    };
+    (1..1000).map(name).find(|path| path.symlink_metadata().is_err()).unwrap_or_else(|| name(1))
+}
+
+impl App {
+    /// Quoted for a POSIX shell. With `as_shown`, it also picks the page and its curves.
+    pub fn command(&self, asking: &Asking, as_shown: bool) -> Option<String> {
+        let mut words =
+            vec!["epiterm".to_owned(), asking.command.to_owned(), self.catalog.as_ref()?.spec.origin.argument()];
+        words.extend(asking.arguments.iter().cloned());
+        let mut flag = |name: &str, value: String| match value.starts_with('-') {
+            true => words.push(format!("--{name}={value}")),
+            false => words.extend([format!("--{name}"), value]),
+        };
+        if asking.command != "verify" {
+            self.variants.iter().for_each(|variant| flag("variant", variant.value.clone()));
+            self.changes.iter().for_each(|change| flag("set", change.flag()));
+            let solver = self.solver();
+            let numbers = [("step", solver.step), ("rtol", solver.rtol), ("atol", solver.atol)]
+                .map(|(name, value)| (name, value.map(exact)));
+            let method = ("method", solver.method.as_ref().map(|method| method.value.clone()));
+            let given = [method]
+                .into_iter()
+                .chain(numbers)
+                .filter(|given| asking.command != "compare" || given.0.ends_with("tol"));
+            given.filter_map(|(name, value)| Some((name, value?))).for_each(|(name, value)| flag(name, value));
+        }
+        if as_shown && asking.command != "verify" {
+            if self.answer().is_some_and(|answer| pages::names(answer)[0] != self.page_name()) {
+                flag("page", self.page_name().into());
+            }
+            self.look
+                .picks
+                .iter()
+                .flatten()
+                .filter(|_| ["run", "optimize"].contains(&asking.command))
+                .for_each(|pick| flag("show", pick.spelling().into()));
+            if let Rows::At(times) = &self.look.rows {
+                flag("at", times.iter().map(|&t| exact(t)).collect::<Vec<_>>().join(","));
+            }
+            words.extend((self.look.log == Some(true)).then(|| "--log".into()));
+        }
+        Some(printable(&words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")).into_owned())
+    }
+
+    pub fn exportable(&self) -> Result<&Arc<Answer>> {
+        self.current_answer().ok_or_else(|| Error::input("there is no current result to export"))
+    }
+
+    pub fn offers(&self, export: Export) -> bool {
+        let is_dated_plan = |answer: &Arc<Answer>| {
+            matches!(answer.result, Findings::Calendar(_)) && answer.instance.model.spec.clock.date.is_some()
+        };
+        export != Export::File(Format::Calendar) || self.answer().is_some_and(is_dated_plan)
+    }
+
+    pub fn export(&mut self, code: KeyCode) -> Option<Effect> {
+        let text = match EXPORTS
+            .iter()
+            .find(|choice| KeyCode::Char(choice.0) == code && self.offers(choice.1))
+            .map(|choice| choice.1)
+        {
+            None => {
+                self.dialog = Some(Dialog::Export);
+                return None;
+            }
+            Some(Export::File(format)) => {
+                let name =
+                    free_name(&format!("{}-{}", self.library.origin().name(), self.page_name()), format.ending());
+                self.prompt(Purpose::File, name.display().to_string());
+                return None;
+            }
+            Some(Export::Command) => self.asking().map(|asking| self.command(&asking, true).unwrap_or_default()),
+            Some(Export::Table) => self.rendered(Format::Csv).map(|bytes| String::from_utf8_lossy(&bytes).into_owned()),
+        };
+        let text = text.and_then(|text| {
+            if text.len() > LONGEST_COPY {
+                Err(Error::input("this is too long for a terminal's clipboard").help("write it as CSV"))
+            } else {
+                Ok(text)
+            }
+        });
+        self.report(
+            text.clone()
+                .map(|_| "Sent to the clipboard. If nothing arrives, tmux needs `set -g set-clipboard on`.".into()),
+        );
+        text.ok().map(Effect::Copy)
+    }
+
+    fn rendered(&self, format: Format) -> Result<Vec<u8>> {
+        let (mut bytes, paper) = (
+            Vec::new(),
+            Paper { width: 100, pictures: true, pen: crate::report::draw::Pen { colour: false, ..self.theme.pen } },
+        );
+        let look = Look { cursor: self.look.cursor.filter(|_| self.page_name() == "values"), ..self.look.clone() };
+        write::prepare(self.exportable()?, Some(self.page_name()), &look, format, paper)?(&mut bytes)
+            .map_err(|error| Error::failed(error.to_string()))?;
+        Ok(bytes)
+    }
+
+    pub fn write_file(&mut self, path: &Path) -> Result<()> {
+        let bytes = self.rendered(Format::of_path(path)?)?;
+        write_whole(path, Existing::Refuse, |out| out.write_all(&bytes))?;
+        self.report(Ok(format!("Wrote {}.", path.display())));
+        Ok(())
+    }
+
+    /// The scenario's file. A built-in is first copied into the current folder, and the copy takes its place.
+    pub fn own_file(&mut self) -> Result<PathBuf> {
+        if let Origin::Builtin(name) = self.library.origin() {
+            let path = free_name(name, "toml");
+            save::copy(&Spec::load(self.library.origin().clone())?, &path)?;
+            self.library.add(Origin::File(path));
+            self.follow_selected();
+        }
+        Ok(self.library.origin().path())
+    }
+
+    /// The new variant holds the active variants' overrides too, so that it alone gives what is on screen.
+    pub fn save_variant(&mut self, name: &str) -> Result<()> {
+        let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
+        let overrides = study.catalog.flattened(&study.choice)?;
+        let path = self.own_file()?;
+        save::add_variant(&path, name, &overrides)?;
+        (self.variants, self.changes) = (vec![Text::standalone("variant", name)], Vec::new());
+        self.follow_selected();
+        self.report(Ok(format!("Saved as the variant `{name}` of {}.", path.display())));
+        Ok(())
+    }
+}
+
+/// Without quotes where a shell would read the word the same way.
+fn quoted(word: &str) -> String {
+    let is_plain = !word.is_empty()
+        && !word.starts_with('=')
+        && word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}

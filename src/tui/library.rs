@@ -1,0 +1,115 @@
+//! The list of scenarios, and the files behind the open one.
+
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+use crate::base::{Error, Result, limits};
+use crate::scenario::Spec;
+use crate::scenario::files::{Origin, decode};
+
+pub struct Entry {
+    pub origin: Origin,
+    pub topic: String,
+    pub title: String,
+}
+
+pub struct Library {
+    pub entries: Vec<Entry>,
+    pub selected: usize,
+    pub filter: String,
+}
+
+const YOURS: &str = "Your files";
+
+/// The TOML files of a folder that have states, so that a `Cargo.toml` is not taken for a scenario.
+fn scenarios_in(folder: &Path) -> Vec<Origin> {
+    let found = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut paths: Vec<PathBuf> =
+        found.filter(|path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"))).collect();
+    paths.sort();
+    let origins =
+        paths.into_iter().map(|path| Origin::File(path.strip_prefix(".").map_or(path.clone(), Path::to_owned)));
+    let is_scenario = |text: String| text.contains("states") && text.contains("equations");
+    origins
+        .filter(|origin| {
+            origin.bytes(&origin.path(), limits::SCENARIO_BYTES).is_ok_and(|bytes| is_scenario(decode(&bytes).0))
+        })
+        .collect()
+}
+
+impl Library {
+    /// The scenarios named, or else those of the current folder; then the built-ins.
+    pub fn new(arguments: &[PathBuf]) -> Result<Self> {
+        let mut named = if arguments.is_empty() { scenarios_in(Path::new(".")) } else { Vec::new() };
+        for argument in arguments {
+            match Origin::find(argument) {
+                Err(_) if argument.is_dir() && scenarios_in(argument).is_empty() => {
+                    return Err(Error::input(format!("there is no scenario in `{}`", argument.display()))
+                        .help("`epiterm new FILE` writes one"));
+                }
+                Err(_) if argument.is_dir() => named.extend(scenarios_in(argument)),
+                origin => named.push(origin?),
+            }
+        }
+        Ok(Self::with(named))
+    }
+
+    pub fn with(named: Vec<Origin>) -> Self {
+        let builtin = |spec: Spec| Entry {
+            origin: spec.origin,
+            topic: spec.topic.unwrap_or_default(),
+            title: spec.title.unwrap_or_default(),
+        };
+        let mut library =
+            Self { entries: Spec::builtins().into_iter().map(builtin).collect(), selected: 0, filter: String::new() };
+        named.into_iter().rev().for_each(|origin| library.add(origin));
+        library
+    }
+
+    /// Selects a scenario, listing it first if it is new.
+    pub fn add(&mut self, origin: Origin) {
+        self.selected = self.entries.iter().position(|entry| entry.origin == origin).unwrap_or_else(|| {
+            self.entries.insert(0, Entry { origin, topic: YOURS.into(), title: String::new() });
+            0
+        });
+    }
+
+    pub fn origin(&self) -> &Origin {
+        &self.entries[self.selected].origin
+    }
+
+    /// The entries that pass the filter.
+    pub fn matching(&self) -> Vec<usize> {
+        let filter = self.filter.to_lowercase();
+        let passes = |entry: &Entry| {
+            [&entry.origin.name(), &entry.title, &entry.topic].iter().any(|text| text.to_lowercase().contains(&filter))
+        };
+        (0..self.entries.len()).filter(|&at| passes(&self.entries[at])).collect()
+    }
+}
+
+/// Files, and how they stood when last looked at.
+#[derive(Default)]
+pub struct Watch(Vec<(PathBuf, Option<(SystemTime, u64)>)>);
+
+fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
+    path.metadata().and_then(|found| Ok((found.modified()?, found.len()))).ok()
+}
+
+impl Watch {
+    pub fn add(&mut self, path: PathBuf) {
+        if self.0.iter().all(|known| known.0 != path) {
+            let now = stamp(&path);
+            self.0.push((path, now));
+        }
+    }
+
+    pub fn has_changed(&mut self) -> bool {
+        let mut changed = false;
+        for (path, known) in &mut self.0 {
+            let now = stamp(path);
+            changed |= std::mem::replace(known, now) != now;
+        }
+        changed
+    }
+}

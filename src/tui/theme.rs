@@ -1,0 +1,73 @@
+//! How each meaning looks. Text keeps the terminal's own colours, and every hue reads on light and on dark.
+
+use ratatui::style::{Color, Style};
+use ratatui::text::Span;
+use ratatui::widgets::{Block, BorderType};
+
+use crate::report::draw::{Glyphs, Pen, wants_colour};
+use crate::report::{Ink, Line};
+
+#[derive(Clone, Copy)]
+pub struct Theme {
+    pub pen: Pen,
+    /// Whether the terminal has 256 colours.
+    pub rich: bool,
+}
+
+/// Each as one of the sixteen named colours and as one of the 256.
+type Hue = (Color, u8);
+
+const SERIES: [Hue; 8] = [
+    (Color::Blue, 33),
+    (Color::Red, 166),
+    (Color::Green, 35),
+    (Color::Magenta, 168),
+    (Color::Cyan, 98),
+    (Color::LightRed, 136),
+    (Color::LightBlue, 37),
+    (Color::LightMagenta, 64),
+];
+const HEAT: [Hue; 5] =
+    [(Color::DarkGray, 244), (Color::Blue, 33), (Color::Cyan, 37), (Color::Magenta, 172), (Color::Red, 160)];
+
+impl Theme {
+    pub fn detect(glyphs: Glyphs) -> Self {
+        let variable = |name: &str| std::env::var(name).unwrap_or_default();
+        Self {
+            pen: Pen { glyphs, colour: wants_colour() },
+            rich: variable("TERM").contains("256color") || !variable("COLORTERM").is_empty(),
+        }
+    }
+
+    pub fn style(self, ink: Ink) -> Style {
+        let (named, indexed) = match ink {
+            Ink::Plain => return Style::new(),
+            Ink::Strong => return Style::new().bold(),
+            Ink::Selected => return Style::new().reversed(),
+            Ink::Warn | Ink::Bad if !self.pen.colour => return Style::new().bold(),
+            _ if !self.pen.colour => return Style::new(),
+            Ink::Faint => (Color::DarkGray, 244),
+            Ink::Accent => (Color::Cyan, 31),
+            Ink::Good => (Color::Green, 35),
+            Ink::Warn => (Color::Magenta, 166),
+            Ink::Bad => (Color::Red, 167),
+            Ink::Series(series) => SERIES[series % SERIES.len()],
+            Ink::Heat(step) => HEAT[step % HEAT.len()],
+        };
+        Style::new().fg(if self.rich { Color::Indexed(indexed) } else { named })
+    }
+
+    pub fn line(self, line: &Line) -> ratatui::text::Line<'static> {
+        line.pieces().iter().map(|(text, ink)| Span::styled(text.clone(), self.style(*ink))).collect()
+    }
+
+    /// The pane in focus is marked in its title as well as by its colour.
+    pub fn frame(self, title: &Line, focused: bool) -> Block<'static> {
+        let corners = if self.pen.glyphs == Glyphs::Braille { BorderType::Rounded } else { BorderType::Plain };
+        let title = Line::from(if focused { " ▸ " } else { " " }).join(title).and(" ");
+        Block::bordered()
+            .border_type(corners)
+            .border_style(self.style(if focused { Ink::Accent } else { Ink::Faint }))
+            .title(self.line(&title).style(Color::Reset))
+    }
+}
