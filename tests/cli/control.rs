@@ -1,0 +1,212 @@
+//! Optimal control: the two solvers, limits, staged plans and calendars.
+
+use serde_json::Value;
+
+use crate::support::*;
+
+/// The optimum is u = -sinh(1 - t) / cosh(1), with the cost tanh(1) and the costate -2u.
+const REGULATOR: &str = r#"
+    time.end = 1
+    states.x = 1
+    controls.u = {}
+    model.equations = "x' = u"
+    objective.minimize = "integral(x^2 + u^2)"
+"#;
+
+#[test]
+fn both_solvers_find_the_schedule_and_costate_of_the_closed_form() {
+    let u = [0.25, 0.5, 0.75].map(|t: f64| -(1.0 - t).sinh() / 1f64.cosh());
+    for solver in ["ddp", "sweep"] {
+        let optimum = model(REGULATOR).json(&format!("optimize m.toml --solver {solver} --at 0.25,0.5,0.75"));
+        assert_close(&optimum["objective"], 1f64.tanh(), 1e-5);
+        assert_close(&optimum["baseline_objective"], 1.0, 1e-7);
+        assert_all_close(&optimum["series"]["u"], &u, 5e-3);
+        assert_all_close(&optimum["series"]["lambda_x"], &u.map(|u| -2.0 * u), 5e-3);
+    }
+}
+
+#[test]
+fn the_sweep_agrees_with_the_default_on_quarantine_at_each_horizon() {
+    for horizon in [60, 90, 120] {
+        let cost = |flags: &str| json(&format!("optimize quarantine --set T={horizon} {flags}"))["objective"].clone();
+        assert_close(&cost("--solver sweep"), number(&cost("")), 1e-4);
+    }
+}
+
+#[test]
+fn a_problem_without_an_answer_is_exit_1_with_its_cause_and_no_calendar() {
+    let cases: [(&str, &[&str]); 3] = [
+        ("quarantine --solver sweep --damping 0.5", &["does not converge"]),
+        ("textbook-unbounded", &["unbounded", "`u`"]),
+        // I starts at 0.01, so that is the nearest that its peak can come.
+        ("flatten-the-curve --set capacity=0.005", &["infeasible", "I <= capacity", "0.01"]),
+    ];
+    for (case, cause) in cases {
+        for command in ["optimize", "calendar"] {
+            Folder::empty().run(&format!("{command} {case}")).exits(1).says(cause).prints_nothing();
+        }
+    }
+}
+
+#[test]
+fn bounds_that_cross_are_a_wrong_file_before_anything_is_solved() {
+    let folder = model(&REGULATOR.replace("{}", "{ min = 1, max = 0 }"));
+    for command in ["optimize", "check"] {
+        folder.run(&format!("{command} m.toml")).exits(2).says(&["`u`", "bound"]);
+    }
+}
+
+#[test]
+fn an_euler_sweep_is_shown_with_what_it_really_costs() {
+    let sweep = json("optimize sir --variant slow-recovery --solver sweep --method euler --step 0.25");
+    assert_close(&sweep["grid_objective"], 6.186467, 1e-5);
+    assert_close(&sweep["default_objective"], 6.700708, 1e-5);
+    assert!(number(&sweep["objective"]) > 6.700708 * (1.0 + 1e-4));
+}
+
+#[test]
+fn check_warns_of_a_written_costate_only_if_it_differs() {
+    let check =
+        |rate: &str| model(&format!("{REGULATOR}costates.equations = \"lambda_x' = {rate}\"")).run("check m.toml");
+    assert_eq!(check("-(x + x)").exits(0).stderr, "");
+    check("-x").exits(0).says(&["warning", "`lambda_x` differs"]);
+}
+
+/// With half the true costate, the sweep settles on x'' = x / 2.
+#[test]
+fn sweeping_with_written_costates_gives_a_fixed_point_and_says_so() {
+    let folder = model(&format!("{REGULATOR}costates = {{ equations = \"lambda_x' = -x\", use = true }}"));
+    let written = folder.json("optimize m.toml --at 1");
+    assert_eq!(written["fixed_point"], true);
+    assert_close(&written["series"]["x"][0], 1.0 / 0.5f64.sqrt().cosh(), 1e-4);
+    assert_close(&folder.json("optimize m.toml --set costates.use=false")["objective"], 1f64.tanh(), 1e-5);
+    let table = folder.run("optimize m.toml").says(&["not an optimum"]).stdout;
+    assert!(table.contains("fixed point"), "{table}");
+}
+
+#[test]
+fn each_kind_of_limit_gives_the_cost_of_its_closed_form() {
+    // Without a limit u is 1 throughout, and x reaches 2.
+    let cases = [
+        ("u <= 0.5", 0.5, 1e-3),
+        ("x <= 0.5", 1.125, 1e-3),
+        ("integral(u) <= 0.5", 1.125, 1e-4),
+        ("final(x) == 3", 0.5, 1e-4),
+        ("final(x) >= 4", 2.0, 1e-4),
+        ("u + t <= 1", 8.0 / 3.0, 1e-3),
+    ];
+    for (limit, cost, share) in cases {
+        let folder = model(&format!(
+            r#"time.end = 2
+            states.x = 0
+            controls.u = {{ min = -5, max = 5 }}
+            model = {{ equations = "x' = u", signed = ["x"] }}
+            objective = {{ minimize = "integral((u - 1)^2)", subject_to = ["{limit}"] }}"#
+        ));
+        assert_close(&folder.json("optimize m.toml")["objective"], cost, share);
+    }
+}
+
+#[test]
+fn a_capacity_holds_between_the_nodes_too() {
+    let optimum = json("optimize flatten-the-curve --every 0.01");
+    assert_close(&optimum["objective"], 2.33806, 1e-3);
+    assert_close(&numbers(&optimum["series"]["I"]).into_iter().fold(0.0, f64::max).into(), 0.1, 1e-4);
+    assert_all_close(&optimum["constraints"][0]["binds"], &[11.0, 22.29], 0.02);
+}
+
+#[test]
+fn a_budget_of_lockdown_is_spent_all_at_once() {
+    let calendar = json("calendar lockdown");
+    assert_close(&calendar["objective"], 0.594903, 1e-4);
+    let phases = list(&calendar["controls"]["u"]["phases"]);
+    assert_eq!(Vec::from_iter(phases.iter().map(|phase| &phase["level"])), ["min", "max", "min"]);
+    assert_near(&phases[1]["from"], 14.18, 0.05);
+    assert_near(&phases[1]["to"], 34.18, 0.05);
+}
+
+#[test]
+fn a_shadow_price_is_what_moving_the_limit_saves() {
+    for (scenario, name, value) in
+        [("flatten-the-curve", "capacity", 0.1), ("lockdown", "days", 20.0), ("quarantine-tests", "capacity", 3e5)]
+    {
+        let solve = |share: f64| json(&format!("optimize {scenario} --set {name}={}", value * share));
+        let [low, middle, high] = [0.98, 1.0, 1.02].map(solve);
+        let change = |path: &str| number(high.pointer(path).unwrap()) - number(low.pointer(path).unwrap());
+        let slope = change("/objective") / change("/constraints/0/limit");
+        assert_close(&middle["constraints"][0]["shadow_price"], slope, 0.02);
+    }
+}
+
+#[test]
+fn choose_calibrates_a_model_that_has_no_controls() {
+    let objective = "objective = { minimize = 'integral((x - exp(-0.37 * t))^2)', choose = { k = [0.01, 2] } }";
+    assert_close(&model(&format!("{DECAY}{objective}")).json("optimize m.toml")["chosen"]["k"], 0.37, 1e-4);
+}
+
+#[test]
+fn the_calendar_gives_each_relaxation_its_day_and_date() {
+    let calendar = json("calendar quarantine");
+    let expected = [("young", 45.18, "2020-06-22"), ("adult", 14.96, "2020-05-23"), ("elderly", 5.26, "2020-05-13")];
+    for (group, day, date) in expected {
+        let control = &calendar["controls"][format!("u[{group}]")];
+        assert_near(&control["relax"], day, 0.15);
+        assert_eq!(control["relax_date"], date);
+    }
+}
+
+#[test]
+fn a_control_that_never_reaches_its_bound_has_no_relaxation_day() {
+    assert_eq!(json("calendar sir")["controls"]["vaccinate"].get("relax"), Some(&Value::Null));
+}
+
+#[test]
+fn stages_change_on_whole_days_cost_little_and_more_are_never_dearer() {
+    let extra = [1, 2, 3, 4].map(|stages| {
+        let calendar = json(&format!("calendar quarantine --stages {stages}"));
+        for control in calendar["controls"].as_object().unwrap().values() {
+            let phases = list(&control["phases"]);
+            assert!(
+                phases.len() <= stages && phases.iter().all(|phase| number(&phase["to"]).fract() == 0.0),
+                "{control}"
+            );
+        }
+        number(&calendar["objective"]) / 626754.15 - 1.0
+    });
+    assert!(extra[1] <= 0.023 && extra[3] <= 0.005 && extra[3] > 0.0, "{extra:?}");
+    assert!(extra.is_sorted_by(|fewer, more| fewer >= more), "{extra:?}");
+}
+
+#[test]
+fn a_staged_plan_keeps_the_limits() {
+    let calendar = json("calendar flatten-the-curve --stages 3");
+    let phases = list(&calendar["controls"]["u"]["phases"]);
+    let plan =
+        phases.iter().rfold("0".into(), |rest, phase| format!("if(t < {}, {}, {rest})", phase["to"], phase["mean"]));
+    let replayed = json(&format!("run flatten-the-curve --set 'u={plan}'"));
+    assert!(number(&replayed["metrics"]["peak_share"]) <= 0.1 * (1.0 + 1e-4), "{}", replayed["metrics"]);
+}
+
+#[test]
+fn an_icalendar_file_covers_the_horizon_with_one_event_for_each_stage() {
+    let folder = Folder::empty();
+    folder.run("calendar quarantine --stages 2 -o plan.ics").exits(0);
+    let text = folder.read("plan.ics");
+    assert!(text.starts_with("BEGIN:VCALENDAR\r\nVERSION:2.0\r\nPRODID:") && text.ends_with("END:VCALENDAR\r\n"));
+    let values = |name: &str| Vec::from_iter(text.split("\r\n").filter_map(|line| line.strip_prefix(name)));
+    for required in ["BEGIN:VEVENT", "END:VEVENT", "DTSTAMP:", "SUMMARY:"] {
+        assert_eq!(values(required).len(), 6, "{required}");
+    }
+    assert_eq!(std::collections::HashSet::<&str>::from_iter(values("UID:")).len(), 6);
+    let (starts, ends) = (values("DTSTART;VALUE=DATE:"), values("DTEND;VALUE=DATE:"));
+    for first in [0, 2, 4] {
+        assert_eq!([starts[first], ends[first], ends[first + 1]], ["20200508", starts[first + 1], "20200707"]);
+    }
+}
+
+#[test]
+fn an_undated_calendar_is_refused_as_icalendar_and_leaves_no_file() {
+    let folder = Folder::empty();
+    folder.run("calendar sir -o plan.ics").exits(2).says(&["date"]);
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}

@@ -1,0 +1,169 @@
+//! Files as people really save them give the same result as clean ones, or a message that names the cause.
+
+use crate::support::*;
+
+/// `keys` go beside `csv` in the table of sizes.
+fn towns(keys: &str) -> String {
+    format!(
+        r#"time.end = 1
+        sets.town = ["Tumbes", "Jaén"]
+        parameters."size[town]" = {{ csv = "d.csv", key = "town", column = "size"{keys} }}
+        states."x[town]" = "size[town]"
+        model.equations = "x[i]' = 0""#
+    )
+}
+
+#[track_caller]
+fn assert_start(folder: &Folder, expected: &[f64], case: &str) {
+    let series = &folder.json("run m.toml --at 0")["series"];
+    assert_eq!(numbers(series), expected, "{case:?}");
+}
+
+fn encodings(text: &str) -> [(&'static str, Vec<u8>); 8] {
+    let utf16 = |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect();
+    let marked = format!("\u{feff}{text}");
+    [
+        ("UTF-8", text.into()),
+        ("UTF-16LE with a mark", utf16(&marked, u16::to_le_bytes)),
+        ("UTF-16BE with a mark", utf16(&marked, u16::to_be_bytes)),
+        ("UTF-16LE", utf16(text, u16::to_le_bytes)),
+        ("UTF-8 with a mark", marked.into()),
+        ("Windows-1252", text.chars().map(|letter| u8::try_from(letter).unwrap()).collect()),
+        ("CRLF", text.replace('\n', "\r\n").into()),
+        ("CR", text.replace('\n', "\r").into()),
+    ]
+}
+
+#[test]
+fn no_encoding_or_line_ending_changes_the_result() {
+    let (scenario, table) = (towns(""), "town,size\nTumbes,1234.5\nJaén,20\n");
+    for (case, bytes) in encodings(table) {
+        assert_start(&model(&scenario).with("d.csv", bytes), &[1234.5, 20.0], case);
+    }
+    for (case, bytes) in encodings(&scenario) {
+        assert_start(&Folder::empty().with("m.toml", bytes).with("d.csv", table), &[1234.5, 20.0], case);
+    }
+}
+
+#[test]
+fn no_habit_of_a_spreadsheet_changes_the_result() {
+    let tables = [
+        "size,note,town\n20,\"far, north\",Jaén\n1234.5,,Tumbes",
+        "town;size\nTumbes;1234,5\nJaén;20\n",
+        "town\tsize\nTumbes\t1234.5\nJaén\t2e1\n",
+        "town;size\nTumbes;1.234,5\nJaén;20\n",
+        "town,size\nTumbes,\"1,234.5\"\nJaén,20\n",
+        "town,size\nTumbes,\"1234,5\"\nJaén,20\n",
+        "town;size\nTumbes;1\u{a0}234,5\nJaén;20,000\n",
+        "sep=;\ntown;size\nTumbes;1234,5\nJaén;20\n",
+        "Census, 2017\n\ntown;size\nTumbes;1234,5\n;\n\nJaén;20\n;\n",
+        " Town , SIZE ,,\n Tumbes , 1234.5 ,,\nJaén\u{a0},20,,\n",
+    ];
+    for table in tables {
+        assert_start(&model(&towns("")).with("d.csv", table), &[1234.5, 20.0], table);
+    }
+}
+
+#[test]
+fn a_number_with_two_readings_is_settled_by_the_file_or_by_a_key_and_never_guessed() {
+    let table = "town;size\nTumbes;1.234\nJaén;20\n";
+    model(&towns("")).with("d.csv", table).run("run m.toml").exits(2).says(&["d.csv:2:8", "`1.234`", "decimal ="]);
+    let cases = [
+        (", decimal = ','", "20", [1234.0, 20.0]),
+        (", decimal = '.'", "20", [1.234, 20.0]),
+        ("", "20,5", [1234.0, 20.5]),
+        ("", "20.5", [1.234, 20.5]),
+    ];
+    for (key, other, expected) in cases {
+        assert_start(&model(&towns(key)).with("d.csv", table.replace("20", other)), &expected, other);
+    }
+}
+
+#[test]
+fn a_wrong_table_is_refused_with_its_cause() {
+    let cases: [(&str, &[&str]); 8] = [
+        ("town,size\nTumbes,1\nJaen,2\n", &["d.csv:3:1", "`Jaen`", "`Jaén`"]),
+        ("town,size\nTumbes,1\n", &["no value", "Jaén"]),
+        ("town,size\nTumbes,1\nJaén,2\nTumbes,3\n", &["d.csv:4:1", "twice"]),
+        ("town,sise\nTumbes,1\nJaén,2\n", &["no column `size`", "`sise`"]),
+        ("town,size\nTumbes,n/a\nJaén,2\n", &["d.csv:2:8", "not a number"]),
+        ("town,size\nTumbes,\nJaén,2\n", &["d.csv:2", "no `size`"]),
+        ("town,size\nTumbes,1,5\nJaén,2\n", &["d.csv:2", "3 cells"]),
+        ("", &["empty"]),
+    ];
+    for (table, cause) in cases {
+        model(&towns("")).with("d.csv", table).run("run m.toml").exits(2).says(cause).prints_nothing();
+    }
+}
+
+#[test]
+fn a_data_path_starts_at_the_scenario() {
+    let folder = Folder::empty()
+        .with("study/m.toml", towns(""))
+        .with("study/d.csv", "town,size\nTumbes,1\nJaén,2\n")
+        .with("d.csv", "town,size\nTumbes,8\nJaén,9\n");
+    assert_eq!(numbers(&folder.json("run study/m.toml --at 0")["series"]), [1.0, 2.0]);
+}
+
+/// Starts each `x[i, j]` at an expression of the table `c`, whose keys beside `csv` are given.
+fn pairs(keys: &str, start: &str, table: &str) -> Folder {
+    let text = format!(
+        r#"time.end = 1
+        sets.n = ["a", "b"]
+        parameters."c[n, n]" = {{ csv = "d.csv"{keys} }}
+        states."x[i in n, j in n]" = "{start}"
+        model.equations = "x[i, j]' = 0""#
+    );
+    model(&text).with("d.csv", table)
+}
+
+#[test]
+fn a_grid_is_matched_by_label_and_never_by_position() {
+    assert_start(&pairs("", "c[i, j]", ",b,a\na,2,1\nb,4,3\n"), &[1.0, 2.0, 3.0, 4.0], "shuffled");
+}
+
+#[test]
+fn a_missing_pair_is_zero_and_sparsity_changes_no_result() {
+    let cases = [
+        ("", "c[i, j]", [0.0, 3.0, 0.0, 0.0]),
+        (", symmetric = true", "c[i, j]", [0.0, 3.0, 3.0, 0.0]),
+        ("", "c[j, i]", [0.0, 0.0, 3.0, 0.0]),
+        ("", "1 - c[i, j]", [1.0, -2.0, 1.0, 1.0]),
+        ("", "2^c[i, j]", [1.0, 8.0, 1.0, 1.0]),
+        ("", "if(c[i, j] > 0, 0, 5)", [5.0, 0.0, 5.0, 5.0]),
+        ("", "sum(k in n, max(c[i, k], 1))", [4.0, 4.0, 2.0, 2.0]),
+        ("", "c[i, j] + c[j, i] / 3", [0.0, 3.0, 1.0, 0.0]),
+    ];
+    for (symmetric, start, expected) in cases {
+        let keys = format!(", key = ['from', 'to'], column = 'cars'{symmetric}");
+        assert_start(&pairs(&keys, start, "from,to,cars\na,b,3\n"), &expected, start);
+    }
+}
+
+/// Its metric is the day, counted from 1 January 2020, on which an input steps up: that of `date`.
+fn dated(first: &str, date: &str, key: &str) -> Folder {
+    let text = format!(
+        r#"time = {{ end = 200, date = 2020-01-01 }}
+        inputs.open = {{ csv = "d.csv", key = "date", column = "open", between = "step"{key} }}
+        states.x = 0
+        model.equations = "x' = 1 - open"
+        metrics.day = "final(x)""#
+    );
+    model(&text).with("d.csv", format!("date;open\n{date};1\n{first};0\n"))
+}
+
+#[test]
+fn a_date_with_two_readings_is_settled_by_the_file_or_by_a_key_and_never_guessed() {
+    dated("01/01/2020", "03/04/2020", "").run("run m.toml").exits(2).says(&["`03/04/2020`", "dates ="]);
+    let cases = [
+        ("2020-01-01", "2020-04-03", "", 93.0),
+        ("1 de enero de 2020", "3 de abril de 2020", "", 93.0),
+        ("13/01/2020", "03/04/2020", "", 93.0),
+        ("01/13/2020", "03/04/2020", "", 63.0),
+        ("01/01/2020", "03/04/2020", ", dates = 'dmy'", 93.0),
+        ("01/01/2020", "03/04/2020", ", dates = 'mdy'", 63.0),
+    ];
+    for (first, date, key, day) in cases {
+        assert_close(&dated(first, date, key).json("run m.toml")["metrics"]["day"], day, 1e-12);
+    }
+}

@@ -1,0 +1,22 @@
+//! Tests of the real binary and the public library, as a user meets them.
+//!
+//! Every expected number comes from a closed form, an independent solver or a study, never from epiterm's own output.
+
+mod catalogue;
+mod commands;
+mod compatibility;
+mod control;
+mod data;
+mod equilibria;
+mod format;
+mod integrators;
+mod limits;
+mod messages;
+mod properties;
+mod support;
+mod sweeps;
+#[cfg(unix)]
+mod terminal;
+mod text;
+mod timeline;
+mod trajectories;

@@ -1,0 +1,116 @@
+//! Inputs and events.
+
+use crate::support::*;
+
+/// `x` grows at `rate` from 0, from day 0 to day 10. `more` is further lines of the file.
+fn filling(rate: &str, more: &str) -> Folder {
+    model(&format!("time = {{ end = 10, date = 2020-02-25 }}\nstates.x = 0\nmodel.equations = \"x' = {rate}\"\n{more}"))
+}
+
+#[track_caller]
+fn assert_x(folder: &Folder, flags: &str, expected: &[f64]) {
+    assert_all_close(&folder.json(&format!("run m.toml {flags}"))["series"]["x"], expected, 1e-9);
+}
+
+#[test]
+fn an_input_is_held_outside_its_points_and_stepped_or_joined_between() {
+    for (between, expected) in [("step", [2.0, 4.0, 6.0, 36.0]), ("linear", [2.0, 5.0, 10.0, 40.0])] {
+        for points in ["[[2, 1], [6, 3]]", "[[2020-02-27, 1], [2020-03-02, 3]]"] {
+            let folder = filling("rain", &format!("inputs.rain = {{ points = {points}, between = '{between}' }}"));
+            assert_x(&folder, "--set time.end=16 --at 2,4,6,16", &expected);
+        }
+    }
+}
+
+#[test]
+fn a_step_holds_its_value_from_its_own_time() {
+    let more = "inputs.rain = { points = [[0, 1], [6, 3]], between = 'step' }\nmetrics.then = 'at(rain, 6)'";
+    assert_eq!(filling("rain", more).json("run m.toml")["metrics"]["then"], 3.0);
+}
+
+#[test]
+fn events_happen_from_the_start_up_to_but_not_at_the_end() {
+    let cases = [
+        ("at = 0", 1.0),
+        ("at = 10", 0.0),
+        ("at = [3, 7, 12]", 2.0),
+        ("at = 2020-03-01", 1.0),
+        ("every = 2.5", 3.0),
+        ("every = 0.1", 99.0),
+        ("when = 'sin(2 * t) < -0.5'", 3.0),
+    ];
+    for (trigger, count) in cases {
+        let more = format!("events = [{{ {trigger}, set.x = 'x + 1' }}]\nmetrics.count = 'after(x, 10)'");
+        assert_eq!(filling("0", &more).json("run m.toml")["metrics"]["count"], count, "{trigger}");
+    }
+}
+
+#[test]
+fn the_value_at_an_event_is_the_one_before_it() {
+    let more = "events = [{ at = 4, set.x = 'x * t' }]\nmetrics = { before = 'at(x, 4)', later = 'after(x, 4)' }";
+    let folder = filling("1", more);
+    assert_x(&folder, "--at 4,5", &[4.0, 17.0]);
+    assert_all_close(&folder.json("run m.toml")["metrics"], &[4.0, 16.0], 1e-12);
+}
+
+#[test]
+fn one_event_sets_all_at_once_and_several_run_in_the_files_order() {
+    let folder = model(
+        r#"time.end = 2
+        states = { a = 1, b = 2 }
+        model.equations = "a' = 0"
+        events = [{ at = 1, set = { a = "b", b = "a" } }, { at = 1, set.a = "10 * a + b" }]"#,
+    );
+    assert_all_close(&folder.json("run m.toml --at 2")["series"], &[21.0, 1.0], 0.0);
+}
+
+#[test]
+fn a_condition_is_located_each_time_it_turns_true() {
+    let folder = model(&format!("{DECAY}events = [{{ when = 'x < 0.75', set.x = 1 }}]"));
+    assert_x(&folder, "--at 10", &[f64::exp(-1.0) / 0.75f64.powi(3)]);
+}
+
+#[test]
+fn an_event_that_fires_without_end_is_exit_1() {
+    let folder = model(
+        r#"time.end = 10
+        states = { height = 1, speed = 0 }
+        model.signed = ["height", "speed"]
+        model.equations = """
+        height' = speed
+        speed' = -2
+        """
+        events = [{ when = "height < 0", set = { height = 0, speed = "-speed / 2" } }]"#,
+    );
+    // The bounces last 1, 1, 1/2, 1/4 and so on.
+    let outcome = folder.run("run m.toml").exits(1).says(&["without end"]);
+    assert_near(&outcome.time_named().into(), 3.0, 1e-3);
+}
+
+#[test]
+fn an_adams_pair_starts_afresh_after_an_event() {
+    let folder = model(&format!("{DECAY}events = [{{ at = 5, set.x = 1 }}]"));
+    for method in ["ab2-am3", "ab4-am4"] {
+        let run = folder.json(&format!("run m.toml --method {method} --step 0.5 --at 5,10"));
+        assert_close(&run["series"]["x"][1], number(&run["series"]["x"][0]), 1e-14);
+    }
+}
+
+#[test]
+fn the_rows_asked_for_never_change_the_answer() {
+    let [few, many] = ["--at 1080", "--every 0.9"].map(|rows| json(&format!("run ayacucho {rows}")));
+    assert_eq!(few["metrics"], many["metrics"]);
+    assert_eq!(list(&few["series"]["HS[A5]"]).last(), list(&many["series"]["HS[A5]"]).last());
+}
+
+/// Effort before the event counts half, so the costate is 1/2 and then 1, and u is the costate over twice the price.
+#[test]
+fn the_optimiser_honours_inputs_and_timed_events() {
+    let more = r#"controls.u = {}
+        inputs.price = { points = [[0, 1], [7.3, 2]], between = "step" }
+        events = [{ at = 3.7, set.x = "x / 2" }]
+        objective.maximize = "final(x) - integral(price * u^2)""#;
+    let optimum = filling("u", more).json("optimize m.toml --at 2,5,9");
+    assert_close(&optimum["objective"], 3.7 / 16.0 + 3.6 / 4.0 + 2.7 / 8.0, 1e-5);
+    assert_all_close(&optimum["series"]["u"], &[0.25, 0.5, 0.25], 1e-4);
+}
