@@ -179,6 +179,9 @@ pub struct Asked {
     /// The curves to draw; a name without its subscript draws its total
     #[arg(long, value_name = "NAME", help_heading = "Output")]
     pub show: Vec<String>,
+    /// Tell the solvers' story on standard error
+    #[arg(short, long, help_heading = "Output")]
+    pub verbose: bool,
     /// Draw on a log scale
     #[arg(long, help_heading = "Output")]
     pub log: bool,

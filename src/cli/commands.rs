@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use super::args::{Asked, Changes, Cli, Command, Optimiser, Output, Over};
 use super::complain;
 use super::output::{Destination, print};
-use super::watcher::watched;
+use super::watcher::{narrated, watched};
 use crate::analysis::compare::Trial;
 use crate::base::error::Faults;
 use crate::base::text::{plural, printable};
@@ -182,11 +182,17 @@ fn answer(
 ) -> Result<()> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
     let study = asked.changes.apply(&load(&asked.scenario)?, optimiser)?;
+    let spec = &study.catalog.spec;
+    destination.spare(spec.data_files.iter().map(|file| spec.origin.beside(file)).chain([spec.origin.path()]))?;
     let (question, look) = (question(&study.catalog.spec)?, look(asked, &study)?);
     if matches!(question, Question::Run | Question::Compare(_)) && !matches!(look.rows, Rows::Usual) {
         look.rows.times(&*study.instance()?, 1.0)?;
     }
-    let answer = watched(|progress| study.ask(&question, progress))?;
+    let answer = if asked.verbose {
+        study.ask(&question, &narrated())
+    } else {
+        watched(|progress| study.ask(&question, progress))
+    }?;
     let mut known = pages::names(&answer);
     known.extend(
         answer

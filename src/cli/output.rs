@@ -18,6 +18,15 @@ pub struct Destination {
 
 impl Destination {
     pub fn new(output: &Output, glyphs: Glyphs, pictures: bool) -> Result<Self> {
+        if output
+            .output
+            .as_ref()
+            .and_then(|file| file.extension())
+            .is_some_and(|ending| ending.eq_ignore_ascii_case("toml"))
+        {
+            return Err(Error::input("a result is never written to a .toml file, which could be a scenario")
+                .help("choose another ending"));
+        }
         let by_ending = output.output.as_deref().map(Format::of_path);
         let format = match (by_ending, output.format) {
             (Some(Ok(format)), _) | (_, Some(format)) => format,
@@ -36,6 +45,16 @@ impl Destination {
             .filter(|&width| width >= 20);
         let pen = Pen { glyphs, colour: on_screen && crate::report::draw::wants_colour() };
         Ok(Self { format, paper: Paper { width: width.unwrap_or(200), pictures, pen }, file: output.output.clone() })
+    }
+
+    /// Refuses to write over any of these files.
+    pub fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
+        let target = self.file.as_ref().and_then(|file| file.canonicalize().ok());
+        match inputs.into_iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
+            Some(input) => Err(Error::input(format!("`{}` is one of the scenario's own files", input.display()))
+                .help("write the result elsewhere")),
+            None => Ok(()),
+        }
     }
 
     pub fn is_file(&self) -> bool {

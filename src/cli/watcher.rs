@@ -40,3 +40,27 @@ pub fn watched<T>(job: impl FnOnce(&Progress) -> T) -> T {
         result
     })
 }
+
+struct Narrator;
+
+impl log::Log for Narrator {
+    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
+        metadata.target() == crate::base::progress::LOG_TARGET
+    }
+
+    fn log(&self, record: &log::Record<'_>) {
+        if self.enabled(record.metadata()) {
+            super::complain(&record.args().to_string());
+        }
+    }
+
+    fn flush(&self) {}
+}
+
+/// A handle whose story goes to standard error.
+pub fn narrated() -> Progress {
+    if log::set_logger(&Narrator).is_ok() {
+        log::set_max_level(log::LevelFilter::Info);
+    }
+    Progress::watched()
+}

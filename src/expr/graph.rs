@@ -206,6 +206,10 @@ impl Graph {
             (Sub, Id::ZERO, ..) => self.neg(b),
             (Mul, ..) if left == Some(-1.0) => self.neg(b),
             (Mul, ..) if right == Some(-1.0) => self.neg(a),
+            (Add, ..) if right.is_some_and(|b| b < 0.0) => {
+                let size = self.neg(b);
+                self.sub(a, size)
+            }
             (Add, .., Some(b)) => self.sub(a, b),
             (Sub, .., Some(b)) => self.add(a, b),
             (Mul | Div, _, b, Some(a), _) | (Mul | Div, a, _, _, Some(b)) => {
@@ -320,6 +324,17 @@ impl Graph {
         let mut replace = |graph: &mut Graph, var: Var| replace(graph, var).unwrap_or_else(|| graph.var(var));
         for id in self.reachable(roots) {
             let copy = self.rebuild(self.node(id), &new, &mut replace);
+            new.insert(id, copy);
+        }
+        roots.iter().map(|root| new[root]).collect()
+    }
+
+    /// The same expressions with each node for which `replace` answers replaced. It sees the node's new operands.
+    pub fn rewrite(&mut self, roots: &[Id], mut replace: impl FnMut(&mut Graph, Id) -> Option<Id>) -> Vec<Id> {
+        let mut new = FxHashMap::default();
+        for id in self.reachable(roots) {
+            let copy = self.rebuild(self.node(id), &new, &mut Graph::var);
+            let copy = replace(self, copy).unwrap_or(copy);
             new.insert(id, copy);
         }
         roots.iter().map(|root| new[root]).collect()

@@ -335,7 +335,10 @@ impl<'a> Parser<'a> {
         match (self.peek(), previous) {
             (Token::Comma, Some((Token::Number(_), whole))) if next.starts_with(|c: char| c.is_ascii_digit()) => fail(
                 "a number has a decimal point and no commas",
-                format!("write `{whole}.{next}` (or `{whole}{next}`)"),
+                format!(
+                    "write `{whole}{}{next}`",
+                    if next.len() == 3 && whole != "0" { format!(".{next}` or `{whole}") } else { ".".into() }
+                ),
             ),
             (Token::Word | Token::Number(_) | Token::Open, Some((_, before)))
                 if after_value && wanted.contains("operator") =>

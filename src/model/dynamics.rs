@@ -26,13 +26,15 @@ pub struct Dynamics {
     pub kernel: Kernel,
     /// The switches on time in the rates and in the events' conditions.
     pub switches: Switches,
+    /// For the rates' switches on states: each one's branch, then each one's distance from changing.
+    pub branches: Option<Kernel>,
     /// Whether the rates move smoothly with time, so that a long step could miss a pulse.
     pub is_forced: bool,
     /// The inputs whose corners matter.
     pub inputs: Vec<usize>,
     /// For each event, the new values of the states that it sets.
     pub jumps: Vec<Kernel>,
-    /// For each event that has a condition: its truth and its margin.
+    /// For each event that has a condition: its truth, its margin and its phase.
     pub conditions: Vec<Option<Kernel>>,
     jacobian: OnceLock<Jacobian>,
 }
@@ -47,11 +49,14 @@ pub struct Jacobian {
 
 /// One expression along a run. A reading in it is the parameter that many places after the last slot.
 pub struct Observer {
-    /// The value, and its margin as a condition.
+    /// The value, its margin as a condition, and its phase.
     pub kernel: Kernel,
     pub switches: Switches,
     /// For each switch on a state, a condition that changes with it: its truth and its margin.
     pub state_switches: Vec<Kernel>,
+    /// Whether it may have features that the states do not, and so that the steps have not resolved.
+    pub has_own_shape: bool,
+    pub is_periodic: bool,
     pub uses: Uses,
     pub inputs: Vec<usize>,
 }
@@ -141,7 +146,8 @@ impl Dynamics {
         }
         let count = model.spec.inputs.len() as u32;
         Self {
-            is_forced: !graph.jacobian(&rates, Uses::TIME, |var| (var == Var::Time).then_some(0)).is_empty(),
+            is_forced: !graph.jacobian(&watched, Uses::TIME, |var| (var == Var::Time).then_some(0)).is_empty(),
+            branches: branches(&mut graph, &rates),
             kernel: Kernel::new(&graph, &rates),
             switches: Switches::of(&graph, &watched, |signal| signal < count),
             inputs: model.inputs_in(&graph, &watched),
@@ -172,6 +178,7 @@ impl Dynamics {
                 rates,
                 kernel,
                 switches,
+                branches: None,
                 is_forced: false,
                 inputs: Vec::new(),
                 jumps: Vec::new(),
@@ -193,31 +200,76 @@ impl Dynamics {
 }
 
 fn with_margin(graph: &mut Graph, condition: Id) -> Kernel {
-    let margin = graph.margin(condition);
-    Kernel::new(graph, &[condition, margin])
+    let outputs = [condition, graph.margin(condition), phase(graph, condition)];
+    Kernel::new(graph, &outputs)
+}
+
+/// Moves by at least a radian whenever something periodic in the expression does. The weights differ so that two
+/// phases cannot cancel.
+fn phase(graph: &mut Graph, root: Id) -> Id {
+    let mut phases = Vec::new();
+    for id in graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, Uses::MOTION)).collect::<Vec<_>>() {
+        let (angle, turn) = match graph.node(id) {
+            Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => (angle, 1.0),
+            Node::Binary(Binary::Mod, a, b) if graph.uses(id, Uses::STATE) => (graph.div(a, b), std::f64::consts::TAU),
+            _ => continue,
+        };
+        let weight = graph.constant(turn * (1.0 + (0.618 * phases.len() as f64).fract()));
+        phases.push(graph.mul(weight, angle));
+    }
+    graph.sum(&phases)
+}
+
+fn state_switches(graph: &Graph, roots: &[Id]) -> Vec<Id> {
+    let mut nodes = graph.reachable_through(roots, |id| graph.uses(id, Uses::STATE | Uses::SIGNAL));
+    nodes.retain(|&id| is_switch(graph.node(id)) && graph.uses(id, Uses::STATE | Uses::SIGNAL));
+    nodes
+}
+
+/// What tells a switch's branch, and how far it is from changing.
+fn branch_of(graph: &mut Graph, switch: Id) -> (Id, Id) {
+    let (branch, a, b) = match graph.node(switch) {
+        Node::Binary(Binary::Min | Binary::Max, a, b) => (graph.binary(Binary::Less, a, b), a, b),
+        Node::Binary(Binary::Mod, a, b) => {
+            let quotient = graph.div(a, b);
+            (graph.unary(Unary::Floor, quotient), Id::ONE, Id::ZERO)
+        }
+        Node::Binary(_, a, b) => (switch, a, b),
+        Node::Unary(Unary::Abs, x) => (graph.binary(Binary::Less, x, Id::ZERO), x, Id::ZERO),
+        _ => (switch, Id::ONE, Id::ZERO),
+    };
+    (branch, graph.sub(a, b))
+}
+
+/// A network with a switch in each of thousands of places is left to the error control.
+fn branches(graph: &mut Graph, rates: &[Id]) -> Option<Kernel> {
+    let mut switches = state_switches(graph, rates);
+    switches.retain(|&switch| graph.uses(switch, Uses::STATE));
+    let (branches, gaps): (Vec<Id>, Vec<Id>) = switches.iter().map(|&switch| branch_of(graph, switch)).unzip();
+    (1..=500).contains(&switches.len()).then(|| Kernel::new(graph, &[branches, gaps].concat()))
 }
 
 impl Observer {
     fn new(model: &Model, drive: Drive, node: Id) -> Self {
         let mut graph = Graph::default();
         let root = model.driven(&mut graph, &[node], drive)[0];
-        let mut state_switches = Vec::new();
-        for id in graph.reachable(&[root]) {
-            if !is_switch(graph.node(id)) || !graph.uses(id, Uses::STATE | Uses::SIGNAL) || state_switches.len() >= 64 {
-                continue;
-            }
-            let condition = match graph.node(id) {
-                Node::Binary(Binary::Min | Binary::Max, a, b) => graph.binary(Binary::Less, a, b),
-                Node::Unary(Unary::Abs, x) => graph.binary(Binary::Less, x, Id::ZERO),
-                Node::Binary(op, ..) if op.compares() => id,
-                _ => continue,
-            };
-            state_switches.push(with_margin(&mut graph, condition));
+        let mut changing = Vec::new();
+        for switch in state_switches(&graph, &[root]).into_iter().take(64) {
+            // The parity of a whole number changes whenever the number does.
+            let (branch, two) = (branch_of(&mut graph, switch).0, graph.constant(2.0));
+            let is_whole = matches!(graph.node(branch), Node::Unary(..));
+            let condition = if is_whole { graph.binary(Binary::Mod, branch, two) } else { branch };
+            changing.push(with_margin(&mut graph, condition));
         }
+        let is_sharp =
+            |id: Id| matches!(graph.node(id), Node::Unary(Unary::Exp | Unary::Tanh, _)) && graph.uses(id, Uses::MOTION);
+        let has_own_shape = graph.uses(root, Uses::TIME) || graph.reachable(&[root]).into_iter().any(is_sharp);
         Self {
             kernel: with_margin(&mut graph, root),
             switches: Switches::of(&graph, &[root], |signal| (signal as usize) < model.spec.inputs.len()),
-            state_switches,
+            state_switches: changing,
+            has_own_shape,
+            is_periodic: phase(&mut graph, root) != Id::ZERO,
             uses: graph.kinds(root),
             inputs: model.inputs_in(&graph, &[root]),
         }

@@ -1,25 +1,34 @@
 //! Choosing the step, and for `auto` the method, from the error of each step.
 
+use super::branching::Branching;
 use super::explicit::Explicit;
+use super::floors::{DEEPEST, Floors};
 use super::methods::STIFF_STAGES;
 use super::radau::Radau;
-use super::solve::Pacer;
+use super::solve::{Pacer, Tally};
 use super::stepper::{Adaptive, Point, Rhs, Tolerance, all_finite, larger};
 use super::trouble::Halt;
 use super::{Scheme, tableau};
 use crate::base::limits;
 
-/// An explicit step this long, in units of the model's fastest rate, is held back by stability, not by accuracy.
-const STIFF: f64 = 2.0;
-/// An implicit step shorter than this does not repay its cost.
-const WORTHWHILE: f64 = 5.0;
+/// An explicit step this long, in units of the model's fastest rate, may be held back by stiffness. At tight
+/// tolerances that happens well inside the limit of stability.
+const STIFF: f64 = 0.8;
+/// An implicit step costs about this many explicit ones.
+const IMPLICIT_COST: f64 = 3.0;
+/// How many steps must speak for a change of method.
+const FIRST_PATIENCE: u32 = 8;
 /// The run is judged hopeless or not once in this many steps.
 const REVIEW: u64 = 20_000;
 
 pub struct Controller {
     stepper: Box<dyn Adaptive>,
     auto: Option<Switching>,
+    branching: Option<Branching>,
     tolerance: Tolerance,
+    floors: Floors,
+    /// The states that were set to 0 at the deepest floor, and when.
+    vanished: Vec<(usize, f64)>,
     h: f64,
     longest: f64,
     /// The greatest size of any state so far.
@@ -37,10 +46,14 @@ struct Switching {
     implicit: bool,
     evidence: u32,
     patience: u32,
+    /// The last explicit step, in units of the fastest rate.
+    reach: f64,
+    /// The count of implicit steps at the last change.
+    since: u64,
 }
 
 impl Controller {
-    pub fn new(scheme: Scheme, rhs: &Rhs<'_>, tolerance: Tolerance) -> Self {
+    pub fn new(scheme: Scheme, rhs: &Rhs<'_>, tolerance: Tolerance, floors: Floors) -> Self {
         let stepper: Box<dyn Adaptive> = match scheme {
             Scheme::Radau(stages) => Box::new(Radau::new(stages, rhs, false)),
             Scheme::Explicit(tableau) => Box::new(Explicit::new(tableau, rhs)),
@@ -53,9 +66,14 @@ impl Controller {
                 spare: None,
                 implicit: false,
                 evidence: 0,
-                patience: 12,
+                patience: FIRST_PATIENCE,
+                reach: 0.0,
+                since: 0,
             }),
+            branching: Branching::new(rhs),
             tolerance,
+            floors,
+            vanished: Vec::new(),
             h: 0.0,
             longest: instance.span() / if rhs.dynamics.is_forced { 200.0 } else { 1.0 },
             scale: 0.0,
@@ -92,8 +110,8 @@ impl Controller {
         }
     }
 
-    /// Where a population is about to reach 0 and its rate there is 0, it goes on from exactly 0.
-    fn finish_emptying(rhs: &mut Rhs<'_>, from: &mut Point, scratch: &mut Point, instant: f64) -> bool {
+    /// Where a population is about to reach 0 and its rate there is 0 or next to it, it goes on from exactly 0.
+    fn finish_emptying(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, scratch: &mut Point, instant: f64) -> bool {
         let instance = &rhs.system.instance;
         let about_to_empty = |&state: &usize| {
             instance.is_population(state) && from.y[state] > 0.0 && from.y[state] < -from.f[state] * instant
@@ -102,9 +120,11 @@ impl Controller {
         scratch.y.copy_from_slice(&from.y);
         emptying.iter().for_each(|&state| scratch.y[state] = 0.0);
         rhs.eval(from.t, &scratch.y, &mut scratch.f);
-        let stays_empty =
-            !emptying.is_empty() && emptying.iter().all(|&state| scratch.f[state] == 0.0) && all_finite(&scratch.f);
+        let stays_empty = !emptying.is_empty()
+            && emptying.iter().all(|&state| (0.0..=-1e-12 * from.f[state]).contains(&scratch.f[state]))
+            && all_finite(&scratch.f);
         if stays_empty {
+            emptying.iter().for_each(|&state| self.floors.give_up(state, 1e-20 * self.scale));
             scratch.t = from.t;
             std::mem::swap(from, scratch);
         }
@@ -117,6 +137,26 @@ impl Controller {
         self.scale = from.y.iter().map(|y| y.abs()).fold(self.scale, larger);
         let allowed = if self.scale > 0.0 { 1e-6 * self.scale } else { 1e-9 };
         self.forced_in_a_row < 100 && from.y.iter().zip(&to.y).all(|(a, b)| (a - b).abs() <= allowed)
+    }
+
+    /// Ends each state that has died away to the deepest floor, where it would otherwise turn into noise.
+    fn end_vanishing(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, scratch: &mut Point) {
+        for state in 0..rhs.size {
+            if from.y[state].abs() < DEEPEST
+                && self.tolerance.atol[state] < DEEPEST
+                && from.y[state].signum() * from.f[state] < 0.0
+                && from.y[state] != 0.0
+            {
+                scratch.y.copy_from_slice(&from.y);
+                scratch.y[state] = 0.0;
+                rhs.eval(from.t, &scratch.y, &mut scratch.f);
+                if all_finite(&scratch.f) && scratch.f[state].abs() < DEEPEST.sqrt() {
+                    scratch.t = from.t;
+                    std::mem::swap(from, scratch);
+                    self.vanished.extend((self.vanished.len() < 64).then_some((state, from.t)));
+                }
+            }
+        }
     }
 
     fn review(&mut self, rhs: &Rhs<'_>, t: f64) -> Result<(), Halt> {
@@ -141,12 +181,20 @@ impl Controller {
         }
         let stiffness = self.stepper.stiffness(rhs, from, to, h, &self.tolerance);
         let far_to_go = rhs.system.instance.end - to.t > 60.0 * h;
-        let favours_other = if auto.implicit { stiffness < WORTHWHILE } else { stiffness > STIFF && far_to_go };
+        let favours_other =
+            if auto.implicit { stiffness < IMPLICIT_COST * auto.reach } else { stiffness > STIFF && far_to_go };
         auto.evidence = if favours_other { auto.evidence + 2 } else { auto.evidence.saturating_sub(1) };
-        if auto.evidence >= 2 * auto.patience {
+        if auto.evidence >= 2 * if auto.implicit { FIRST_PATIENCE } else { auto.patience } {
             let other = auto.spare.take().unwrap_or_else(|| Box::new(Radau::new(STIFF_STAGES, rhs, false)));
             auto.spare = Some(std::mem::replace(&mut self.stepper, other));
-            (auto.implicit, auto.evidence, auto.patience) = (!auto.implicit, 0, (auto.patience + 2).min(30));
+            // A trial of the implicit method that ended as soon as it could was a waste, so the next waits longer.
+            auto.patience = match (auto.implicit, self.implicit_steps - auto.since > 3 * u64::from(FIRST_PATIENCE)) {
+                (true, false) => (2 * auto.patience).min(256),
+                (true, true) => FIRST_PATIENCE,
+                (false, _) => auto.patience,
+            };
+            auto.reach = if auto.implicit { auto.reach } else { stiffness.min(6.0) };
+            (auto.implicit, auto.evidence, auto.since) = (!auto.implicit, 0, self.implicit_steps);
             self.stepper.restart();
         }
     }
@@ -160,10 +208,15 @@ impl Pacer for Controller {
             self.h = (0.05 / rates.fold(0.0, larger)).clamp(1e-12 * self.longest, 0.02 * self.longest);
         }
         self.h = self.h.min(at_most);
+        self.floors.restart(from, &mut self.tolerance.atol);
     }
 
     fn advance(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, to: &mut Point, limit: f64) -> Result<(), Halt> {
         let shortest = (8.0 * f64::EPSILON * from.t.abs()).max(1e-40 * self.longest);
+        if self.floors.follow(from, &mut self.tolerance.atol) {
+            self.end_vanishing(rhs, from, to);
+        }
+        let (mut limit, mut cuts) = (limit, 0);
         for rejections in 0.. {
             self.review(rhs, from.t)?;
             if (rejections == 0 && self.noisy) || (rejections == 1 && !self.noisy) {
@@ -176,6 +229,16 @@ impl Pacer for Controller {
             let finite = solved && all_finite(&to.y) && all_finite(&to.f);
             let error = if finite { self.stepper.error(rhs, from, to, h, &self.tolerance) } else { f64::NAN };
             let factor = 0.9 * error.powf(-1.0 / self.stepper.error_order());
+            let stiff = self.stepper.is_implicit();
+            if let Some(change) = self
+                .branching
+                .as_mut()
+                .filter(|_| error <= 1.0 && cuts < 8)
+                .and_then(|branching| branching.first_change(rhs, from, to, stiff))
+            {
+                (limit, cuts) = (change, cuts + 1);
+                continue;
+            }
             if error <= 1.0 {
                 let proposed = h * factor.min(if rejections > 0 { 1.0 } else { 6.0 });
                 // A step cut short by a stop says nothing against the longer one that was planned.
@@ -184,7 +247,7 @@ impl Pacer for Controller {
                 break;
             }
             if wanted <= shortest {
-                if Self::finish_emptying(rhs, from, to, 1e5 * shortest) {
+                if self.finish_emptying(rhs, from, to, 1e5 * shortest) {
                     self.h = 0.0;
                     self.restart(from, f64::INFINITY);
                     continue;
@@ -198,6 +261,9 @@ impl Pacer for Controller {
                 self.h = 2.0 * shortest;
                 break;
             }
+            if !finite && rejections > 2 {
+                rhs.dust = 1e-20 * self.scale;
+            }
             self.h = h * if error.is_nan() { 0.3 } else { factor.max(if rejections > 1 { 0.02 } else { 0.15 }) };
         }
         Ok(())
@@ -208,7 +274,7 @@ impl Pacer for Controller {
         self.consider_switching(rhs, from, to);
     }
 
-    fn implicit_steps(&self) -> u64 {
-        self.implicit_steps
+    fn tally(self) -> Tally {
+        Tally { implicit_steps: self.implicit_steps, vanished: self.vanished }
     }
 }

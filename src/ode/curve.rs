@@ -6,6 +6,8 @@
 
 use std::ops::Range;
 
+const MOST_TERMS: usize = 8;
+
 #[derive(Clone, Debug, Default)]
 pub struct Curve {
     width: usize,
@@ -60,7 +62,11 @@ impl Curve {
 
     /// `write` appends the terms, each a row of `width` numbers.
     pub fn push(&mut self, start: f64, end: f64, write: impl FnOnce(&mut Vec<f64>)) {
-        let first = self.terms.len();
+        let (first, most) = (self.terms.len(), MOST_TERMS * self.width);
+        // Doubling a large store would take far more memory than the run needs.
+        if first > 1 << 22 && first + most > self.terms.capacity() {
+            self.terms.reserve_exact(first / 8 + most);
+        }
         write(&mut self.terms);
         self.pieces.push(Piece { start, end, length: end - start, terms: first..self.terms.len() });
     }

@@ -60,7 +60,7 @@ impl Events {
             self.conditions.iter_mut().enumerate().filter_map(|(event, c)| Some((event, c.as_mut()?)))
         {
             let mut probe = |t: f64| {
-                let (mut out, inside) = ([0.0; 2], rhs.inside(t));
+                let (mut out, inside) = ([0.0; 3], rhs.inside(t));
                 curve.fill_some(piece, t, condition.evaluator.kernel().states(), &mut self.scratch);
                 rhs.forcing.run(&mut condition.evaluator, inside, &self.scratch, &mut out);
                 out
@@ -116,6 +116,12 @@ impl Events {
                             return Err(Halt::BadJump { event, state });
                         }
                     }
+                    // A condition that this event has made false can turn true again within the same instant.
+                    for condition in
+                        self.conditions.iter_mut().flatten().filter(|condition| condition.holds == Some(true))
+                    {
+                        condition.holds = Some(condition.is_true(rhs, rhs.inside(point.t), &point.y));
+                    }
                 }
             }
             if self.fired == before {
@@ -128,7 +134,7 @@ impl Events {
 
 impl Condition {
     fn is_true(&mut self, rhs: &mut Rhs<'_>, t: f64, y: &[f64]) -> bool {
-        let mut out = [0.0; 2];
+        let mut out = [0.0; 3];
         rhs.forcing.run(&mut self.evaluator, t, y, &mut out);
         out[0] != 0.0
     }

@@ -2,11 +2,13 @@
 
 mod adams;
 mod adaptive;
+mod branching;
 mod collocation;
 mod curve;
 mod events;
 mod explicit;
 mod fixed;
+mod floors;
 mod methods;
 mod probe;
 mod radau;

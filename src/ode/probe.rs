@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::search::{first_time, maximize};
+use super::search::{first_time, maximize, parts};
 use super::stops;
 use super::{Forcing, Trajectory};
 use crate::base::Result;
@@ -49,8 +49,8 @@ impl<'a> Probe<'a> {
     }
 
     #[inline]
-    fn read(&mut self, which: usize, panel: &Panel, t: f64) -> [f64; 2] {
-        let (evaluator, mut out) = (&mut self.evaluators[which], [0.0; 2]);
+    fn read(&mut self, which: usize, panel: &Panel, t: f64) -> [f64; 3] {
+        let (evaluator, mut out) = (&mut self.evaluators[which], [0.0; 3]);
         self.run.solution.curve.fill_some(panel.piece, t, evaluator.kernel().states(), &mut self.states);
         self.forcing.run(evaluator, t.max(panel.window.0).min(panel.window.1), &self.states, &mut out);
         out
@@ -64,7 +64,7 @@ impl<'a> Probe<'a> {
             return f64::NAN;
         }
         if t <= instance.start && !after {
-            let mut out = [0.0; 2];
+            let mut out = [0.0; 3];
             self.forcing.run(&mut self.evaluators[0], t, &instance.initial, &mut out);
             return out[0];
         }
@@ -76,7 +76,23 @@ impl<'a> Probe<'a> {
         self.read(0, &Panel { piece, from: t, to: t, window: (t, t) }, t)[0]
     }
 
-    fn panels(&self) -> Result<Vec<Panel>> {
+    /// Cut finer where something periodic in the expression turns faster than the steps.
+    fn panels(&mut self) -> Result<Vec<Panel>> {
+        let panels = self.steps_between_stops()?;
+        if !self.observer.is_periodic {
+            return Ok(panels);
+        }
+        let cut = |panel: Panel| {
+            let count = parts(self.read(0, &panel, panel.from)[2], self.read(0, &panel, panel.to)[2]).min(2000);
+            let edge = move |part: usize| {
+                if part == count { panel.to } else { panel.from + (panel.to - panel.from) * part as f64 / count as f64 }
+            };
+            (0..count).map(move |part| Panel { from: edge(part), to: edge(part + 1), ..panel })
+        };
+        Ok(panels.into_iter().flat_map(cut).collect())
+    }
+
+    fn steps_between_stops(&self) -> Result<Vec<Panel>> {
         let (curve, instance) = (&self.run.solution.curve, self.run.instance());
         let timed = self.observer.uses.any(Uses::CLOCK);
         let marked = self.run.solution.stops.iter().map(|stop| stop.time);
@@ -85,8 +101,8 @@ impl<'a> Probe<'a> {
         } else {
             Vec::new()
         };
-        // The states say nothing of how quickly an expression of `t` itself moves.
-        let longest = if self.observer.uses.any(Uses::TIME) { instance.span() / 400.0 } else { f64::INFINITY };
+
+        let longest = if self.observer.has_own_shape { instance.span() / 400.0 } else { f64::INFINITY };
         let (mut panels, mut next) = (Vec::with_capacity(curve.len()), 1);
         for piece in 0..curve.len() {
             let (mut from, end) = curve.span(piece);
@@ -145,15 +161,15 @@ impl<'a> Probe<'a> {
 
     /// Cuts a panel wherever one switch on a state changes branch.
     fn split(&mut self, which: usize, mut panel: Panel) -> Vec<Panel> {
-        let mut parts = Vec::new();
-        while parts.len() < 16 {
+        let mut smooth = Vec::new();
+        while smooth.len() < 64 {
             let holds = self.read(which, &panel, panel.from)[0] != 0.0;
             let Some(turn) = first_time(panel.from, panel.to, !holds, |t| self.read(which, &panel, t)) else { break };
-            parts.push(Panel { to: turn, ..panel });
+            smooth.push(Panel { to: turn, ..panel });
             panel.from = turn;
         }
-        parts.push(panel);
-        parts
+        smooth.push(panel);
+        smooth
     }
 
     /// When `sign` times the expression is greatest, and its value then. With a fixed step, among the nodes.

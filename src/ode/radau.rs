@@ -235,6 +235,10 @@ impl Adaptive for Radau {
         worst / SLACK
     }
 
+    fn is_implicit(&self) -> bool {
+        true
+    }
+
     fn error_order(&self) -> f64 {
         self.method.nodes.len() as f64 + 1.0
     }

@@ -51,14 +51,32 @@ pub fn bisect(mut outside: f64, mut inside: f64, mut holds: impl FnMut(f64) -> b
     inside
 }
 
-/// The first time from `from` towards `to` at which a condition is `wanted`. `probe` gives its truth and its margin.
-/// An excursion between the samples is found from the margin's turning point.
-pub fn first_time(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 2]) -> Option<f64> {
+/// How many parts a stretch needs for a phase that moves between these values to be followed.
+pub fn parts(from: f64, to: f64) -> usize {
+    ((to - from).abs().ceil() as usize).clamp(1, 100_000)
+}
+
+/// The first time from `from` towards `to` at which a condition is `wanted`. `probe` gives its truth, its margin and
+/// its phase. An excursion between the samples is found from the margin's turning point.
+pub fn first_time(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 3]) -> Option<f64> {
+    let samples = [from, from + (to - from) / 2.0, to].map(&mut probe);
+    let count = parts(samples[0][2], samples[2][2]);
+    // Most stretches stay further from the condition than their margins could swing.
+    let [a, b, c] = samples.map(|sample| if wanted { sample[1] } else { -sample[1] });
+    let swing = (a - b).abs() + (b - c).abs() + (a - 2.0 * b + c).abs();
+    if count == 1 && samples.iter().all(|sample| (sample[0] != 0.0) != wanted) && a.max(b).max(c) + 2.0 * swing < 0.0 {
+        return None;
+    }
+    let edge = |part: usize| if part == count { to } else { from + (to - from) * part as f64 / count as f64 };
+    (0..count).find_map(|part| first_in_part(edge(part), edge(part + 1), wanted, &mut probe))
+}
+
+fn first_in_part(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 3]) -> Option<f64> {
     // The samples beside the ends show which way the margin is heading there.
     const SHARES: [f64; 6] = [0.0, 1e-4, 1.0 / 3.0, 2.0 / 3.0, 1.0 - 1e-4, 1.0];
     let sign = if wanted { 1.0 } else { -1.0 };
     let mut look = |t: f64| {
-        let [truth, margin] = probe(t);
+        let [truth, margin, _] = probe(t);
         ((truth != 0.0) == wanted, sign * margin)
     };
     let mut seen = [(from, 0.0); SHARES.len()];

@@ -5,16 +5,15 @@ use std::time::Instant;
 use super::adaptive::Controller;
 use super::events::Events;
 use super::fixed::Fixed;
+use super::floors::Floors;
 use super::stepper::{Point, Rhs, Tolerance, all_finite};
 use super::stops::Stop;
-use super::trouble::{Halt, explain_negative};
+use super::trouble::{Halt, explain_lost, explain_negative};
 use super::{Curve, Settings, System};
 use crate::base::text::{number, plural};
 use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
 
-/// Relative accuracy is kept down to this share of a state's scale.
-const FAINTEST: f64 = 1e-50;
 /// A population this little below 0, as a share of its scale, is rounding.
 const ROUNDING: f64 = 1e-13;
 const NEGATIVES_EXPLAINED: usize = 3;
@@ -36,6 +35,8 @@ pub struct Solution {
     pub failure: Option<Error>,
     /// A sentence for each population that went negative.
     pub negatives: Vec<String>,
+    /// Set if a state became too small to follow, and could have grown back.
+    pub lost: Option<String>,
     pub stats: Stats,
 }
 
@@ -58,9 +59,19 @@ pub trait Pacer {
         true
     }
 
-    fn implicit_steps(&self) -> u64 {
-        0
+    fn tally(self) -> Tally
+    where
+        Self: Sized,
+    {
+        Tally::default()
     }
+}
+
+#[derive(Default)]
+pub struct Tally {
+    pub implicit_steps: u64,
+    /// The states that became too small to follow, and when.
+    pub vanished: Vec<(usize, f64)>,
 }
 
 /// Fails only for a wrong request or when cancelled; a run that breaks down returns what it had solved.
@@ -78,18 +89,13 @@ pub fn solve(
     y.resize(rhs.padded(), 0.0);
     let largest = y.iter().map(|y| y.abs()).reduce(f64::max).filter(|&size| size > 0.0).unwrap_or(1.0);
     let scale = |state: usize| if y[state] == 0.0 { largest.min(1.0) } else { y[state].abs() };
-    let atol = |state: usize| settings.atol.unwrap_or(FAINTEST * settings.rtol * scale(state)).max(1e-290);
-    let floor = |state: usize| match state < instance.initial.len() && instance.is_population(state) {
+    let floors = Floors::new(settings, &(0..y.len()).map(scale).collect::<Vec<_>>(), &y);
+    let least = |state: usize| match state < instance.initial.len() && instance.is_population(state) {
         true => -ROUNDING * scale(state),
         false => f64::NEG_INFINITY,
     };
-    let tolerance = Tolerance {
-        rtol: settings.rtol,
-        atol: (0..y.len()).map(atol).collect(),
-        noise: vec![0.0; y.len()],
-        noise_cap: 0.0,
-    };
-    let floors = (0..y.len()).map(floor).collect();
+    let tolerance = Tolerance { rtol: settings.rtol, atol: floors.first(), noise: vec![0.0; y.len()], noise_cap: 0.0 };
+    let least = (0..y.len()).map(least).collect();
     let from = Point { t: instance.start, f: vec![0.0; y.len()], y };
     let (events, curve) = (Events::new(&rhs), Curve::new(rhs.size));
     let mut run = Run {
@@ -99,24 +105,24 @@ pub fn solve(
         kept: from.clone(),
         from,
         rhs,
-        floors,
+        least,
         negatives: Vec::new(),
         steps: 0,
         progress,
     };
     let stops = system.stops(dynamics)?;
-    let (outcome, stiff_steps) = match settings.step {
+    let (outcome, tally) = match settings.step {
         Some(step) => {
             check_step(settings, step, instance.span())?;
             let tolerance = Tolerance {
                 rtol: 1e-13,
-                noise: vec![f64::MAX; run.floors.len()],
+                noise: vec![f64::MAX; run.least.len()],
                 noise_cap: 1e-15 * largest,
                 ..tolerance
             };
             run.through(&stops, Fixed::new(settings.method.scheme, step, &run.rhs, tolerance))?
         }
-        None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance))?,
+        None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance, floors))?,
     };
     let Run { mut rhs, mut curve, from, to, negatives, steps, .. } = run;
     let stats = Stats {
@@ -124,7 +130,7 @@ pub fn solve(
         steps,
         evaluations: rhs.evaluations,
         jacobians: rhs.jacobians,
-        stiff_steps,
+        stiff_steps: tally.implicit_steps,
     };
     let failure = outcome.err().map(|halt| halt.explain(&rhs, settings, &from, &to));
     if curve.is_empty() {
@@ -140,7 +146,8 @@ pub fn solve(
     let others = negatives.len().checked_sub(NEGATIVES_EXPLAINED).filter(|&more| more > 0);
     let negatives =
         explained.chain(others.map(|more| format!("{} went negative too", plural(more, "more population")))).collect();
-    Ok(Solution { curve, stops, failure, negatives, stats })
+    let lost = explain_lost(&mut rhs, &curve, &tally.vanished);
+    Ok(Solution { curve, stops, failure, negatives, lost, stats })
 }
 
 fn check_step(settings: &Settings, step: f64, span: f64) -> Result<()> {
@@ -168,15 +175,14 @@ struct Run<'a> {
     /// Where the curve ends, when not every step is kept.
     kept: Point,
     /// The level below which each state is reported as negative.
-    floors: Vec<f64>,
+    least: Vec<f64>,
     negatives: Vec<(usize, f64, f64)>,
     steps: u64,
     progress: &'a Progress,
 }
 
 impl Run<'_> {
-    /// How the run ended, and how many of its steps were implicit.
-    fn through(&mut self, stops: &[Stop], mut pacer: impl Pacer) -> Result<(Result<(), Halt>, u64)> {
+    fn through(&mut self, stops: &[Stop], mut pacer: impl Pacer) -> Result<(Result<(), Halt>, Tally)> {
         let instance = &self.rhs.system.instance;
         let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048).next_power_of_two();
         for pair in stops.windows(2) {
@@ -192,10 +198,10 @@ impl Run<'_> {
             }
             if outcome.is_err() {
                 self.catch_up(&mut pacer);
-                return Ok((outcome, pacer.implicit_steps()));
+                return Ok((outcome, pacer.tally()));
             }
         }
-        Ok((Ok(()), pacer.implicit_steps()))
+        Ok((Ok(()), pacer.tally()))
     }
 
     fn set_out(&mut self, pacer: &mut impl Pacer, due_by: f64) -> Result<(), Halt> {
@@ -224,9 +230,9 @@ impl Run<'_> {
         self.steps += 1;
         let turn = if pacer.keeps_every_step() || self.events.has_conditions() { self.record(pacer)? } else { None };
         std::mem::swap(&mut self.from, &mut self.to);
-        if self.from.y.iter().zip(&self.floors).fold(false, |below, (y, floor)| below | (y < floor)) {
+        if self.from.y.iter().zip(&self.least).fold(false, |below, (y, floor)| below | (y < floor)) {
             for (state, (&y, floor)) in
-                self.from.y.iter().zip(&mut self.floors).enumerate().filter(|(_, (y, floor))| **y < **floor)
+                self.from.y.iter().zip(&mut self.least).enumerate().filter(|(_, (y, floor))| **y < **floor)
             {
                 self.negatives.push((state, self.from.t, y));
                 *floor = f64::NEG_INFINITY;

@@ -28,6 +28,9 @@ pub struct Rhs<'a> {
     /// The stretch between two stops, into which every time is moved.
     pub window: (f64, f64),
     pub size: usize,
+    /// Once set, a population that a stage has taken less than this below 0 is read as 0 if the model is undefined
+    /// there. That touches no result, only what a trial stage sees.
+    pub dust: f64,
     pub evaluations: u64,
     pub jacobians: u64,
 }
@@ -43,6 +46,7 @@ impl<'a> Rhs<'a> {
             evaluator,
             window,
             size: dynamics.kernel.outputs(),
+            dust: 0.0,
             evaluations: 0,
             jacobians: 0,
         }
@@ -68,6 +72,18 @@ impl<'a> Rhs<'a> {
         self.evaluations += 1;
         let t = self.inside(t);
         self.forcing.run(&mut self.evaluator, t, y, out);
+        if self.dust > 0.0 && !all_finite(out) {
+            self.eval_without_dust(t, y, out);
+        }
+    }
+
+    #[cold]
+    fn eval_without_dust(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
+        let (instance, mut swept) = (&self.system.instance, y.to_vec());
+        (0..instance.initial.len())
+            .filter(|&i| instance.is_population(i) && (-self.dust..0.0).contains(&y[i]))
+            .for_each(|i| swept[i] = 0.0);
+        self.forcing.run(&mut self.evaluator, t, &swept, out);
     }
 }
 
@@ -114,6 +130,10 @@ pub trait Stepper {
 pub trait Adaptive: Stepper {
     /// The error as a multiple of what is allowed.
     fn error(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64;
+
+    fn is_implicit(&self) -> bool {
+        false
+    }
 
     /// The power of the step to which that error is proportional.
     fn error_order(&self) -> f64;

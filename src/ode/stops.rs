@@ -90,7 +90,7 @@ impl Search<'_> {
 
     fn between(&mut self, start: f64, end: f64) -> Result<()> {
         let tiny = f64::EPSILON * 1e-3 * self.instance.span().min(1.0);
-        let mut pending = vec![(start, end)];
+        let (mut pending, before) = (vec![(start, end)], self.found.len());
         while let Some((from, to)) = pending.pop() {
             if self.is_certain(from, to, 0) {
                 continue;
@@ -110,7 +110,9 @@ impl Search<'_> {
                     self.finest = (2.0 * (to - from)).max(2.0 * self.finest).min(self.instance.span() * 1e-5);
                 }
             }
-            if self.found.len() > limits::STOPS {
+            // At this pace the limit would be passed many times over, so there is no need to get there.
+            let is_hopeless = self.found.len() - before > 20_000 && (end - start) / (to - start) > 1e4;
+            if self.found.len() > limits::STOPS || is_hopeless {
                 return Err(Error::input("the equations switch on `t` more than the limit of 1,000,000 times")
                     .help("lengthen the period, or use its average"));
             }

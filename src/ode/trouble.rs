@@ -156,3 +156,24 @@ pub fn explain_negative(
         instance.describe_time(t)
     )
 }
+
+/// Puts a trace back into the states that vanished, at later nodes, and sees whether it would grow.
+pub fn explain_lost(rhs: &mut Rhs<'_>, curve: &Curve, vanished: &[(usize, f64)]) -> Option<String> {
+    let (&(first, since), instance) = (vanished.first()?, &rhs.system.instance);
+    let (mut y, mut f) = (vec![0.0; rhs.padded()], vec![0.0; rhs.padded()]);
+    rhs.window = (instance.start, instance.end);
+    let would_grow = |piece: usize| {
+        let (from, to) = curve.span(piece);
+        curve.fill(piece, (from + to) / 2.0, &mut y);
+        let empty: Vec<usize> = vanished.iter().map(|gone| gone.0).filter(|&state| y[state] == 0.0).collect();
+        empty.iter().for_each(|&state| y[state] = 1e-100);
+        rhs.eval((from + to) / 2.0, &y, &mut f);
+        empty.iter().map(|&state| f[state]).sum::<f64>() > 0.0
+    };
+    let (name, when) = (&instance.model.states.get(first)?.name, instance.describe_time(since));
+    (curve.after(since)..curve.len()).step_by(curve.len().div_ceil(200)).any(would_grow).then(|| {
+        format!(
+            "`{name}` fell below 1e-200 at {when} and was taken as 0; the exact solution could grow back from there"
+        )
+    })
+}

@@ -166,7 +166,8 @@ impl Reader<'_> {
             .next()
             .ok_or_else(|| Error::at(&fields.table.span, "this file has no rows under its header"))??;
         let dated =
-            [Order::DayFirst, Order::MonthFirst].iter().any(|&order| cells::date(first.cell(key), order).is_some());
+            [Order::DayFirst, Order::MonthFirst].iter().any(|&order| cells::date(first.cell(key), order).is_some())
+                || first.cell(key).contains(':');
         let order = stated.or_else(|| dated.then(|| sheet.date_order(key)).flatten());
         let mark = decimal_mark(fields, &sheet, &[key, column])?;
         let (mut points, mut seen) = (Vec::new(), FxHashSet::default());

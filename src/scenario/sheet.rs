@@ -9,6 +9,7 @@ use crate::base::{Error, Result, Source, Span, Text};
 
 /// How many rows from the top may be titles and notes.
 const PREAMBLE: usize = 30;
+const LONGEST_ROW: usize = 1 << 20;
 
 pub struct Sheet {
     source: Arc<Source>,
@@ -63,6 +64,10 @@ fn rows(text: &str, offset: usize, separator: u8) -> impl Iterator<Item = Row> {
 impl Sheet {
     /// The header is the first row that names every one of `columns` or, with none named, the first of full width.
     pub fn open(source: Arc<Source>, columns: &[Text], at: &Span) -> Result<Self> {
+        if source.text.lines().any(|line| line.len() > LONGEST_ROW) {
+            return Err(Error::at(at, format!("`{}` has a row longer than the limit of 1 MB", source.name))
+                .help("give a large table as a list of pairs, one to a row"));
+        }
         let mut best = None;
         for separator in *b"|\t;," {
             let top: Vec<Row> = rows(&source.text, 0, separator).take(PREAMBLE).collect();
@@ -181,7 +186,10 @@ impl Sheet {
                 format!("`{cell}` could have the day or the month first"),
                 "beside `csv`, add `dates = \"dmy\"` or `dates = \"mdy\"`",
             ),
-            None => fail(format!("`{cell}` is not a date like the others of its column"), "write it as 2020-05-08"),
+            None => fail(
+                format!("`{cell}` is not a date like the others of its column"),
+                "write it as 2020-05-08, without a time of day",
+            ),
         }
     }
 }

@@ -128,7 +128,11 @@ impl Study {
         let range = [f64::min, f64::max].map(|pick| ends.iter().copied().reduce(pick).unwrap_or(0.0));
         let instance_at =
             |value: f64| self.catalog.instance(&self.choice.then(&Choice::setting(target.with_number(value))));
-        branches::follow(&name, range, &instance_at, progress)
+        let instance = self.instance()?;
+        let present = (0..instance.values.len())
+            .find(|&slot| instance.model.slot_name(slot).as_ref() == Some(&name))
+            .map(|slot| instance.values[slot]);
+        branches::follow(&name, range, present, &instance_at, progress)
     }
 }
 

@@ -1,8 +1,10 @@
 //! One run, plain or optimised, and the metrics read from it. A value that does not exist is NaN.
 
+use crate::scenario::Choice;
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::Study;
 use crate::analysis::equilibria::{Equilibria, equilibria};
@@ -209,19 +211,26 @@ impl<'a> Outcome<'a> {
     pub fn baseline(&self) -> Option<&Outcome<'a>> {
         let run = self.solved.trajectory();
         let unpinned = run.instance().model.controls.iter().all(|control| control.pinned.is_none());
-        if run.system.drive == Drive::Baseline || (run.system.drive == Drive::Plain && unpinned) {
+        if run.system.drive == Drive::Baseline
+            || (run.system.drive == Drive::Plain && unpinned && run.instance().model.under_operands.is_empty())
+        {
             return Some(self);
         }
         let solve = || {
-            let baseline = Trajectory::solve(
-                System::new(run.system.instance.clone(), Drive::Baseline),
-                run.settings,
-                &self.progress.quiet(),
-            );
-            let baseline = self.noting("the run without control failed", baseline.and_then(Trajectory::complete))?;
-            Some(Box::new(Self::new(self.study.clone(), Solved::Plain(baseline.into()), self.progress)))
+            let baseline =
+                self.noting("the run without control failed", self.without_control(run.system.instance.clone()))?;
+            Some(Box::new(Self::new(self.study.clone(), baseline, self.progress)))
         };
         self.baseline.get_or_init(solve).as_deref()
+    }
+
+    fn without_control(&self, instance: Arc<Instance>) -> Result<Solved> {
+        let run = Trajectory::solve(
+            System::new(instance, Drive::Baseline),
+            self.solved.trajectory().settings,
+            &self.progress.quiet(),
+        )?;
+        run.complete().map(|run| Solved::Plain(run.into()))
     }
 
     pub fn take_baseline(&mut self) -> Option<Solved> {
@@ -230,13 +239,21 @@ impl<'a> Outcome<'a> {
 
     fn under(&self, variant: &str) -> Option<Rc<Outcome<'a>>> {
         let solve = || {
-            let mut study = Study { warm: None, ..self.study.clone() };
-            study.choice.variants = vec![Text::standalone("under", variant)];
-            self.noting(
-                &format!("the run under `{variant}` failed"),
-                Self::solve(&study, self.solved.optimum().is_some(), self.progress),
-            )
-            .map(Rc::new)
+            let what = format!("the run under `{variant}` failed");
+            let own = self.noting(&what, self.study.catalog.spec.layers(&[Text::standalone("under", variant)]))?;
+            // The variant takes the place of the active ones, and wins over `--set`: it was asked for by name.
+            let study = Study {
+                choice: Choice { variants: Vec::new(), sets: [&self.study.choice.sets[..], &own].concat() },
+                warm: None,
+                ..self.study.clone()
+            };
+            let solved = match self.solved.trajectory() {
+                run if run.system.drive == Drive::Baseline => {
+                    study.instance().and_then(|instance| self.without_control(instance))
+                }
+                _ => Solved::new(&study, self.solved.optimum().is_some(), self.progress),
+            };
+            self.noting(&what, solved).map(|solved| Rc::new(Self::new(study, solved, self.progress)))
         };
         self.variants.borrow_mut().entry(variant.to_owned()).or_insert_with(solve).clone()
     }

@@ -3,6 +3,7 @@
 use std::time::Instant;
 
 use super::Study;
+use super::lint::cautions;
 use super::outcome::{Outcome, Solved, uses_sweep};
 use crate::base::text::{duration, number, plural, round_step, rounded, significant};
 use crate::base::{Error, Progress, Result, limits};
@@ -82,7 +83,12 @@ impl Run {
         let mut run = Self::of(study, solved, began, progress);
         let instance = run.trajectory().system.instance.clone();
         if optimize && uses_sweep(study, &instance)? {
-            run.best_objective = control::optimize(instance, None, &progress.quiet()).ok().map(|best| best.objective);
+            match control::optimize(instance, None, &progress.quiet()) {
+                Ok(best) => run.best_objective = Some(best.objective),
+                Err(error) => {
+                    run.warnings.push(format!("the default solver does not bear the sweep out: {}", error.summary()))
+                }
+            }
         }
         Ok(run)
     }
@@ -119,7 +125,7 @@ impl Run {
         }
         let run = outcome.solved.trajectory();
         let mut warnings = run.solution.negatives.clone();
-        warnings.extend(faint_wave(run).into_iter().chain(pins_out_of_bounds(&instance)));
+        warnings.extend(run.solution.lost.clone().into_iter().chain(faint_wave(run)).chain(cautions(&instance)));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
@@ -183,22 +189,6 @@ impl Run {
         times.dedup_by(|a, b| a == b && !matches!(rows, Rows::At(_)));
         Ok(times)
     }
-}
-
-fn pins_out_of_bounds(instance: &Instance) -> Option<String> {
-    instance.model.controls.iter().take(100).find_map(|control| {
-        let [value, min, max] =
-            [control.pinned?, control.min, control.max].map(|node| instance.value_at(node, instance.start));
-        (value < min || value > max).then(|| {
-            format!(
-                "`{}` is pinned to {}, outside its bounds of {} to {}",
-                control.name,
-                number(value),
-                number(min),
-                number(max)
-            )
-        })
-    })
 }
 
 /// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are

@@ -1,0 +1,65 @@
+//! The absolute tolerance of each state: the size below which its relative accuracy is given up.
+//!
+//! A state that is dying away may come back as the next wave, so it is followed very far down. A state that rises
+//! from 0 is fed by larger ones, and following it from equally far down only costs steps: thousands of them along
+//! a chain of cities. So the floors depend on which way a state is going, and on the size of the model.
+
+use super::Settings;
+use super::stepper::Point;
+
+pub const DEEPEST: f64 = 1e-200;
+
+/// Up to a number of states: the share of its scale from which a rising state is followed, and to which a dying one is.
+const DEPTHS: [(usize, f64, f64); 3] = [(64, 1e-50, DEEPEST), (1000, 1e-16, 1e-50), (usize::MAX, 1e-5, 1e-50)];
+
+pub struct Floors {
+    rising: Vec<f64>,
+    dying: Vec<f64>,
+    first: Vec<f64>,
+    /// False where the user has given a tolerance.
+    moves: bool,
+}
+
+impl Floors {
+    pub fn new(settings: &Settings, scales: &[f64], initial: &[f64]) -> Self {
+        let (_, rising, dying) = DEPTHS.into_iter().find(|depth| scales.len() <= depth.0).unwrap_or(DEPTHS[0]);
+        let at = |depth: f64| {
+            scales
+                .iter()
+                .map(|scale| settings.atol.unwrap_or(settings.rtol * depth * scale.min(1.0)).max(1e-290))
+                .collect::<Vec<f64>>()
+        };
+        let (rising, dying) = (at(rising), at(dying));
+        let first =
+            (0..scales.len()).map(|state| if initial[state] == 0.0 { rising[state] } else { dying[state] }).collect();
+        Self { rising, dying, first, moves: settings.atol.is_none() }
+    }
+
+    pub fn first(&self) -> Vec<f64> {
+        self.first.clone()
+    }
+
+    /// A state that an event has emptied rises from 0 again.
+    pub fn restart(&self, from: &Point, atol: &mut [f64]) {
+        atol.iter_mut()
+            .zip(&from.y)
+            .zip(&self.rising)
+            .filter(|entry| *entry.0.1 == 0.0)
+            .for_each(|((atol, _), &rising)| *atol = rising);
+    }
+
+    /// Lowers the floor under each state that stands well above it and is falling. True if any is at the deepest.
+    pub fn follow(&self, from: &Point, atol: &mut [f64]) -> bool {
+        let mut vanishing = false;
+        for (((atol, &y), &f), &dying) in atol.iter_mut().zip(&from.y).zip(&from.f).zip(&self.dying) {
+            *atol = if (y < 0.0) != (f < 0.0) && f != 0.0 && y.abs() > 1e8 * *atol { dying } else { *atol };
+            vanishing |= y != 0.0 && y.abs() < DEEPEST;
+        }
+        vanishing && self.moves
+    }
+
+    /// For a state that has run out, whose last traces are too stiff to follow.
+    pub fn give_up(&mut self, state: usize, floor: f64) {
+        (self.rising[state], self.dying[state]) = (self.rising[state].max(floor), self.dying[state].max(floor));
+    }
+}
