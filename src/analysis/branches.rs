@@ -11,8 +11,8 @@ use crate::model::Instance;
 use crate::ode::search::bisect;
 
 const LARGEST: usize = 24;
-/// The shares of the range at which equilibria are looked for, so that a branch joined to no other is found too.
-const SEEDS: [f64; 7] = [0.5, 0.97, 0.03, 0.27, 0.73, 0.12, 0.88];
+/// Equilibria are looked for at this many values, and at the present one, so that a branch joined to no other is found too.
+const SEEDS: usize = 25;
 const LONGEST_STEP: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,6 +58,7 @@ struct Tracer<'a> {
 pub fn follow(
     parameter: &str,
     range: [f64; 2],
+    present: Option<f64>,
     instance_at: &dyn Fn(f64) -> Result<Instance>,
     progress: &Progress,
 ) -> Result<Diagram> {
@@ -67,7 +68,10 @@ pub fn follow(
     }
     let value = |share: f64| range[0] + share * (range[1] - range[0]);
     let (mut seeds, mut fields) = (Vec::new(), Vec::new());
-    for share in SEEDS {
+    let present =
+        present.map(|value| (value - range[0]) / (range[1] - range[0])).filter(|share| (0.001..0.999).contains(share));
+    let shares = (0..SEEDS).map(|k| (((k * 7 + SEEDS / 2) % SEEDS) as f64 + 0.493) / SEEDS as f64).chain(present);
+    for (number, share) in shares.enumerate() {
         let instance = instance_at(value(share))?;
         if instance.initial.len() > LARGEST {
             return Err(Error::failed(format!("branches are followed for models of up to {LARGEST} states")));
@@ -76,7 +80,7 @@ pub fn follow(
         let (mut field, starts) = survey(&instance, healthy.as_deref(), progress)?;
         seeds.extend(
             field
-                .search(&starts, 42, progress)?
+                .search(&starts, if number % 5 == 0 { 42 } else { 10 }, progress)?
                 .0
                 .into_iter()
                 .filter(|found| found.0.feasible)

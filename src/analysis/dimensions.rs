@@ -9,6 +9,7 @@ use crate::base::{Error, Result, Span, Text};
 use crate::expr::syntax::{Expr, Kind, Statement};
 use crate::expr::{Binary, Unary, parser};
 use crate::model::{Instance, Names, Role};
+use crate::scenario::Value;
 
 pub type Exponent = Ratio<i64>;
 const ONE: Exponent = Ratio::new_raw(1, 1);
@@ -81,11 +82,11 @@ pub fn monomial(factors: impl Iterator<Item = (String, Exponent)>) -> String {
 }
 
 pub struct Dimensions {
-    /// By family; None for one that the equations do not use.
+    /// By family; None for one that neither the equations nor the initial values use.
     pub of: Vec<Option<Dimension>>,
     /// The parameters that nothing settles, and that were taken as pure numbers.
     pub assumed: Vec<usize>,
-    /// How many statements use each family.
+    /// How often the equations use each family; 0 for one that only an initial value does.
     pub uses: Vec<usize>,
 }
 
@@ -136,20 +137,36 @@ pub fn infer(instance: &Instance) -> Result<Dimensions> {
         }
     }
     inference.faults.finish()?;
+    let uses = inference.uses.clone();
+    // Initial values tell the dimension of a total such as `N`. They often mix in plain numbers, so cannot misfit.
+    for entry in &spec.states {
+        if let Value::Expr(initial) = &entry.value {
+            let own = inference.named(&entry.key.name.text);
+            inference
+                .terms(initial)
+                .into_iter()
+                .filter(|term| is_product_of_names(term))
+                .for_each(|term| inference.expect(term, &own));
+        }
+    }
     let is_open = |inference: &Inference<'_>, family: usize| {
         inference.of[family] == Dimension::base(Base::Of(family)) && inference.uses[family] > 0
     };
+    let (states, others): (Vec<usize>, Vec<usize>) =
+        (0..names.families.len()).partition(|&family| names.families[family].role == Role::State);
     let mut assumed = Vec::new();
-    for family in 0..names.families.len() {
-        if is_open(&inference, family) && (names.families[family].role != Role::State || inference.is_share(family)) {
-            assumed.push(family);
-            inference.settle(family, &Dimension::default());
+    for family in others.into_iter().chain(states) {
+        let is_state = names.families[family].role == Role::State;
+        if is_open(&inference, family) && (!is_state || inference.is_share(family)) {
+            let population = inference.divided_population(family).filter(|_| !is_state);
+            assumed.extend(population.is_none().then_some(family));
+            inference.settle(family, &population.unwrap_or_default());
         }
     }
-    assumed.retain(|&family| names.families[family].role == Role::Parameter);
-    let Inference { of, uses, .. } = inference;
+    assumed.retain(|&family| names.families[family].role == Role::Parameter && uses[family] > 0);
+    let Inference { of, uses: mentions, .. } = inference;
     Ok(Dimensions {
-        of: of.into_iter().zip(&uses).map(|(dimension, &uses)| (uses > 0).then_some(dimension)).collect(),
+        of: of.into_iter().zip(mentions).map(|(dimension, mentions)| (mentions > 0).then_some(dimension)).collect(),
         assumed,
         uses,
     })
@@ -170,6 +187,34 @@ impl Inference<'_> {
             .sum();
         (total - 1.0).abs() < 1e-9
             && !(0..self.of.len()).any(|other| alike(other) && self.names.families[other].role == Role::Parameter)
+    }
+
+    /// The population that an unsettled parameter divides, as `N` does in `beta * S * I / N`.
+    fn divided_population(&self, family: usize) -> Option<Dimension> {
+        let is_population = |base: &Base| {
+            self.names
+                .families
+                .iter()
+                .zip(&self.of)
+                .any(|(other, of)| other.role == Role::State && *of == Dimension::base(base.clone()))
+        };
+        self.of.iter().find_map(|dimension| {
+            let own = dimension.0.get(&Base::Of(family))?;
+            dimension
+                .0
+                .iter()
+                .find(|(base, power)| **power == -own && is_population(base))
+                .map(|(base, _)| Dimension::base(base.clone()))
+        })
+    }
+
+    fn terms<'e>(&self, expr: &'e Expr) -> Vec<&'e Expr> {
+        match &expr.kind {
+            Kind::Chain(first, rest) if matches!(rest[0].0, Binary::Add | Binary::Sub) => {
+                [&**first].into_iter().chain(rest.iter().map(|term| &term.1)).collect()
+            }
+            _ => vec![expr],
+        }
     }
 
     fn declared(&mut self, unit: &Text) -> Option<Dimension> {
@@ -276,8 +321,8 @@ impl Inference<'_> {
         match &expr.kind {
             Kind::Number(0.0) => {}
             Kind::Unary(Unary::Neg, inner) | Kind::Sum { body: inner, .. } => self.expect(inner, due),
-            Kind::Chain(first, rest) if matches!(rest[0].0, Binary::Add | Binary::Sub) => {
-                [&**first].into_iter().chain(rest.iter().map(|term| &term.1)).for_each(|term| self.expect(term, due));
+            Kind::Chain(_, rest) if matches!(rest[0].0, Binary::Add | Binary::Sub) => {
+                self.terms(expr).into_iter().for_each(|term| self.expect(term, due));
             }
             _ => {
                 let found = stacker::maybe_grow(64 << 10, 1 << 20, || self.dimension(expr));
@@ -333,6 +378,12 @@ impl Inference<'_> {
         parts.for_each(|part| self.expect(part, &Dimension::default()));
         Dimension::default()
     }
+}
+
+/// In `0.01 * N` the number is a share, but in `1 / N` it is one person.
+fn is_product_of_names(term: &Expr) -> bool {
+    term.constant().is_none()
+        && !matches!(&term.kind, Kind::Chain(first, rest) if first.constant().is_some() && rest[0].0 == Binary::Div)
 }
 
 /// A constant as a fraction with a small denominator.

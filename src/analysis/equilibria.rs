@@ -60,9 +60,10 @@ impl Equilibrium {
         self.deciding.first().map(|leading| leading.re)
     }
 
-    /// The slowest spiral.
+    /// The slowest spiral. Round an unstable point only one that grows is ever seen.
     pub fn spiral(&self) -> Option<Eigenvalue> {
-        self.deciding.iter().copied().find(|value| value.im > 1e-6 * value.norm())
+        let is_unstable = self.stability == Some(Stability::Unstable);
+        self.deciding.iter().copied().find(|value| value.im > 1e-6 * value.norm() && (value.re > 0.0 || !is_unstable))
     }
 
     pub fn period(&self) -> Option<f64> {
@@ -116,7 +117,9 @@ impl Field {
             let nearest_zero = (0..deciding.len()).min_by(|&a, &b| deciding[a].norm().total_cmp(&deciding[b].norm()));
             deciding.remove(nearest_zero.unwrap_or(0));
         }
-        let zero = 1e-14 * self.pace + 1e-12 * deciding.iter().map(|value| value.norm()).fold(0.0, f64::max);
+        let fastest = self.pace + deciding.iter().map(|value| value.norm()).fold(0.0, f64::max);
+        let is_faint = dimension == 0 && deciding.first().is_some_and(|leading| leading.re.abs() < 1e-5 * fastest);
+        let zero = 4e-15 * fastest + if is_faint { self.doubt(&state) } else { 0.0 };
         let stability = spectrum.as_ref().map(|_| match deciding.first().map_or(0.0, |leading| leading.re) {
             growth if growth > zero => Stability::Unstable,
             growth if growth < -zero => Stability::Stable,
@@ -137,6 +140,15 @@ impl Field {
             varying: Vec::new(),
             stable_part: None,
         }
+    }
+
+    /// How far the growth moves over the distance to which a double root can be located.
+    fn doubt(&mut self, state: &[f64]) -> f64 {
+        let mut growth = |factor: f64| {
+            self.spectrum(&state.iter().map(|x| x * factor).collect::<Vec<_>>())
+                .and_then(|values| Some(values.first()?.re))
+        };
+        growth(1.0 + 5e-8).zip(growth(1.0 - 5e-8)).map_or(0.0, |(above, below)| (above - below).abs())
     }
 
     /// Judges a root, finding first whether it lies in a family.
@@ -276,8 +288,11 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
     let (found, last_new) = field.search(&seeds, starts, progress)?;
     notes.push(match starts {
         0 => format!("With {} only the disease-free state was looked for; there may be others.", plural(n, "state")),
-        _ if field.active.len() > WIDE_SEARCH || 3 * last_new > starts => format!("The search may be incomplete: it took {starts} starts in {}.", plural(field.active.len(), "dimension")),
-        _ => format!("Newton's method from {starts} starts; the last two thirds found nothing new, which is evidence but no proof."),
+        _ if field.active.len() > WIDE_SEARCH || 3 * last_new > starts => format!(
+            "The search may be incomplete: it took {starts} starts in {}.",
+            plural(field.active.len(), "dimension")
+        ),
+        _ => format!("No others were found from {starts} starts, which is no proof."),
     });
     let mut list = Vec::new();
     for (mut point, directions) in found {

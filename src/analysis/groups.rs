@@ -102,8 +102,10 @@ pub fn scale(instance: &Instance, by: &[Text]) -> Result<Scaling> {
     );
     let group =
         |(family, dimension): (usize, &Dimension)| Some([vec![(family, 1.into())], basis.cancel(dimension)?].concat());
-    let groups: Vec<Product> =
-        used(Role::Parameter).filter(|parameter| !scales.contains(&parameter.0)).filter_map(group).collect();
+    let groups: Vec<Product> = used(Role::Parameter)
+        .filter(|parameter| !scales.contains(&parameter.0) && dimensions.uses[parameter.0] > 0)
+        .filter_map(group)
+        .collect();
     let moving = used(Role::State)
         .chain(used(Role::Control))
         .chain(used(Role::Input))

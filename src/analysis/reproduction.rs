@@ -82,6 +82,11 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
             let (name, rate) = (&model.states[fed].name, number(rates[fed]));
             return Err(format!("there is no disease-free state: with no infection `{name}` still changes at {rate}"));
         }
+        if let Some((carrier, fed)) = hidden_carrier(instance, &state) {
+            return Err(format!(
+                "infection passes through `{carrier}` back into `{fed}`, so `{carrier}` belongs in `infected`"
+            ));
+        }
         let matrices = matrices(instance, &split, t, &state);
         let name = |place: usize| &model.states[split.infected[place]].name;
         let noise = 1e-12 * matrices.iter().flatten().fold(0.0, |largest: f64, entry| largest.max(entry.2.abs()));
@@ -109,6 +114,18 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
         let (value, alternates) = radius(split.infected.len(), &matrices)?;
         Ok(Reproduction { value, state, alternates, matrices })
     }))
+}
+
+/// An uninfected state that the infected feed and that feeds them in turn, as the recovered do where they relapse.
+fn hidden_carrier<'a>(instance: &'a Instance, state: &[f64]) -> Option<(&'a str, &'a str)> {
+    let (states, dynamics) = (&instance.model.states, Dynamics::frozen(&instance.model, false));
+    let slopes =
+        dynamics.jacobian().kernel.bind_with(|index| instance.frozen_at(instance.start, index)).values(0.0, state, &[]);
+    let links = || dynamics.jacobian().pattern.iter().zip(&slopes).filter(|entry| *entry.1 > 0.0).map(|entry| *entry.0);
+    let is_fed = |carrier: usize| links().any(|(row, column)| row == carrier && states[column].infected);
+    let (fed, carrier) =
+        links().find(|&(row, column)| states[row].infected && !states[column].infected && is_fed(column))?;
+    Some((&states[carrier].name, &states[fed].name))
 }
 
 fn matrices(instance: &Instance, split: &Split, t: f64, state: &[f64]) -> [Vec<(usize, usize, f64)>; 2] {

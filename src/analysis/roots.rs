@@ -80,7 +80,8 @@ impl Field {
                 return None;
             }
         }
-        [1e-9, 1e-15, 0.0].into_iter().find_map(|dust| {
+        let dusts = if self.is_root(&x) { [1e-15, 0.0, 0.0] } else { [1e-9, 1e-15, 0.0] };
+        dusts.into_iter().find_map(|dust| {
             let mut snapped: Vec<f64> =
                 x.iter().zip(&self.scales).map(|(&x, scale)| if x.abs() <= dust * scale { 0.0 } else { x }).collect();
             snapped.iter_mut().for_each(|x| {
@@ -108,7 +109,11 @@ impl Field {
         };
         let value = |state: usize| {
             let (size, choice) = (scatter(draw, state), scatter(draw, n + model.states[state].family));
-            let spread = if draw % 5 < 2 { 2.0 * size } else { 10f64.powf(1.5 - 6.5 * size * size) };
+            let spread = match draw % 5 {
+                0 | 1 => 2.0 * size,
+                2 | 3 => 10f64.powf(1.5 - 6.5 * size * size),
+                _ => 10f64.powf(3.0 - 15.0 * size),
+            };
             match draw % 7 {
                 0 | 3 if choice < 0.4 => 0.0,
                 _ if scatter(draw, 2 * n + state) < 0.3

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::plant::{objective, seen_states};
 use crate::base::{Diagnostic, Result};
 use crate::expr::algebra::{Polynomial, tidy};
+use crate::expr::interval::is_switch;
 use crate::expr::{Graph, Id, Uses, Var};
 use crate::model::{Instance, Model, Objective};
 
@@ -99,21 +100,34 @@ impl<'a> Writer<'a> {
         };
         let [min, max] = [control.min, control.max].map(|bound| (!is_open(bound)).then(|| self.plain(bound)));
         let bend = self.graph.derivative(slope, own);
-        if bend == Id::ZERO {
+        let holds_itself = |graph: &Graph, node: Id| graph.variables(&[node], Uses::CONTROL).contains(&own);
+        if !holds_itself(&self.graph, slope) {
             let (switch, [min, max]) = (self.tidy(slope), [min.unwrap_or("-inf".into()), max.unwrap_or("inf".into())]);
             return format!(
                 "= if({switch} {} 0, {max}, {min})    # bang-bang, or singular while that stays 0",
                 if maximize { ">" } else { "<" }
             );
         }
-        if self.graph.variables(&[bend], Uses::CONTROL).contains(&own) {
+        let is_kinked = self
+            .graph
+            .reachable(&[slope])
+            .into_iter()
+            .any(|id| is_switch(self.graph.node(id)) && holds_itself(&self.graph, id));
+        if is_kinked || holds_itself(&self.graph, bend) {
             return format!("solves 0 = {}    # within its bounds; no closed form was found", self.tidy(slope));
         }
         let rest = self.graph.substitute(&[slope], |_, var| (var == own).then_some(Id::ZERO))[0];
         let (pull, keep) = (self.graph.neg(rest), |id: Id| self.definitions.contains_key(&id));
         let divisor = Polynomial::expand(&self.graph, bend, &keep).map_or(bend, |bend| bend.factored(&mut self.graph));
-        let pull = self.tidied(pull);
         let quotient = self.graph.div(pull, divisor);
+        // Multiplied out, a law with a price in it would be harder to read than the one fraction.
+        let quotient = match self.tidied(quotient) {
+            tidied if self.graph.terms(tidied, |_| true).len() == 1 => tidied,
+            _ => {
+                let pull = self.tidied(pull);
+                self.graph.div(pull, divisor)
+            }
+        };
         match (self.plain(quotient), min, max) {
             (law, Some(min), Some(max)) => format!("= clamp({law}, {min}, {max})"),
             (law, Some(min), None) => format!("= max({law}, {min})"),
@@ -138,6 +152,8 @@ pub fn derive(instance: &Instance, most: usize) -> Result<Derivation> {
     Ok(Derivation { hamiltonian: writer.plain(principle.hamiltonian), costates, laws })
 }
 
+const POINTS: usize = 40;
+
 /// A warning for each written costate equation that differs from the derived one at points spread over the problem.
 /// Costates that are 0 throughout are taken as 0, since papers leave them out.
 pub fn compare_written(instance: &Instance) -> Result<Vec<Diagnostic>> {
@@ -151,8 +167,8 @@ pub fn compare_written(instance: &Instance) -> Result<Vec<Diagnostic>> {
     let mut warnings = Vec::new();
     for (state, written, span) in &model.written_costates {
         let differs_at = |point: usize| {
-            let spread = |k: usize| 0.1 + 0.8 * ((point + 1) as f64 * (k as f64 + 2.5).sqrt() * 7.3).fract();
-            let t = instance.start + spread(0) * instance.span();
+            let spread = |k: usize| 0.01 + 0.99 * ((point + 1) as f64 * (k as f64 + 2.5).sqrt() * 7.3).fract();
+            let t = instance.start + point as f64 / (POINTS - 1) as f64 * instance.span();
             let values = principle.graph.evaluate(&[*written, principle.rates[*state]], |var| match var {
                 Var::State(_) => {
                     spread(3 * var.index() + 1)
@@ -169,7 +185,7 @@ pub fn compare_written(instance: &Instance) -> Result<Vec<Diagnostic>> {
             (values[0] - values[1]).abs() > 1e-10 * values[0].abs().max(values[1].abs()).max(1e-4)
                 || values[0].is_nan() != values[1].is_nan()
         };
-        if (0..8).any(differs_at) {
+        if (0..POINTS).any(differs_at) {
             let name = model.costate_name(*state);
             let derived = format!("the model gives {name}' = {}", writer.tidy(principle.rates[*state]));
             warnings.push(

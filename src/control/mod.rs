@@ -1,14 +1,16 @@
 //! Optimal control: the problem, its costates, the optimisers, the checks on their answer, and the calendar.
 //!
 //! `plant` compiles the problem, `plan` is a schedule on a grid, and `shooting` integrates one and differentiates it.
-//! `ddp` and `descent` improve a plan, `settle` enforces limits and chooses parameters, `refine` judges the grid, and
-//! `search` drives them from several starts. `optimum` checks the result against an accurate integration.
+//! `ddp` and `descent` improve a plan, `settle` enforces limits and chooses parameters, and `refine` judges the grid.
+//! `search` drives them from several `starts`, and `converge` refines the best and checks it against an accurate run.
 
 mod boxed;
 pub(crate) mod calendar;
+mod converge;
 mod ddp;
 pub(crate) mod derivation;
 mod descent;
+mod failure;
 mod optimum;
 mod plan;
 mod plant;
@@ -19,6 +21,7 @@ mod sensitivity;
 mod settle;
 mod shooting;
 mod stages;
+mod starts;
 mod substeps;
 mod sweep;
 

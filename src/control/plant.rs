@@ -7,7 +7,7 @@ use std::sync::{Arc, OnceLock};
 
 use crate::base::{Error, Result};
 use crate::expr::interval::Switches;
-use crate::expr::{Graph, Id, Kernel, Node, Uses, Var};
+use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses, Var};
 use crate::model::{Drive, Model, Objective, Trigger};
 use crate::ode::sparse::Structure;
 
@@ -94,6 +94,10 @@ pub struct Plant {
     pub inputs: Vec<usize>,
     /// Whether a rate or the cost jumps with a state or a control, which derivatives cannot see.
     pub has_jumps: bool,
+    /// For each `min`, `max` or `abs` of a state or a control: how far it is from its kink.
+    pub kinks: Kernel,
+    /// Whether each kink is rounded off, over the width in the signal that many places after the inputs.
+    pub rounded: bool,
     structures: OnceLock<[Structure; 2]>,
 }
 
@@ -136,13 +140,36 @@ pub fn seen_states(model: &Model, objective: &Objective) -> Vec<usize> {
     (0..seen.len()).filter(|&state| seen[state]).collect()
 }
 
+/// If the node is a kink, lists it and gives its form with a parabola across the corner (Huber 1964).
+fn round_off(graph: &mut Graph, id: Id, first_signal: usize, kinks: &mut Vec<Id>) -> Option<Id> {
+    let (gap, side) = match graph.node(id) {
+        _ if !graph.uses(id, Uses::STATE) => return None,
+        Node::Unary(Unary::Abs, x) => (x, 0.5),
+        Node::Binary(op @ (Binary::Min | Binary::Max), a, b) => {
+            (graph.sub(a, b), if op == Binary::Max { 0.25 } else { -0.25 })
+        }
+        _ => return None,
+    };
+    let (width, side, size) = (
+        graph.var(Var::Signal((first_signal + kinks.len()) as u32)),
+        graph.constant(side),
+        graph.unary(Unary::Abs, gap),
+    );
+    kinks.push(gap);
+    let depth = graph.sub(width, size);
+    let depth = graph.binary(Binary::Max, depth, Id::ZERO);
+    let (square, height) = (graph.mul(depth, depth), graph.div(side, width));
+    let fillet = graph.mul(height, square);
+    Some(graph.add(id, fillet))
+}
+
 impl Plant {
-    pub fn of(model: &Model, drive: Drive) -> Result<Arc<Self>> {
+    pub fn of(model: &Model, drive: Drive, rounded: bool) -> Result<Arc<Self>> {
         let objective = objective(model)?;
-        Ok(model.cached(drive as usize, || Self::new(model, objective, drive)))
+        Ok(model.cached(2 * drive as usize + usize::from(rounded), || Self::new(model, objective, drive, rounded)))
     }
 
-    fn new(model: &Model, objective: &Objective, drive: Drive) -> Self {
+    fn new(model: &Model, objective: &Objective, drive: Drive, rounded: bool) -> Self {
         let (seen, controls, limits) = (seen_states(model, objective), model.free_controls(), &objective.constraints);
         let (always, at_end): (Vec<usize>, Vec<usize>) = (0..limits.len()).partition(|&limit| limits[limit].always);
         let n = seen.len() + 1 + at_end.iter().filter(|&&limit| limits[limit].excess.running != Id::ZERO).count();
@@ -187,14 +214,23 @@ impl Plant {
             copy(&mut graph, controls.iter().flat_map(|&c| [model.controls[c].min, model.controls[c].max]).collect());
         let watched = [&outputs[RATES][..], &outputs[ALWAYS], &bounds].concat();
         let jumps = |id: Id| match graph.node(id) {
-            Node::Binary(op, ..) => op.compares() || op == crate::expr::Binary::Mod,
-            Node::Unary(op, _) => matches!(op, crate::expr::Unary::Floor | crate::expr::Unary::Ceil),
+            Node::Binary(op, ..) => op.compares() || op == Binary::Mod,
+            Node::Unary(op, _) => matches!(op, Unary::Floor | Unary::Ceil),
             _ => false,
         };
+        let has_jumps = graph.reachable(&outputs[RATES]).into_iter().any(|id| jumps(id) && graph.uses(id, Uses::STATE));
+        let mut kinks = Vec::new();
+        for outputs in &mut outputs {
+            *outputs = graph.rewrite(outputs, |graph, id| {
+                round_off(graph, id, model.spec.inputs.len(), &mut kinks).filter(|_| rounded)
+            });
+        }
         let maps: Vec<Smooth> =
             outputs.iter().map(|outputs| Smooth::new(&graph, outputs, n + controls.len())).collect();
         Self {
-            has_jumps: graph.reachable(&outputs[RATES]).into_iter().any(|id| jumps(id) && graph.uses(id, Uses::STATE)),
+            has_jumps,
+            rounded,
+            kinks: Kernel::new(&graph, &kinks),
             bend: maps[RATES].bend(n),
             bounds: Kernel::new(&graph, &bounds),
             switches: Switches::of(&graph, &watched, |_| true),

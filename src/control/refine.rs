@@ -11,7 +11,7 @@ use crate::base::Result;
 /// A control's value is good enough within this share of its greatest size.
 const POINTWISE: f64 = 3e-4;
 /// A limit may be passed between the nodes by this share of its scale.
-const BULGE: f64 = 2e-5;
+const BULGE: f64 = 5e-5;
 /// The number of cells that the whole run would have at the width wanted: at a jump, where a control meets a bound,
 /// and along a limit or a singular arc.
 const AT_JUMP: f64 = 4096.0;
@@ -23,6 +23,8 @@ pub struct Review {
     pub residual: f64,
     /// The worst violation midway between nodes, as a share of its limit's scale.
     pub bulge: f64,
+    /// How far the cost moves when the same schedule is merely integrated more finely, as a share of it.
+    pub drift: f64,
     /// How many pieces to cut each cell into.
     pub pieces: Vec<usize>,
 }
@@ -68,7 +70,12 @@ impl Candidate {
             .collect();
         let (halved, excess) = self.halved();
         let trace = self.problem.roll(&halved);
-        let mut review = Review { residual: 0.0, bulge: 0.0, pieces: vec![1; cells] };
+        let mut review = Review {
+            residual: 0.0,
+            bulge: 0.0,
+            drift: (trace.cost - self.trace.cost).abs() / self.size(),
+            pieces: vec![1; cells],
+        };
         if trace.merit.is_infinite() {
             return Ok(Review { residual: f64::INFINITY, pieces: vec![2; cells], ..review });
         }
@@ -107,7 +114,11 @@ impl Candidate {
         }
         for (cell, bulge) in excess.into_iter().enumerate() {
             review.bulge = review.bulge.max(bulge);
-            review.pieces[cell] = review.pieces[cell].max((bulge / BULGE).sqrt().ceil().min(8.0) as usize);
+            review.pieces[cell] = review.pieces[cell].max(if bulge > BULGE {
+                (1.5 * bulge / BULGE).sqrt().ceil().min(8.0) as usize
+            } else {
+                1
+            });
         }
         review.residual = gains.iter().sum::<f64>() / size;
         for (pieces, gain) in review.pieces.iter_mut().zip(gains).filter(|_| review.residual > tolerance) {

@@ -31,7 +31,9 @@ pub struct Precision {
 
 impl Precision {
     pub const ROUGH: Self = Self { gain: 1e-6, always: 1e-3, at_end: 1e-4 };
-    pub const FINE: Self = Self { gain: 1e-9, always: 5e-6, at_end: 1e-8 };
+    pub const FINE: Self = Self { gain: 1e-9, always: 5e-6, at_end: 1e-7 };
+    /// A limit that holds at every time is promised less, and each digit costs more.
+    pub const LIMITED: Self = Self { gain: 5e-8, always: 1e-5, at_end: 3e-6 };
 }
 
 impl Candidate {
@@ -134,7 +136,9 @@ impl Candidate {
             let violation = self.violation();
             stuck =
                 if violation > 0.95 * last_violation && self.plan.penalty * violation > 1e3 { stuck + 1 } else { 0 };
-            if stuck >= 3 || self.plan.penalty > MOST_PENALTY {
+            // What is left is the inner solver's own error, which a heavier penalty would only make worse.
+            let is_at_floor = distance < 30.0 && distance > 0.7 * last && self.plan.penalty > 1e3;
+            if stuck >= 3 || self.plan.penalty > MOST_PENALTY || (is_at_floor && violation < 1e-5) {
                 break;
             }
             self.plan
@@ -216,6 +220,18 @@ impl Candidate {
         moved.clamp().ok().filter(|()| moved.trace.merit.is_finite()).map(|()| moved)
     }
 
+    /// Whether the merit leaps when a parameter moves in its fifth digit, as it does beside a division by 0.
+    fn is_at_pole(&self, slots: &[usize], values: &[f64], [low, high]: &[Vec<f64>; 2]) -> bool {
+        let leaps = |i: usize, factor: f64| {
+            let mut nudged = values.to_vec();
+            nudged[i] = (values[i] * factor).clamp(low[i], high[i]);
+            self.moved(slots, &nudged).is_some_and(|moved| {
+                (moved.trace.cost - self.trace.cost).abs() > 0.05 * self.size().max(1e3 * self.problem.cost_scale)
+            })
+        };
+        (0..slots.len()).any(|i| leaps(i, 1.0 - 1e-5) || leaps(i, 1.0 + 1e-5))
+    }
+
     /// Minimises over the chosen parameters. At the best controls for them, the merit's gradient in the parameters is
     /// that with the controls held, so differences of plain integrations give it, whatever the parameters move.
     fn choose(&mut self, gain: f64, progress: &Progress) -> Result<Ending> {
@@ -259,6 +275,9 @@ impl Candidate {
                     Ok(merit)
                 },
             )?;
+            if self.is_at_pole(&slots, &values, &bounds) {
+                return Ok(Ending::Unbounded);
+            }
             let added = self.problem.fit_substeps(&mut self.plan, &mut self.trace, super::substeps::Accuracy::ROUGH);
             if ending == Ending::Unbounded || (ending == Ending::Converged && !added && self.size() > size / 4.0) {
                 break;

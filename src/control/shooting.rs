@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::plan::{Cell, Plan};
 use super::plant::{ALWAYS, EVENTS, FINISH, Plant, RATES};
+use crate::base::text::number;
 use crate::base::{Error, Result};
 use crate::expr::Evaluator;
 use crate::model::{Drive, Instance, Sense};
@@ -112,8 +113,8 @@ pub fn add_scaled(sum: &mut [f64], factor: f64, x: &[f64]) {
 }
 
 impl Problem {
-    pub fn new(instance: Arc<Instance>, drive: Drive) -> Result<Self> {
-        let (plant, values) = (Plant::of(&instance.model, drive)?, &instance.values);
+    pub fn new(instance: Arc<Instance>, drive: Drive, rounded: bool) -> Result<Self> {
+        let (plant, values) = (Plant::of(&instance.model, drive, rounded)?, &instance.values);
         let constraints = &super::plant::objective(&instance.model)?.constraints;
         let limit = |limit: usize, mixed: bool| Limit {
             equal: constraints[limit].sense == Sense::Equal,
@@ -136,7 +137,7 @@ impl Problem {
             evaluators: plant.maps.iter().map(|map| (map.value.bind(values), map.first.1.bind(values), None)).collect(),
             bend: plant.bend.bind(values),
             bounds: plant.bounds.bind(values),
-            signals: vec![0.0; instance.inputs.len()],
+            signals: vec![1e-100; instance.inputs.len() + plant.kinks.outputs()],
             z: vec![0.0; plant.n + plant.controls.len() + outputs],
             slopes: vec![0.0; plant.n * IMPLICIT.b.len()],
             plant,
@@ -146,13 +147,30 @@ impl Problem {
 
     /// The same problem, with its scales, for other values of the parameters.
     pub fn rebound(&self, instance: Instance) -> Result<Self> {
-        let mut problem = Self::new(Arc::new(instance), self.plant.drive)?;
+        let mut problem = Self::new(Arc::new(instance), self.plant.drive, self.plant.rounded)?;
         problem.take_scales(self);
         Ok(problem)
     }
 
     pub fn take_scales(&mut self, other: &Self) {
         (self.always, self.at_end, self.cost_scale) = (other.always.clone(), other.at_end.clone(), other.cost_scale);
+        self.signals.clone_from(&other.signals);
+    }
+
+    /// Rounds each kink off over this share of how far the trace strays from it.
+    pub fn round_kinks(&mut self, plan: &Plan, trace: &Trace, share: f64) {
+        let (mut gaps, width, first) =
+            (self.plant.kinks.bind(&self.instance.values), self.width(), self.instance.inputs.len());
+        let mut reach = vec![1e-100; self.plant.kinks.outputs()];
+        for (cell, &end) in plan.cells.iter().zip(trace.starts.iter().skip(1)).filter(|_| self.plant.rounded) {
+            self.signals
+                .iter_mut()
+                .zip(&self.instance.inputs)
+                .for_each(|(signal, input)| *signal = input.at(cell.time(1.0)));
+            let gaps = gaps.values(cell.time(1.0), &trace.points[end - width..end], &self.signals);
+            reach.iter_mut().zip(gaps).for_each(|(reach, gap)| *reach = f64::max(*reach, gap.abs()));
+        }
+        self.signals[first..].iter_mut().zip(reach).for_each(|(width, reach)| *width = share * reach);
     }
 
     /// The length of `z`.
@@ -223,8 +241,8 @@ impl Problem {
                     let message = format!(
                         "`{}` has a lower bound of {} and an upper bound of {} at {}",
                         entry.name,
-                        min[k],
-                        max[k],
+                        number(min[k]),
+                        number(max[k]),
                         self.instance.describe_time(cell.time(k as f64 / 2.0))
                     );
                     return Err(
@@ -423,6 +441,6 @@ impl Problem {
 
     /// What differences in the cost are measured against.
     pub fn size(&self, trace: &Trace) -> f64 {
-        trace.gross.max((trace.merit - trace.cost).abs()).max(1e-10 * self.cost_scale)
+        trace.gross.max((trace.merit - trace.cost).abs()).max(1e-7 * self.cost_scale)
     }
 }

@@ -5,13 +5,15 @@
 
 use rayon::prelude::*;
 
+use super::converge::KEPT;
 use super::ddp::{Ending, metric};
 use super::descent::Descent;
+use super::failure::passed_limit;
 use super::optimum::{Evidence, Optimum};
 use super::plan::layout;
-use super::search::{KEPT, fit_closely, limit_error, scale};
 use super::settle::{Candidate, Precision};
 use super::shooting::Problem;
+use super::starts::scale;
 use crate::base::text::plural;
 use crate::base::{Error, Progress, Result};
 use crate::model::Drive;
@@ -72,7 +74,7 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
 
 fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
     let instance = &smooth.run.system.instance;
-    let mut problem = Problem::new(instance.clone(), Drive::Levels)?;
+    let mut problem = Problem::new(instance.clone(), Drive::Levels, false)?;
     let (day, controls) = (1.0 / instance.model.spec.clock.days(), problem.plant.controls.clone());
     let count = (instance.span() / day - 1e-9).ceil();
     if count > MOST_DAYS || controls.is_empty() {
@@ -106,7 +108,7 @@ fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
     let mut blank = Candidate::new(problem.clone(), plan)?;
     scale(&mut problem, std::slice::from_ref(&blank))?;
     blank.problem.take_scales(&problem);
-    fit_closely(&mut blank);
+    blank.fit_closely();
     Ok((Days { first_cells, bounds, smooth: means }, blank))
 }
 
@@ -321,7 +323,7 @@ impl Days {
         let mut attempts = 0;
         loop {
             if best.candidate.feasible {
-                fit_closely(&mut best.candidate);
+                best.candidate.fit_closely();
                 self.level(&mut best, Precision::FINE, f64::INFINITY, progress)?;
             }
             let answer = best.candidate.answer(evidence.clone(), false, progress)?;
@@ -329,7 +331,7 @@ impl Days {
             match answer.worst_limit().map_or(0.0, |limit| limit.violation) {
                 kept if kept <= KEPT / 2.0 || (attempts > 3 && kept <= KEPT) => return Ok(answer),
                 _ if attempts > 3 || !best.candidate.feasible => {
-                    return Err(limit_error(&answer, &claim).help("allow more stages, or relax this limit"));
+                    return Err(passed_limit(&answer, &claim).help("allow more stages, or relax this limit"));
                 }
                 _ => {}
             }

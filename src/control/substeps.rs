@@ -31,13 +31,17 @@ impl Problem {
 
     /// Sets the substeps along the plan's own trajectory, and brings `trace` up to date. True if any was added.
     pub fn fit_substeps(&mut self, plan: &mut Plan, trace: &mut Trace, accuracy: Accuracy<'_>) -> bool {
+        if trace.starts.is_empty() {
+            *trace = self.roll(plan);
+        }
         let before: Vec<usize> = plan.cells.iter().map(|cell| cell.substeps).collect();
+        let was_implicit = plan.implicit;
         if !self.walk(plan, trace, accuracy) {
             plan.implicit = true;
             plan.cells.iter_mut().for_each(|cell| cell.substeps = 1);
             self.walk(plan, trace, accuracy);
         }
-        if trace.starts.is_empty() || plan.cells.iter().zip(&before).any(|(cell, &old)| cell.substeps != old) {
+        if was_implicit != plan.implicit || plan.cells.iter().zip(&before).any(|(cell, &old)| cell.substeps != old) {
             *trace = self.roll(plan);
         }
         plan.cells.iter().zip(before).any(|(cell, old)| cell.substeps > old)
@@ -50,6 +54,14 @@ impl Problem {
         let mut peaks: Vec<f64> = (0..n)
             .map(|i| trace.nodes.iter().skip(i).step_by(n).fold(x[i].abs(), |peak, x| peak.max(x.abs())))
             .collect();
+        // A trace on too few substeps may have exploded, and then says nothing of the states' sizes.
+        if trace.merit.is_infinite()
+            || peaks[..self.plant.cost()]
+                .iter()
+                .any(|peak| *peak > 1e12 * x.iter().fold(1.0, |size: f64, x| size.max(x.abs())))
+        {
+            peaks = x.iter().map(|x| x.abs()).collect();
+        }
         let (mut points, mut stability, mut results) = (Vec::new(), 0.0, [x.clone(), x.clone()]);
         for index in 0..plan.cells.len() {
             let (cell, values) = (plan.cells[index].clone(), plan.of(index).to_vec());
@@ -76,7 +88,11 @@ impl Problem {
                     .fold(1e-280, |largest: f64, x| largest.max(x.abs()));
                 let size = |i: usize| {
                     fine[i].abs().max(x[i].abs())
-                        + if i < self.plant.cost() { 1e-3 * peaks[i] + 1e-12 * largest } else { peaks[i] + 1e-280 }
+                        + if i < self.plant.cost() {
+                            1e-3 * peaks[i] + 1e-12 * largest
+                        } else {
+                            peaks[i] + 1e-6 * self.cost_scale
+                        }
                 };
                 let mut error =
                     (0..n).map(|i| (rough[i] - fine[i]).abs() / size(i)).fold(0.0, f64::max) / accuracy.relative;
@@ -92,7 +108,7 @@ impl Problem {
                 let wanted = (substeps as f64 * error.min(1e3).powf(0.25) * 1.1).max(least).ceil().max(1.0) as usize;
                 if (error <= 1.0 && least <= substeps as f64) || substeps >= MOST_IN_A_CELL {
                     substeps =
-                        if accuracy.may_shrink { wanted.clamp(substeps.div_ceil(2), substeps) } else { substeps };
+                        if accuracy.may_shrink { wanted.clamp(substeps.div_ceil(4), substeps) } else { substeps };
                     break;
                 }
                 substeps = wanted.max(substeps + 1);

@@ -176,7 +176,7 @@ fn derivation(instance: &Instance) -> Page {
         compare_written(instance).unwrap_or_default().into_iter().map(|warning| Line::new(warning.message, Ink::Warn));
     let limited = objective
         .is_some_and(|objective| !objective.constraints.is_empty())
-        .then(|| Block::text("Each limit that binds adds its price times its excess to H; that is not written here."));
+        .then(|| Block::text("Each limit that binds adds its price times its excess, to H or to the final cost; that is not written here."));
     let sections = [
         section(&format!("Hamiltonian, {sense} over the controls"), [equation("H =", &derived.hamiltonian)]),
         section(&heading, derived.costates.iter().map(|[name, rate, _]| equation(format!("{name}' ="), rate))),

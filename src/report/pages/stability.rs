@@ -291,7 +291,7 @@ fn branches(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
     let titles = ["point", &diagram.parameter, &states[state].name, "period"].map(String::from);
     let summary = match diagram.changes.is_empty() {
         true => Block::text(format!(
-            "No threshold, fold or Hopf point for {} from {} to {}.",
+            "No threshold, fold or Hopf point was found for {} from {} to {}.",
             diagram.parameter,
             number(diagram.range[0]),
             number(diagram.range[1])
