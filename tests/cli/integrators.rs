@@ -50,7 +50,6 @@ fn each_method_shows_its_order_on_a_nonlinear_forced_problem() {
         ("rk23", 3.0, 0.01),
         ("rk4", 4.0, 0.01),
         ("ab4-am4", 4.0, 0.004),
-        ("rk45", 5.0, 0.04),
     ];
     for (method, order, step) in methods {
         let observed = observed_order(&folder, exact, method, step);
@@ -58,7 +57,7 @@ fn each_method_shows_its_order_on_a_nonlinear_forced_problem() {
     }
 }
 
-/// These two reach rounding error so soon that only a long, smooth problem leaves room to see their order.
+/// These reach rounding error so soon that only a long, smooth problem leaves room to see their order.
 #[test]
 fn the_high_order_methods_show_their_order_on_a_rotation() {
     let folder = model(
@@ -70,7 +69,7 @@ fn the_high_order_methods_show_their_order_on_a_rotation() {
         y' = x
         """"#,
     );
-    for (method, order, step) in [("dop853", 8.0, 0.5), ("radau", 9.0, 1.0)] {
+    for (method, order, step) in [("rk45", 5.0, 0.1), ("dop853", 8.0, 0.5), ("radau", 9.0, 1.0)] {
         let observed = observed_order(&folder, f64::cos, method, step);
         assert!((observed - order).abs() <= 0.15, "{method} shows order {observed}");
     }
