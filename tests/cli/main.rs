@@ -11,6 +11,7 @@ mod equilibria;
 mod format;
 mod integrators;
 mod limits;
+mod manual;
 mod messages;
 mod properties;
 mod support;
