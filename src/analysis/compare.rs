@@ -1,15 +1,25 @@
 //! Methods against a tight reference: error, observed order and work.
 
-use crate::base::text::number;
+use crate::base::text::{number, round_step};
 use crate::base::{Progress, Result};
 use crate::ode::{Method, Settings, System, Trajectory};
 
 const DEFAULT_METHODS: [&str; 5] = ["euler", "heun", "ab2-am3", "rk4", "auto"];
 const REFERENCE_RTOL: f64 = 1e-13;
+/// In numbers stored by a default run.
+const AFFORDABLE: usize = 500_000;
 
 pub struct Comparison {
     pub reference: Trajectory,
     pub rows: Vec<Row>,
+    is_shortened: bool,
+}
+
+impl Comparison {
+    pub fn shortened(&self) -> Option<String> {
+        let end = number(self.reference.instance().end);
+        self.is_shortened.then(|| format!("this run is so large that the methods were compared only up to t = {end}"))
+    }
 }
 
 pub struct Row {
@@ -28,7 +38,9 @@ pub struct Trial {
 
 /// `tolerances` serve the adaptive methods.
 pub fn compare(system: &System, trial: &Trial, tolerances: &Settings, progress: &Progress) -> Result<Comparison> {
-    let reference = Trajectory::solve(system.clone(), Settings::with_rtol(REFERENCE_RTOL), progress)?.complete()?;
+    let opening = if trial.steps.is_empty() { opening(system, progress)? } else { None };
+    let (is_shortened, system) = (opening.is_some(), opening.unwrap_or_else(|| system.clone()));
+    let reference = Trajectory::solve(system, Settings::with_rtol(REFERENCE_RTOL), progress)?.complete()?;
     let defaults = DEFAULT_METHODS
         .into_iter()
         .filter_map(Method::find)
@@ -63,7 +75,22 @@ pub fn compare(system: &System, trial: &Trial, tolerances: &Settings, progress: 
             rows.push(Row { order, ..row });
         }
     }
-    progress.check().map(|()| Comparison { reference, rows })
+    progress.check().map(|()| Comparison { reference, rows, is_shortened })
+}
+
+/// The first part of a run that is too large to be solved a dozen times over.
+fn opening(system: &System, progress: &Progress) -> Result<Option<System>> {
+    if system.instance.initial.len() < 100 {
+        return Ok(None);
+    }
+    let pilot = Trajectory::solve(system.clone(), Settings::default(), progress)?.solution.curve;
+    if pilot.numbers_stored() < 5 * AFFORDABLE {
+        return Ok(None);
+    }
+    let (mut instance, pieces) = ((*system.instance).clone(), pilot.len() * AFFORDABLE / pilot.numbers_stored());
+    instance.end = instance.end.min(instance.start + round_step(pilot.span(pieces).1 - instance.start));
+    instance.agenda.retain(|due| due.0 < instance.end);
+    Ok(Some(System { instance: instance.into(), ..system.clone() }))
 }
 
 fn measure(reference: &Trajectory, size: f64, settings: Settings, progress: &Progress) -> Result<Row> {

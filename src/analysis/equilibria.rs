@@ -194,13 +194,8 @@ impl Field {
     }
 
     /// The distinct equilibria reached from the seeds and from this many starts, and the last start that found a new one.
-    pub fn search(
-        &mut self,
-        seeds: &[Vec<f64>],
-        starts: usize,
-        progress: &Progress,
-    ) -> Result<(Vec<(Equilibrium, Vec<Vec<f64>>)>, usize)> {
-        let (mut found, mut last_new) = (Vec::<(Equilibrium, Vec<Vec<f64>>)>::new(), 0);
+    pub fn search(&mut self, seeds: &[Vec<f64>], starts: usize, progress: &Progress) -> Result<(Vec<Found>, usize)> {
+        let (mut found, mut last_new) = (Vec::<Found>::new(), 0);
         for draw in 0..seeds.len() + starts {
             progress.check()?;
             let (start, approach) = seeds.get(draw).map_or_else(
@@ -324,6 +319,9 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
     Ok(Equilibria { list, totals: describe_totals(&field), notes })
 }
 
+/// An equilibrium, with the directions along its family.
+type Found = (Equilibrium, Vec<Vec<f64>>);
+
 fn describe_totals(field: &Field) -> Vec<String> {
     let describe = |total: &super::field::Total| {
         let terms = total.weights.iter().zip(&field.instance.model.states).filter(|term| *term.0 != 0.0);
@@ -334,6 +332,8 @@ fn describe_totals(field: &Field) -> Vec<String> {
                 },
             )
             .collect();
+        let terms =
+            if terms.len() > 8 { vec![terms[0].clone(), "…".into(), terms[terms.len() - 1].clone()] } else { terms };
         format!("{} = {}", terms.join(" + ").replace("+ -1 ", "- ").replace("+ -", "- "), number(total.value))
     };
     field.totals.iter().map(describe).collect()

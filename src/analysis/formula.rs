@@ -49,9 +49,10 @@ pub fn formula(instance: &Instance, split: &Split, found: &Reproduction) -> Opti
         for row in (0..size).filter(|&row| row != pivot) {
             let factor = graph.div(v[row][pivot], v[pivot][pivot]);
             for matrix in [&mut v, &mut k] {
-                for column in 0..size {
-                    let taken = graph.mul(factor, matrix[pivot][column]);
-                    matrix[row][column] = graph.sub(matrix[row][column], taken);
+                let above = matrix[pivot].clone();
+                for (entry, above) in matrix[row].iter_mut().zip(above) {
+                    let taken = graph.mul(factor, above);
+                    *entry = graph.sub(*entry, taken);
                 }
             }
             v[row][pivot] = Id::ZERO;

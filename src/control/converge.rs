@@ -63,7 +63,13 @@ impl Candidate {
 
     fn solve_on(&mut self, pieces: impl Fn(usize) -> usize, precision: Precision, progress: &Progress) -> Result<()> {
         self.plan = self.plan.split(pieces, &self.problem.mixed());
-        self.plan.penalty = self.plan.penalty.min(1e8);
+        // The prices carry over, so the penalty may start light again. A heavy one pins the narrow cells' controls, whose own cost is slight.
+        let heaviest = match self.problem.mixed() {
+            mixed if mixed.is_empty() => 1e8,
+            mixed if mixed.contains(&false) => 10.0,
+            _ => 0.1,
+        };
+        self.plan.penalty = self.plan.penalty.min(heaviest);
         self.fit_closely();
         self.settle(precision, progress)
     }
@@ -105,8 +111,13 @@ impl Candidate {
             }
             stalls += usize::from(round > 0 && !is_good && self.ending != Ending::Converged);
             let has_kinks = self.problem.plant.kinks.outputs() > 0 && !self.problem.plant.rounded;
-            if is_spent || stalls > if has_kinks { 0 } else { 3 } || (round > 2 && review.drift > 0.1) {
-                let has_grown = self.peak().is_some_and(|peak| peak.2 > 100.0 * first_peak.max(0.1));
+            if is_spent
+                || stalls > if has_kinks { 0 } else { 3 }
+                || (round > 2 && review.drift > 0.1)
+                || (round > 0 && (1e6..f64::MAX).contains(&review.drift))
+            {
+                let has_grown = self.problem.always.is_empty()
+                    && self.peak().is_some_and(|peak| peak.2 > 100.0 * first_peak.max(0.1));
                 return Err(if has_grown && review.drift < 0.1 {
                     self.unbounded()
                 } else {
@@ -144,8 +155,9 @@ impl Candidate {
                 }
                 _ => history.push(self.sign() * self.trace.cost),
             }
-            let moved =
-                ((self.trace.cost - before).abs() - 2.0 * slack.min(self.slack() * 10.0)).max(0.0) / self.size();
+            // A perfect fit costs nothing, so its error is measured against the cost of a poor one.
+            let size = self.size().max(if self.plan.width() == 0 { 1e-3 * self.problem.cost_scale } else { 0.0 });
+            let moved = ((self.trace.cost - before).abs() - 2.0 * slack.min(self.slack() * 10.0)).max(0.0) / size;
             change = Some(moved).filter(|_| review.bulge <= 0.02);
         }
         unreachable!("the rounds are counted")
@@ -210,6 +222,12 @@ impl Candidate {
                 false,
                 progress,
             )?;
+        }
+        if self.slack() > 0.02 * self.size().max(1e-2 * self.problem.cost_scale) {
+            optimum.warnings.push(format!("a limit is at or past the edge of what can be reached, so meeting it exactly would move the objective by {} or more, and its shadow price means little", significant(self.slack(), 2)));
+        }
+        if !optimum.limits.is_empty() && self.steepest_parameter() > 0.05 {
+            optimum.warnings.push("the shadow prices did not settle with the chosen parameters; to price a limit, move it and solve again".into());
         }
         if !evidence.rivals.is_empty() {
             let rivals: Vec<String> = evidence.rivals.iter().map(|&rival| significant(rival, 5)).collect();

@@ -101,8 +101,16 @@ pub fn improve(
             }
         }
         progress.record_cost(trace.cost);
-        if trace.cost < -1e25 * problem.cost_scale || plan.values.iter().any(|value| value.abs() > 1e30) {
+        if plan.values.iter().any(|value| value.abs() > 1e30) {
             return Ok(Ending::Unbounded);
+        }
+        // Too few substeps can explode just as a cost without a floor does.
+        if trace.cost < -1e25 * problem.cost_scale {
+            problem.add_substeps(plan, trace);
+            if trace.merit.is_infinite() || trace.cost < -1e25 * problem.cost_scale {
+                return Ok(Ending::Unbounded);
+            }
+            continue;
         }
         // Damping shortens the step, so a small gain proves less the more of it there is.
         if gain.abs() * (1.0 + damping) <= tolerance * size {
@@ -111,7 +119,7 @@ pub fn improve(
         damping = match accepted {
             Some(1.0) => (damping / 10.0).max(LEAST_DAMPING),
             Some(0.5) => damping,
-            Some(alpha) => (damping / alpha).max(1e-6).min(MOST_DAMPING),
+            Some(alpha) => (damping / alpha).clamp(1e-6, MOST_DAMPING),
             None if damping >= MOST_DAMPING => return Ok(Ending::Stalled),
             None => (damping * 1e3).max(1e-3),
         };

@@ -173,7 +173,7 @@ pub fn compare_written(instance: &Instance) -> Result<Vec<Diagnostic>> {
                 Var::State(_) => {
                     spread(3 * var.index() + 1)
                         * Some(instance.initial[var.index()])
-                            .filter(|&x| x != 0.0 && point % 2 == 0)
+                            .filter(|&x| x != 0.0 && point.is_multiple_of(2))
                             .unwrap_or(largest.max(1e-3))
                 }
                 Var::Costate(_) => {

@@ -2,8 +2,31 @@
 
 use super::optimum::{Evidence, Optimum};
 use super::settle::Candidate;
-use crate::base::text::{significant, some_of};
+use crate::base::text::{number, significant, some_of};
 use crate::base::{Error, Progress, Result};
+use crate::model::Instance;
+
+pub fn crossed(instance: &Instance, control: usize, [min, max]: [f64; 2], t: f64) -> Error {
+    let (entry, when) = (&instance.model.controls[control], instance.describe_time(t));
+    let message = format!(
+        "`{}` has a lower bound of {} and an upper bound of {} at {when}",
+        entry.name,
+        number(min),
+        number(max)
+    );
+    Error::at(&instance.model.names.families[entry.family].span, message).help("`min` must not pass `max`")
+}
+
+/// Looks at the start alone; the optimiser looks at every node.
+pub fn check_bounds(instance: &Instance) -> Result<()> {
+    for (control, entry) in instance.model.controls.iter().enumerate().take(100) {
+        let [min, max] = [entry.min, entry.max].map(|node| instance.value_at(node, instance.start));
+        if min > max {
+            return Err(crossed(instance, control, [min, max], instance.start));
+        }
+    }
+    Ok(())
+}
 
 /// Relaxes the limits until they can just be met, and names the one that had to give most.
 pub fn infeasible(mut nearest: Candidate, progress: &Progress) -> Result<Error> {
@@ -108,14 +131,13 @@ impl Candidate {
         let mass = |cell: usize| {
             plan.cells[cell].length() * plan.line(cell, control).iter().map(|value| value.abs() / 2.0).sum::<f64>()
         };
-        let beside = [cell.wrapping_sub(2), cell + 2]
-            .into_iter()
-            .filter(|&other| other < plan.cells.len())
-            .map(|other| mass(other) / plan.cells[other].length())
-            .fold(0.0, f64::max);
-        let is_spike = plan.cells[cell].length() < span / 1000.0
-            && beside < 0.05 * size
-            && mass(cell) > 0.05 * (0..plan.cells.len()).map(mass).sum::<f64>();
+        let cells = || 0..plan.cells.len();
+        let tall = || cells().filter(|&cell| mass(cell) > 0.05 * size * plan.cells[cell].length());
+        let width: f64 = tall().map(|cell| plan.cells[cell].length()).sum();
+        // A control with a convex cost may rightly act within a thin layer, but not within a cell or two.
+        let is_spike = width < span / 500.0
+            && (!plan.is_sloped(control) || tall().count() <= 3)
+            && tall().map(mass).sum::<f64>() > 0.05 * cells().map(mass).sum::<f64>();
         let mut doubled = plan.clone();
         doubled
             .values

@@ -11,6 +11,7 @@ mod ddp;
 pub(crate) mod derivation;
 mod descent;
 mod failure;
+mod hessian;
 mod optimum;
 mod plan;
 mod plant;
@@ -25,6 +26,7 @@ mod starts;
 mod substeps;
 mod sweep;
 
+pub(crate) use failure::check_bounds;
 pub(crate) use optimum::{LimitReport, Optimum};
 pub(crate) use plant::objective as require_objective;
 pub(crate) use search::{WarmStart, optimize};

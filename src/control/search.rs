@@ -55,7 +55,7 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
     let lowest = optima[0].trace.cost + CONTENDER * optima[0].size();
     let mut rivals: Vec<f64> = optima
         .iter()
-        .filter(|other| other.trace.cost > lowest && other.ending == Ending::Converged)
+        .filter(|other| other.trace.cost > lowest && other.ending == Ending::Converged && !other.problem.plant.rounded)
         .map(|other| other.trace.cost)
         .collect();
     optima.retain(|optimum| optimum.trace.cost <= lowest);
@@ -131,8 +131,7 @@ fn solve_roughly(mut start: Candidate, scaled: &Problem, progress: &Progress) ->
     loop {
         let mut solved = start.clone();
         solved.settle(Precision::ROUGH, progress)?;
-        let has_escaped = (solved.ending == Ending::Unbounded || solved.trace.cost < -1e6 * scaled.cost_scale)
-            && solved.violation() > 1e-3;
+        let has_escaped = !solved.feasible && solved.trace.cost < start.trace.cost && solved.violation() > 1e-3;
         if !has_escaped || start.plan.penalty > 1e4 {
             return Ok(solved);
         }

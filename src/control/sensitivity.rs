@@ -1,4 +1,4 @@
-//! Exact derivatives of what `shooting` computes: the gradient by the discrete adjoint, and one cell's Hessian.
+//! Exact first derivatives of what `shooting` computes: the gradient, by the discrete adjoint.
 
 use super::plan::Plan;
 use super::plant::{ALWAYS, EVENTS, FINISH, RATES};
@@ -6,29 +6,29 @@ use super::shooting::{Problem, Scheme, Trace, add_scaled, penalty};
 use crate::ode::sparse::Factors;
 
 /// One operation of a cell, as the adjoint pass left it.
-struct Visit {
-    map: usize,
-    t: f64,
-    share: f64,
+pub(super) struct Visit {
+    pub map: usize,
+    pub t: f64,
+    pub share: f64,
     /// Where its `z` is in the trace, its Jacobian in `jacobians`, and its weights in `weights`.
     point: usize,
-    jacobian: usize,
-    weights: usize,
+    pub jacobian: usize,
+    pub weights: usize,
 }
 
 #[derive(Default)]
 pub struct Adjoint {
     /// The last cell's operations, latest first.
-    visits: Vec<Visit>,
-    jacobians: Vec<f64>,
+    pub(super) visits: Vec<Visit>,
+    pub(super) jacobians: Vec<f64>,
     /// The merit's derivative in each output; for limits, the second derivatives follow.
-    weights: Vec<f64>,
+    pub(super) weights: Vec<f64>,
     /// The gradient in that cell's values.
     pub gradient: Vec<f64>,
     /// The costate at the end of each of its substeps and at the start of the first, latest first.
     pub costates: Vec<f64>,
     pulls: Vec<f64>,
-    matrices: [Vec<f64>; 6],
+    pub(super) matrices: [Vec<f64>; 6],
 }
 
 /// The gradient of the merit, with what is learnt on the way.
@@ -155,140 +155,10 @@ impl Adjoint {
     }
 
     /// Puts a visit's point and weights where the second derivatives read them.
-    fn load(&self, problem: &mut Problem, trace: &Trace, visit: &Visit) {
+    pub(super) fn load(&self, problem: &mut Problem, trace: &Trace, visit: &Visit) {
         let (width, outputs) = (problem.width(), problem.plant.maps[visit.map].value.outputs());
         problem.z[..width].copy_from_slice(&trace.points[visit.point..][..width]);
         problem.z[width..][..outputs].copy_from_slice(&self.weights[visit.weights..][..outputs]);
-    }
-
-    /// After `back`: the Hessian of the cost to go in the entering state and the cell's values, given `beyond`, its
-    /// Hessian in the leaving state. Rows have the returned stride.
-    pub fn hessian(
-        &mut self,
-        problem: &mut Problem,
-        plan: &Plan,
-        trace: &Trace,
-        index: usize,
-        beyond: &[f64],
-        out: &mut Vec<f64>,
-    ) -> usize {
-        let (plant, scheme, cell) = (problem.plant.clone(), Scheme::of(plan), &plan.cells[index]);
-        let (n, width, h) = (plant.n, problem.width(), cell.length() / cell.substeps as f64);
-        let d = (n + plan.width()).next_multiple_of(4);
-        let mut matrices = std::mem::take(&mut self.matrices);
-        // The derivatives of the state, of a visit's `z`, and of the stages' slopes; `half` and its transpose sum to the result.
-        let [state, z, slopes, half, row, entries] = &mut matrices;
-        for (matrix, rows) in
-            [(&mut *state, n), (&mut *z, width), (&mut *slopes, n * scheme.b.len()), (&mut *half, d), (&mut *row, 1)]
-        {
-            matrix.clear();
-            matrix.resize(rows * d, 0.0);
-        }
-        (0..n).for_each(|i| state[i * d + i] = 1.0);
-        let mut stage = 0;
-        for visit in self.visits.iter().rev() {
-            let (map, jacobian) = (&plant.maps[visit.map], &self.jacobians[visit.jacobian..]);
-            z[..n * d].copy_from_slice(state);
-            for (control, &[first, last]) in plan.ends.iter().enumerate() {
-                let row = &mut z[(n + control) * d + n..];
-                row[last] = 0.0;
-                row[first] = 1.0 - visit.share;
-                row[last] += visit.share;
-            }
-            if visit.map == RATES {
-                let (earlier, slope) = slopes.split_at_mut(stage * n * d);
-                let slope = &mut slope[..n * d];
-                scheme
-                    .row(stage)
-                    .iter()
-                    .zip(earlier.chunks(n * d))
-                    .filter(|pair| *pair.0 != 0.0)
-                    .for_each(|(a, k)| add_scaled(z, h * a, k));
-                multiply(&map.first.0, jacobian, z, d, slope);
-                if plan.implicit {
-                    solve_columns(problem, jacobian, h * scheme.diagonal, slope, d);
-                    add_scaled(z, h * scheme.diagonal, slope);
-                }
-                stage = (stage + 1) % scheme.b.len();
-                if stage == 0 {
-                    scheme.b.iter().zip(slopes.chunks(n * d)).for_each(|(b, k)| add_scaled(state, h * b, k));
-                }
-            } else if visit.map >= EVENTS {
-                multiply(&map.first.0, jacobian, z, d, state);
-            } else {
-                let stiffness = &self.weights[visit.weights + map.value.outputs()..];
-                by_rows(&map.first.0, jacobian, z, row, |limit, row| add_outer(half, stiffness[limit] / 2.0, row, row));
-            }
-            let pattern = &map.second().0;
-            if !pattern.is_empty() {
-                self.load(problem, trace, visit);
-                entries.resize(pattern.len(), 0.0);
-                problem.derivative(visit.map, 2, visit.t, entries);
-                by_rows(pattern, entries, z, row, |variable, row| add_outer(half, 1.0, &z[variable * d..][..d], row));
-            }
-        }
-        for i in 0..n {
-            row.fill(0.0);
-            (0..=i)
-                .filter(|&j| beyond[i * n + j] != 0.0)
-                .for_each(|j| add_row(row, beyond[i * n + j] * if i == j { 0.5 } else { 1.0 }, &state[j * d..]));
-            add_outer(half, 1.0, &state[i * d..][..d], row);
-        }
-        out.clear();
-        (0..d).for_each(|i| out.extend((0..d).map(|j| half[i * d + j] + half[j * d + i])));
-        self.matrices = matrices;
-        d
-    }
-}
-
-/// `sum += factor * x` for rows padded to a multiple of four.
-#[inline(always)]
-fn add_row(sum: &mut [f64], factor: f64, x: &[f64]) {
-    for (sum, x) in sum.as_chunks_mut::<4>().0.iter_mut().zip(x.as_chunks::<4>().0) {
-        *sum = std::array::from_fn(|lane| sum[lane] + factor * x[lane]);
-    }
-}
-
-fn add_outer(sum: &mut [f64], factor: f64, left: &[f64], right: &[f64]) {
-    for (row, left) in sum.chunks_exact_mut(right.len()).zip(left).filter(|pair| factor * pair.1 != 0.0) {
-        add_row(row, factor * left, right);
-    }
-}
-
-/// `out` = the sparse matrix times `dense`, whose rows have `d` numbers.
-fn multiply(pattern: &[(usize, usize)], entries: &[f64], dense: &[f64], d: usize, out: &mut [f64]) {
-    out.fill(0.0);
-    pattern.iter().zip(entries).for_each(|(&(i, j), &entry)| add_row(&mut out[i * d..][..d], entry, &dense[j * d..]));
-}
-
-/// Visits each row of the same product that the pattern touches.
-fn by_rows(
-    pattern: &[(usize, usize)],
-    entries: &[f64],
-    dense: &[f64],
-    row: &mut [f64],
-    mut visit: impl FnMut(usize, &[f64]),
-) {
-    let mut entries = entries.iter();
-    for same_row in pattern.chunk_by(|a, b| a.0 == b.0) {
-        row.fill(0.0);
-        same_row
-            .iter()
-            .zip(entries.by_ref())
-            .for_each(|(&(_, j), &entry)| add_row(row, entry, &dense[j * row.len()..]));
-        visit(same_row[0].0, row);
-    }
-}
-
-/// Multiplies `matrix` by the inverse of `I - scale * J`.
-fn solve_columns(problem: &Problem, jacobian: &[f64], scale: f64, matrix: &mut [f64], d: usize) {
-    let structure = &problem.plant.structures()[0];
-    let (mut factors, mut column) = (Factors::new(structure), vec![0.0; problem.plant.n]);
-    problem.factor(&mut factors, false, scale, jacobian);
-    for j in 0..d {
-        column.iter_mut().enumerate().for_each(|(i, x)| *x = matrix[i * d + j] / scale);
-        factors.solve(structure, &mut column);
-        column.iter().enumerate().for_each(|(i, &x)| matrix[i * d + j] = x);
     }
 }
 

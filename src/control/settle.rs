@@ -232,6 +232,18 @@ impl Candidate {
         (0..slots.len()).any(|i| leaps(i, 1.0 - 1e-5) || leaps(i, 1.0 + 1e-5))
     }
 
+    /// How fast the merit could still fall, as a share of the cost for each share of a chosen parameter.
+    pub fn steepest_parameter(&self) -> f64 {
+        let (slots, [low, high]) = self.chosen();
+        let values: Vec<f64> = slots.iter().map(|&slot| self.problem.instance.values[slot]).collect();
+        let fall = |i: usize, share: f64| {
+            let mut nudged = values.clone();
+            nudged[i] = (values[i] * (1.0 + share)).clamp(low[i], high[i]);
+            self.moved(&slots, &nudged).map_or(0.0, |moved| (self.trace.merit - moved.trace.merit) / share.abs())
+        };
+        (0..slots.len()).flat_map(|i| [fall(i, -1e-8), fall(i, 1e-8)]).fold(0.0, f64::max) / self.size()
+    }
+
     /// Minimises over the chosen parameters. At the best controls for them, the merit's gradient in the parameters is
     /// that with the controls held, so differences of plain integrations give it, whatever the parameters move.
     fn choose(&mut self, gain: f64, progress: &Progress) -> Result<Ending> {

@@ -6,10 +6,10 @@
 
 use std::sync::Arc;
 
+use super::failure::crossed;
 use super::plan::{Cell, Plan};
 use super::plant::{ALWAYS, EVENTS, FINISH, Plant, RATES};
-use crate::base::text::number;
-use crate::base::{Error, Result};
+use crate::base::Result;
 use crate::expr::Evaluator;
 use crate::model::{Drive, Instance, Sense};
 use crate::ode::sparse::{Factors, FastestRate};
@@ -237,17 +237,12 @@ impl Problem {
                 if let Some(k) =
                     (0..3).find(|&k| !(min[k] <= max[k] && min[k] < f64::INFINITY && max[k] > f64::NEG_INFINITY))
                 {
-                    let entry = &model.controls[self.plant.controls[control]];
-                    let message = format!(
-                        "`{}` has a lower bound of {} and an upper bound of {} at {}",
-                        entry.name,
-                        number(min[k]),
-                        number(max[k]),
-                        self.instance.describe_time(cell.time(k as f64 / 2.0))
-                    );
-                    return Err(
-                        Error::at(&model.names.families[entry.family].span, message).help("`min` must not pass `max`")
-                    );
+                    return Err(crossed(
+                        &self.instance,
+                        self.plant.controls[control],
+                        [min[k], max[k]],
+                        cell.time(k as f64 / 2.0),
+                    ));
                 }
                 let range = match (
                     moving[control] && self.plant.drive == Drive::Shares,

@@ -14,7 +14,7 @@ use super::plan::layout;
 use super::settle::{Candidate, Precision};
 use super::shooting::Problem;
 use super::starts::scale;
-use crate::base::text::plural;
+use crate::base::text::{number, plural};
 use crate::base::{Error, Progress, Result};
 use crate::model::Drive;
 
@@ -23,6 +23,12 @@ const MOST_DAYS: f64 = 4000.0;
 /// Up to this many stages every start is searched; past it the starts differ little.
 const THOROUGH: usize = 5;
 const SEARCHING: Precision = Precision { gain: 1e-7, always: 1e-4, at_end: 1e-5 };
+
+/// One change alone; and, since a limit makes narrow valleys, two neighbours together or apart.
+const SHAPES: [&[isize]; 3] = [&[1], &[1, 1], &[1, -1]];
+
+/// A control, the first of its changes to move, and one of the `SHAPES`.
+type Move = (usize, usize, &'static [isize]);
 
 /// The days of the run as cells.
 struct Days {
@@ -50,13 +56,8 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
     for count in 1..=stages.min(days.count()) {
         progress.report(Some((count - 1) as f64 / stages as f64), || format!("planning {}", plural(count, "stage")));
         let mut starts: Vec<Staged> = best.iter().map(|fewer| days.with_one_more(fewer)).collect();
-        for style in 0..if count == 1 {
-            1
-        } else if count <= THOROUGH {
-            4
-        } else {
-            1
-        } {
+        let styles = if (2..=THOROUGH).contains(&count) { 4 } else { 1 };
+        for style in 0..styles {
             let edges = days.smooth.iter().map(|smooth| days.first_edges(smooth, count, style)).collect();
             if starts.iter().all(|start| start.edges != edges) {
                 starts.push(Staged { edges, candidate: blank.clone() });
@@ -66,7 +67,8 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
             starts.into_par_iter().map(|start| days.search(start, &progress.quiet())).collect::<Result<Vec<_>>>()?;
         best = best.into_iter().chain(found).reduce(|best, other| if other.beats(&best) { other } else { best });
         progress.tell(|| {
-            format!("{}: cost {:?}", plural(count, "stage"), best.as_ref().map(|best| best.candidate.trace.cost))
+            let objective = best.as_ref().map_or(f64::NAN, |best| best.candidate.sign() * best.candidate.trace.cost);
+            format!("{}: objective {}", plural(count, "stage"), number(objective))
         });
     }
     days.finish(best.ok_or_else(|| Error::input("the run is shorter than a day"))?, stages, progress)
@@ -81,7 +83,7 @@ fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
         return Err(Error::input("a staged plan needs a free control, and a run of at most 4,000 days"));
     }
     // Limits that hold at every time are looked at several times a day.
-    let parts = if problem.always.is_empty() { 1 } else { (400.0 / count).ceil().min(8.0) as usize };
+    let parts = if problem.always.is_empty() { 1 } else { (180.0 / count).ceil().min(8.0) as usize };
     let nodes = (0..count as usize * parts).map(|node| instance.start + day * node as f64 / parts as f64);
     let mut plan = problem.plan(nodes, layout(controls.iter().map(|_| false)));
     let first_cell = |index: usize| {
@@ -247,11 +249,11 @@ impl Days {
         Ok(())
     }
 
-    /// Moves one change, or two neighbouring ones together, keeping the levels.
-    fn shifted(&self, staged: &Staged, control: usize, changes: std::ops::Range<usize>, by: isize) -> Option<Staged> {
+    /// Moves changes from `first` on, each by its share of `by`, keeping the levels.
+    fn shifted(&self, staged: &Staged, &(control, first, shares): &Move, by: isize) -> Option<Staged> {
         let mut edges = staged.edges.clone();
-        for change in changes {
-            edges[control][change] = edges[control][change].checked_add_signed(by)?;
+        for (change, share) in (first..).zip(shares) {
+            edges[control][change] = edges[control][change].checked_add_signed(share * by)?;
         }
         edges[control].is_sorted_by(|a, b| a < b).then_some(())?;
         let mut candidate = staged.candidate.clone();
@@ -266,25 +268,21 @@ impl Days {
     fn search(&self, mut best: Staged, progress: &Progress) -> Result<Staged> {
         best.candidate.forget_prices();
         self.level(&mut best, SEARCHING, f64::INFINITY, progress)?;
-        let together = if best.candidate.limits().next().is_some() { 2 } else { 1 };
-        let sizes = best
-            .edges
-            .iter()
-            .enumerate()
-            .flat_map(|(control, edges)| (1..=together).map(move |size| (control, edges.len(), size)));
-        let moves: Vec<_> = sizes
-            .flat_map(|(control, edges, size)| {
-                (1..edges.saturating_sub(size)).map(move |first| (control, first..first + size))
-            })
-            .collect();
+        let shapes = &SHAPES[..if best.candidate.limits().next().is_some() { SHAPES.len() } else { 1 }];
+        let mut moves: Vec<Move> = Vec::new();
+        for (control, edges) in best.edges.iter().enumerate() {
+            for &shares in shapes {
+                moves.extend((1..edges.len().saturating_sub(shares.len())).map(|first| (control, first, shares)));
+            }
+        }
         // Each move remembers the way that last paid, lengthens its stride while it does, and rests once a day fails both ways.
         let first_stride = (self.count() / 8 / best.edges[0].len()).max(1) as isize;
         let (mut strides, mut resting) = (vec![first_stride; moves.len()], 0);
         for turn in (0..moves.len()).cycle().take(200 * moves.len()) {
-            let ((control, changes), stride) = (&moves[turn], strides[turn]);
+            let stride = strides[turn];
             let mut paid = None;
             for by in [stride, -stride] {
-                let Some(mut trial) = self.shifted(&best, *control, changes.clone(), by) else { continue };
+                let Some(mut trial) = self.shifted(&best, &moves[turn], by) else { continue };
                 if !best.candidate.feasible {
                     trial.candidate.forget_prices();
                 }

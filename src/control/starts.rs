@@ -107,6 +107,13 @@ pub fn scale(problem: &mut Problem, starts: &[Candidate]) -> Result<()> {
         sizes.into_iter().filter(|&size| size > 1e-10 * largest).reduce(f64::min)
     };
     problem.cost_scale = least(finite().map(|start| start.trace.gross).collect()).unwrap_or(1.0);
+    // Under every guess an unstable model's cost may be astronomical, and would then excuse any error in the answer.
+    let early = |start: &Candidate| start.trace.nodes[plant.n + plant.cost()].abs() * start.plan.cells.len() as f64;
+    if let Some(early) =
+        finite().map(early).reduce(f64::max).filter(|early| early.is_normal() && !plant.controls.is_empty())
+    {
+        problem.cost_scale = problem.cost_scale.min(1e4 * early);
+    }
     let (constraints, rows, initial) =
         (&objective(&instance.model)?.constraints, plant.always.len(), problem.initial());
     let mut at_outset = vec![0.0; 1 + plant.at_end.len()];

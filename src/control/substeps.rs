@@ -24,6 +24,15 @@ impl Accuracy<'_> {
     pub const ROUGH: Accuracy<'static> = Accuracy { relative: 3e-3, costates: None, may_shrink: false };
 }
 
+#[derive(PartialEq)]
+enum Walk {
+    Fitted,
+    /// The explicit scheme should give way.
+    Stiff,
+    /// No number of substeps helps, as where the plan crosses a pole.
+    Singular,
+}
+
 impl Problem {
     pub fn add_substeps(&mut self, plan: &mut Plan, trace: &mut Trace) {
         self.fit_substeps(plan, trace, Accuracy::ROUGH);
@@ -36,10 +45,15 @@ impl Problem {
         }
         let before: Vec<usize> = plan.cells.iter().map(|cell| cell.substeps).collect();
         let was_implicit = plan.implicit;
-        if !self.walk(plan, trace, accuracy) {
+        let mut walk = self.walk(plan, trace, accuracy);
+        if walk == Walk::Stiff {
             plan.implicit = true;
             plan.cells.iter_mut().for_each(|cell| cell.substeps = 1);
-            self.walk(plan, trace, accuracy);
+            walk = self.walk(plan, trace, accuracy);
+        }
+        if walk == Walk::Singular {
+            (trace.cost, trace.merit) = (f64::INFINITY, f64::INFINITY);
+            return false;
         }
         if was_implicit != plan.implicit || plan.cells.iter().zip(&before).any(|(cell, &old)| cell.substeps != old) {
             *trace = self.roll(plan);
@@ -47,8 +61,7 @@ impl Problem {
         plan.cells.iter().zip(before).any(|(cell, old)| cell.substeps > old)
     }
 
-    /// False if the explicit scheme should give way.
-    fn walk(&mut self, plan: &mut Plan, trace: &Trace, accuracy: Accuracy<'_>) -> bool {
+    fn walk(&mut self, plan: &mut Plan, trace: &Trace, accuracy: Accuracy<'_>) -> Walk {
         let (n, span, cells) = (self.plant.n, self.instance.span(), plan.cells.len() as f64);
         let mut x = self.initial();
         let mut peaks: Vec<f64> = (0..n)
@@ -73,7 +86,7 @@ impl Problem {
             let mut substeps = cell.substeps;
             loop {
                 if stability + least > MOST_EXPLICIT.max(4.0 * cells) {
-                    return false;
+                    return Walk::Stiff;
                 }
                 substeps = substeps.max(least.ceil() as usize).min(MOST_IN_A_CELL);
                 for (result, count) in results.iter_mut().zip([substeps, 2 * substeps]) {
@@ -106,6 +119,9 @@ impl Problem {
                     least = least.max(for_stability(self, fine));
                 }
                 let wanted = (substeps as f64 * error.min(1e3).powf(0.25) * 1.1).max(least).ceil().max(1.0) as usize;
+                if substeps >= MOST_IN_A_CELL && error > 30.0 && accuracy.costates.is_none() {
+                    return Walk::Singular;
+                }
                 if (error <= 1.0 && least <= substeps as f64) || substeps >= MOST_IN_A_CELL {
                     substeps =
                         if accuracy.may_shrink { wanted.clamp(substeps.div_ceil(4), substeps) } else { substeps };
@@ -121,7 +137,7 @@ impl Problem {
                 break;
             }
         }
-        true
+        Walk::Fitted
     }
 
     fn rate_at(&mut self, plan: &Plan, cell: &Cell, values: &[f64], x: &[f64]) -> f64 {

@@ -1,4 +1,4 @@
-//! The body of a tape as machine code, through Cranelift. This file holds the crate's only `unsafe`.
+//! The body of a tape as machine code, through Cranelift.
 #![allow(unsafe_code)]
 
 use std::sync::atomic::{AtomicU64, Ordering};

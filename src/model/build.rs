@@ -140,7 +140,8 @@ impl Model {
 impl<'a> Builder<'a> {
     /// Notes a fault and goes on, unless the model has already passed its size limit.
     fn keep<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
-        let result = (!self.lowerer.is_exhausted() && !self.faults.is_full()).then(|| step(self))?;
+        let is_reported = self.lowerer.is_exhausted() && !self.faults.is_empty();
+        let result = (!is_reported && !self.faults.is_full()).then(|| step(self))?;
         self.faults.keep(result)
     }
 

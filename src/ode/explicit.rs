@@ -3,8 +3,9 @@
 use super::hermite;
 use super::stepper::{Adaptive, LANES, Point, Rhs, Stepper, Tolerance, all_finite, larger};
 use super::tableau::Tableau;
+use super::wide::with_wide_vectors;
 
-type Lanes = [f64; LANES];
+const BLOCK: usize = 4 * LANES;
 
 /// The non-zero weights of a row, each with where its stage starts, and their sum.
 struct Weights(Vec<(usize, f64)>, f64);
@@ -23,18 +24,39 @@ pub struct Explicit {
     scratch: [Vec<f64>; 2],
 }
 
-/// `out = base + h * sum of weight * k`, a few lanes at a time so that the sums stay in registers.
-#[inline(always)]
+/// `out = base + h * sum of weight * k`, a block at a time so that the sums stay in registers.
 fn combine(out: &mut [f64], base: Option<&[f64]>, h: f64, weights: &Weights, k: &[f64]) {
-    let k = k.as_chunks::<LANES>().0;
-    for (chunk, out) in out.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
-        let mut sum: Lanes = [0.0; LANES];
+    with_wide_vectors(
+        #[inline(always)]
+        || {
+            let whole = out.len() - out.len() % BLOCK;
+            combine_from::<BLOCK>(0, &mut out[..whole], base, h, weights, k);
+            combine_from::<LANES>(whole, &mut out[whole..], base, h, weights, k);
+        },
+    );
+}
+
+#[inline(always)]
+fn combine_from<const N: usize>(
+    first: usize,
+    out: &mut [f64],
+    base: Option<&[f64]>,
+    h: f64,
+    weights: &Weights,
+    k: &[f64],
+) {
+    for (block, out) in out.as_chunks_mut::<N>().0.iter_mut().enumerate() {
+        let (at, mut sum) = (first + block * N, [0.0; N]);
         for &(start, weight) in &weights.0 {
-            let slope = &k[start + chunk];
-            sum = std::array::from_fn(|lane| sum[lane] + weight * slope[lane]);
+            let slope = &k[start + at..][..N];
+            for lane in 0..N {
+                sum[lane] += weight * slope[lane];
+            }
         }
-        let base = base.map_or([0.0; LANES], |base| base.as_chunks::<LANES>().0[chunk]);
-        *out = std::array::from_fn(|lane| base[lane] + h * sum[lane]);
+        let base = base.map_or(&[0.0; N][..], |base| &base[at..][..N]);
+        for lane in 0..N {
+            out[lane] = base[lane] + h * sum[lane];
+        }
     }
 }
 
@@ -43,7 +65,7 @@ impl Explicit {
         let n = rhs.padded();
         let weights = |row: &&[f64]| {
             let used = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
-            Weights(used.map(|(stage, &weight)| (stage * n / LANES, weight)).collect(), row.iter().sum())
+            Weights(used.map(|(stage, &weight)| (stage * n, weight)).collect(), row.iter().sum())
         };
         let all = |rows: &[&[f64]]| rows.iter().map(weights).collect();
         Self {

@@ -22,6 +22,7 @@ mod system;
 pub(crate) mod tableau;
 mod trajectory;
 mod trouble;
+pub mod wide;
 
 pub(crate) use curve::{Curve, hermite};
 pub(crate) use methods::{METHODS, Method, Scheme, Settings};

@@ -2,9 +2,11 @@
 
 use nalgebra::Complex;
 
+use super::Forcing;
 use super::collocation::{Collocation, lagrange};
 use super::sparse::{Factors, FastestRate, Structure};
 use super::stepper::{Adaptive, Point, Rhs, Stepper, Tolerance, all_finite, larger};
+use super::wide::with_wide_vectors;
 use crate::expr::Evaluator;
 
 /// The error estimate is of the polynomial between the nodes, and overstates even that. The end of the step is of
@@ -37,13 +39,25 @@ pub struct Radau {
 }
 
 fn add_scaled(sum: &mut [f64], factor: f64, x: &[f64]) {
-    sum.iter_mut().zip(x).for_each(|(sum, x)| *sum += factor * x);
+    with_wide_vectors(
+        #[inline(always)]
+        || {
+            for (sum, x) in sum.iter_mut().zip(x) {
+                *sum += factor * x;
+            }
+        },
+    );
 }
 
 impl Radau {
     pub fn new(stages: usize, rhs: &Rhs<'_>, persistent: bool) -> Self {
         let (method, jacobian, n) = (Collocation::with(stages), rhs.dynamics.jacobian(), rhs.size);
-        let structure = Structure::new(n, &jacobian.pattern);
+        let structure = Structure::for_newton(n, &jacobian.pattern, || {
+            let (mut y, mut entries) = (rhs.system.instance.initial.clone(), vec![0.0; jacobian.pattern.len()]);
+            y.resize(n, 0.0);
+            Forcing::new(rhs.system).run(&mut jacobian.kernel.bind_with(rhs.parameter), rhs.window.0, &y, &mut entries);
+            entries
+        });
         Self {
             method,
             persistent,

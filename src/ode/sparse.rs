@@ -16,32 +16,53 @@ pub struct Structure {
     starts: Vec<usize>,
     diagonals: Vec<usize>,
     columns: Vec<u32>,
-    /// Where each entry of the pattern goes.
+    /// Where each entry of the pattern goes; past the end if it is left out.
     places: Vec<usize>,
     pub complete: bool,
 }
 
 impl Structure {
     pub fn new(size: usize, pattern: &[(usize, usize)]) -> Self {
-        let order = fill_reducing_order(size, pattern);
+        let budget = 30 * pattern.len() + 10_000_000;
+        let attempts = [(u32::MAX, budget), (1, budget), (0, usize::MAX)];
+        Self::keeping(size, pattern, |_| true, &attempts).expect("the last attempt has no budget to pass")
+    }
+
+    /// Where elimination is costly, leaves out the weaker `entries`. A random network's few stiff links form small
+    /// islands, and Newton's iteration needs only those to be solved exactly.
+    pub fn for_newton(size: usize, pattern: &[(usize, usize)], entries: impl FnOnce() -> Vec<f64>) -> Self {
+        let cheap = [(u32::MAX, 30 * pattern.len() + 1_000_000)];
+        let stronger = || {
+            let sizes: Vec<f64> = entries().iter().map(|entry| entry.abs()).collect();
+            let greatest = sizes.iter().copied().filter(|size| size.is_finite()).fold(0.0, f64::max);
+            let above = |share: f64| Self::keeping(size, pattern, |at| sizes[at] >= share * greatest, &cheap);
+            [1e-6, 1e-5, 1e-4, 1e-3].into_iter().find_map(above)
+        };
+        Self::keeping(size, pattern, |_| true, &cheap).or_else(stronger).unwrap_or_else(|| Self::new(size, pattern))
+    }
+
+    /// Each attempt is a level of fill and a budget of operations. An entry that is not kept is still used if the fill
+    /// makes a place for it.
+    fn keeping(
+        size: usize,
+        pattern: &[(usize, usize)],
+        keep: impl Fn(usize) -> bool,
+        attempts: &[(u32, usize)],
+    ) -> Option<Self> {
+        let kept: Vec<(usize, usize)> = (0..pattern.len()).filter(|&at| keep(at)).map(|at| pattern[at]).collect();
+        let order = fill_reducing_order(size, &kept);
         let mut rank = vec![0; size];
         order.iter().enumerate().for_each(|(place, &index)| rank[index] = place);
         let mut rows: Vec<Vec<u32>> = (0..size as u32).map(|row| vec![row]).collect();
-        pattern.iter().for_each(|&(row, column)| rows[rank[row]].push(rank[column] as u32));
-        let budget = 30 * pattern.len() + 10_000_000;
-        let attempt = |levels: u32, budget: usize| Self::eliminate(&rows, levels, budget);
-        let mut structure = attempt(u32::MAX, budget)
-            .or_else(|| attempt(1, budget))
-            .or_else(|| attempt(0, usize::MAX))
-            .expect("no budget to pass");
+        kept.iter().for_each(|&(row, column)| rows[rank[row]].push(rank[column] as u32));
+        let structure = attempts.iter().find_map(|&(levels, budget)| Self::eliminate(&rows, levels, budget))?;
         let place = |&(row, column): &(usize, usize)| {
-            let start = structure.starts[rank[row]];
-            start
-                + structure.columns[start..structure.starts[rank[row] + 1]]
-                    .partition_point(|&c| (c as usize) < rank[column])
+            let own = structure.starts[rank[row]]..structure.starts[rank[row] + 1];
+            structure.columns[own.clone()].binary_search(&(rank[column] as u32)).map_or(usize::MAX, |at| own.start + at)
         };
-        structure.places = pattern.iter().map(place).collect();
-        Self { order, ..structure }
+        let (places, complete) =
+            (pattern.iter().map(place).collect(), structure.complete && kept.len() == pattern.len());
+        Some(Self { order, places, complete, ..structure })
     }
 
     /// Keeps the fill up to `most` levels from the original entries.
@@ -112,7 +133,11 @@ impl<T: ComplexField<RealField = f64> + Copy> Factors<T> {
         let Structure { starts, diagonals, columns, places, .. } = structure;
         let (values, work) = (&mut self.values, &mut self.work);
         values.fill(T::zero());
-        places.iter().zip(entries).for_each(|(&place, &entry)| values[place] -= T::from_real(entry));
+        for (&place, &entry) in places.iter().zip(entries) {
+            if let Some(value) = values.get_mut(place) {
+                *value -= T::from_real(entry);
+            }
+        }
         for (row, &diagonal) in diagonals.iter().enumerate() {
             values[diagonal] += shift;
             let own = starts[row]..starts[row + 1];

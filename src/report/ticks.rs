@@ -19,7 +19,7 @@ pub struct Tick {
 }
 
 /// A log axis shows at most this many powers of ten.
-const DECADES: f64 = 60.0;
+const DECADES: f64 = 30.0;
 
 impl Scale {
     /// With at most `most` ticks. An axis without a range of its own takes in 0 if its data come near it.

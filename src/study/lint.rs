@@ -31,6 +31,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
         faults.keep(checked.settings().and(checked.instance()).and_then(|instance| uses_sweep(&checked, &instance)));
     }
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
+    faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
     warnings.extend(cautions(&instance).into_iter().map(Diagnostic::new));
     let families = instance.model.names.families.iter().enumerate();

@@ -147,7 +147,10 @@ impl Answer {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.run().map(|run| run.warnings.clone()).unwrap_or_default()
+        match &self.result {
+            Findings::Comparison(comparison) => comparison.shortened().into_iter().collect(),
+            _ => self.run().map(|run| run.warnings.clone()).unwrap_or_default(),
+        }
     }
 
     /// What went wrong in an answer that still has something to show.

@@ -1,10 +1,11 @@
 //! One run, plain or optimised, and the metrics read from it. A value that does not exist is NaN.
 
-use crate::scenario::Choice;
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 use super::Study;
 use crate::analysis::equilibria::{Equilibria, equilibria};
@@ -14,6 +15,7 @@ use crate::control::{self, Optimum, calendar};
 use crate::expr::{Id, Uses, Var};
 use crate::model::{Along, Drive, Instance, Reading};
 use crate::ode::{Probe, System, Trajectory};
+use crate::scenario::Choice;
 
 pub enum Solved {
     Plain(Box<Trajectory>),
@@ -49,6 +51,23 @@ impl Solved {
         if let Self::Optimal(optimum) = self { Some(optimum) } else { None }
     }
 }
+
+/// A crossing or an extreme, or NaN if the run has none. None for any other reading.
+fn search(run: &Trajectory, along: Along, mut probe: Probe<'_>) -> Result<Option<f64>> {
+    Ok(Some(match along {
+        Along::First => probe.crossing(false)?.unwrap_or(f64::NAN),
+        _ if run.solution.failure.is_some() => return Ok(None),
+        Along::Last => probe.crossing(true)?.unwrap_or(f64::NAN),
+        Along::Peak => probe.extreme(1.0)?.1,
+        Along::PeakTime => probe.extreme(1.0)?.0,
+        Along::Low => probe.extreme(-1.0)?.1,
+        Along::LowTime => probe.extreme(-1.0)?.0,
+        _ => return Ok(None),
+    }))
+}
+
+/// Numbers stored, past which a search is worth a thread.
+const LARGE_SOLUTION: usize = 1 << 20;
 
 pub const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
 
@@ -114,7 +133,27 @@ impl<'a> Outcome<'a> {
         })[0]
     }
 
+    /// A network may have a metric for each city, and each searches the whole solution.
+    fn search_in_parallel(&self) {
+        let (run, model) = (self.solved.trajectory(), &self.instance().model);
+        if run.solution.curve.numbers_stored() < LARGE_SOLUTION {
+            return;
+        }
+        let wanted =
+            model.graph.variables(&model.metrics.iter().map(|metric| metric.value).collect::<Vec<_>>(), Uses::READING);
+        let search = |var: &Var| match model.readings[var.index()] {
+            Reading::Along(along, node) if !model.graph.uses(node, Uses::READING | Uses::COSTATE) => {
+                Some((var.index(), search(run, along, run.probe(node)).ok()??))
+            }
+            _ => None,
+        };
+        for (index, value) in wanted.par_iter().filter_map(search).collect::<Vec<_>>() {
+            self.readings.borrow_mut()[index] = Some(value);
+        }
+    }
+
     pub fn metrics(&self) -> Vec<f64> {
+        self.search_in_parallel();
         self.instance().model.metrics.iter().map(|metric| self.value(metric.value)).collect()
     }
 
@@ -195,15 +234,10 @@ impl<'a> Outcome<'a> {
             Along::Initial => probe.at(instance.start, false),
             Along::Final => probe.at(instance.end, false),
             Along::At(time) | Along::After(time) => probe.at(self.value(time), matches!(along, Along::After(_))),
-            Along::First => return probe.crossing(false),
-            _ if !complete => return Ok(None),
-            Along::Last => return probe.crossing(true),
+            Along::Integral if !complete => return Ok(None),
             Along::Integral if run.settings.step.is_some() => run.integral_as_state(node, &parameter, self.progress)?,
             Along::Integral => probe.integral()?,
-            Along::Peak => probe.extreme(1.0)?.1,
-            Along::PeakTime => probe.extreme(1.0)?.0,
-            Along::Low => probe.extreme(-1.0)?.1,
-            Along::LowTime => probe.extreme(-1.0)?.0,
+            _ => return Ok(search(run, along, probe)?.filter(|value| !value.is_nan())),
         }))
     }
 

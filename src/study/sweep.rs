@@ -93,6 +93,8 @@ impl Grid {
 
 pub struct Swept {
     pub grid: Grid,
+    /// From the model and not the rows, so that every shard has the same columns.
+    pub has_objective: bool,
     pub metric_names: Vec<String>,
     /// The names of each row's `extras`, and of its `curve`.
     pub extra_names: Vec<String>,
@@ -173,6 +175,7 @@ impl Swept {
         let metric_names = base.metrics.iter().map(|metric| metric.name.clone()).collect();
         Ok(Self {
             grid: grid.clone(),
+            has_objective: base.objective.is_some(),
             metric_names,
             extra_names: names.into_iter().filter(|name| name.0).map(|name| name.1).collect(),
             curve_name,

@@ -50,9 +50,8 @@ pub fn verify(catalog: &Arc<Catalog>, progress: &Progress) -> Result<Vec<Verdict
             outcome => outcome,
         };
         let judge = |&index: &usize| {
-            let error = outcome
-                .as_ref()
-                .map_or_else(|error| Some(error), |outcome| outcome.solved.trajectory().solution.failure.as_ref());
+            let error =
+                outcome.as_ref().map_or_else(Some, |outcome| outcome.solved.trajectory().solution.failure.as_ref());
             let computed = outcome
                 .as_ref()
                 .ok()

@@ -28,7 +28,7 @@ const SERIES: [Hue; 8] = [
     (Color::LightMagenta, 64),
 ];
 const HEAT: [Hue; 5] =
-    [(Color::DarkGray, 244), (Color::Blue, 33), (Color::Cyan, 37), (Color::Magenta, 172), (Color::Red, 160)];
+    [(Color::DarkGray, 244), (Color::Blue, 33), (Color::Cyan, 37), (Color::Magenta, 172), (Color::Red, 167)];
 
 impl Theme {
     pub fn detect(glyphs: Glyphs) -> Self {

@@ -36,8 +36,9 @@ pub fn strips(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Lin
     let mut lines: Vec<Line> = Some(heading.clipped(width)).filter(|_| axis.len() < 3).into_iter().collect();
     let room = height.saturating_sub(lines.len() + axis.len());
     let pitch = if strips.bars { (room / strips.rows.len().max(1)).max(1) } else { 1 };
-    // A tall bar leaves its top row empty, to stand clear of the one above.
+    // A bar leaves its top row empty, or the top of that row, to stand clear of the one above.
     let tall = if pitch > 2 { pitch - 1 } else { pitch };
+    let reach = if tall == pitch { tall as f64 - 0.25 } else { tall as f64 };
     let cursor = strips.cursor.map(|at| (scale.share(at) * (columns - 1) as f64).round() as usize);
     for index in window(strips.rows.len(), room, strips.focus.unwrap_or(0)) {
         let strip = &strips.rows[index];
@@ -48,13 +49,15 @@ pub fn strips(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Lin
                 Line::new(if is_named { &strip.name } else { "" }, ink).fitted(margin - 1).with(" │", Ink::Faint);
             for column in 0..columns {
                 let level = level_at(strip, column, columns, strips.bars);
-                let eighths = (((level * tall as f64 - row as f64) * 8.0).round() as usize)
+                let eighths = (((level * reach - row as f64) * 8.0).round() as usize)
                     .clamp(usize::from(row == 0 && level > 1e-4), 8);
                 let (symbol, ink) = match (strips.bars, pen.glyphs) {
                     _ if cursor == Some(column) => ('│', Ink::Plain),
                     (true, _) if eighths == 0 && row == 0 => ('·', Ink::Faint),
                     (true, Glyphs::Blocks) => (EIGHTHS[eighths.div_ceil(4) * 4], Ink::Series(index)),
                     (true, _) => (EIGHTHS[eighths], Ink::Series(index)),
+                    // A full block would merge with the strips above and below.
+                    (false, Glyphs::Braille) if shade(level).0 == EIGHTHS[8] => (EIGHTHS[6], shade(level).1),
                     (false, _) => shade(level),
                 };
                 line.push_char(symbol, ink);

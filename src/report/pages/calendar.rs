@@ -35,7 +35,7 @@ pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
     if calendar.staged.is_some() {
         let [staged, smooth] = calendar.objectives();
         facts[0].1 = strong(number(staged)).and(format!(
-            " ({}% from the smooth optimum's {})",
+            " ({}% worse than the smooth optimum's {})",
             significant(100.0 * ((staged - smooth) / smooth).abs(), 2),
             number(smooth)
         ));

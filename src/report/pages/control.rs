@@ -155,7 +155,7 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
     let note = |report: &LimitReport| {
         let limit = constraint(optimum, report)?;
         let stretch = |&(from, to): &(f64, f64)| {
-            if to - from < 1e-3 * optimum.run.instance().span() {
+            if to - from < 3e-3 * optimum.run.instance().span() || significant(from, 3) == significant(to, 3) {
                 format!("at {}", significant(from, 3))
             } else {
                 format!("from {} to {}", significant(from, 3), significant(to, 3))
@@ -252,7 +252,17 @@ fn checks(run: &Run, optimum: &Optimum, look: &Look) -> Page {
         )
     });
     let blocks = [
-        Block::Table(Table::new([("term", 0), ("optimum", 0), ("without control", 1)], terms).trimmed()),
+        Block::Table(
+            Table::new(
+                [
+                    ("term", 0),
+                    (if optimum.evidence.fixed_point { "fixed point" } else { "optimum" }, 0),
+                    ("without control", 1),
+                ],
+                terms,
+            )
+            .trimmed(),
+        ),
         Block::Table(Table::new(
             [("check", 0), ("value", 0)],
             rows.into_iter().flatten().map(|(name, value)| vec![Cell::text(name), value]),

@@ -28,7 +28,9 @@ fn table(comparison: &Comparison) -> Table {
     let row = |row: &Row| {
         let stats = row.run.solution.stats;
         let (error, order) = (
-            Cell::shown(row.error, |error| format!("{error:.2e}")),
+            Cell::shown(row.error, |error| {
+                format!("{error:.2e}").replace('e', if error >= 0.9995 { "e+" } else { "e" })
+            }),
             Cell::shown(row.order, |order| format!("{order:.2}")),
         );
         vec![
@@ -62,10 +64,17 @@ pub fn page(comparison: &Comparison, name: &str, look: &Look) -> Result<Page> {
                 Block::Table(table(comparison).trimmed().focused(focus)),
                 Block::Optional(Block::Chart(work(comparison)).into()),
             );
-            let meaning =
-                Block::text("The error is the greatest over all nodes and states, against a far tighter run.");
-            Page::of([table].into_iter().chain(verdict(comparison)).chain([Block::Optional(meaning.into()), work]))
-                .choosing(count)
+            let meaning = Block::text("The error is the worst of any state at any node, against a tight run.");
+            let shortened =
+                comparison.shortened().map(|note| Block::text(Line::new(note, Ink::Warn))).filter(|_| focus.is_some());
+            Page::of(
+                [table]
+                    .into_iter()
+                    .chain(shortened)
+                    .chain(verdict(comparison))
+                    .chain([Block::Optional(meaning.into()), work]),
+            )
+            .choosing(count)
         }
     })
 }
@@ -86,11 +95,11 @@ fn verdict(comparison: &Comparison) -> Option<Block> {
     let better = adaptive
         .iter()
         .find(|row| row.error < Some(least) && work(row) < budget)
-        .map(|row| format!("; {} beats them all", method(row)));
+        .map(|row| format!("; {} beats it", method(row)));
     Some(Block::text(
-        Line::from("For the same work, ")
+        Line::from("For its work, ")
             .join(&strong(method(best)))
-            .and(format!(" is the most accurate fixed-step method{}.", better.unwrap_or_default())),
+            .and(format!(" is the most accurate fixed step{}.", better.unwrap_or_default())),
     ))
 }
 

@@ -9,7 +9,8 @@ use crate::model::Instance;
 use crate::report::*;
 use crate::study::Stability;
 
-const MOST_STATES: usize = 18;
+const MOST_STATES: usize = 9;
+const LARGEST_FAMILY: usize = 6;
 const LARGEST_MATRIX: usize = 8;
 
 pub fn names(found: &Stability, with_branches: bool) -> Vec<&'static str> {
@@ -31,12 +32,11 @@ fn headline(found: &Stability) -> Block {
     Block::text(match &found.reproduction {
         Ok(Reproduction { value, alternates, .. }) => {
             let square = if *alternates {
-                format!("   squared, from host to host: {}", number(value * value))
+                format!("   host to host, its square: {}", number(value * value))
             } else {
                 String::new()
             };
-            let (meaning, ink) =
-                if *value > 1.0 { ("the disease can invade", Ink::Warn) } else { ("a few cases die out", Ink::Good) };
+            let (meaning, ink) = if *value > 1.0 { ("it can invade", Ink::Warn) } else { ("it dies out", Ink::Good) };
             strong(format!("R0 = {}", number(*value))).and(square).and("   ").with(meaning, ink)
         }
         Err(reason) => strong("R0 has no value").and(format!(": {reason}.")),
@@ -56,16 +56,25 @@ fn verdict(point: &Equilibrium) -> Cell {
     }
 }
 
+/// In a large model, a family of many states is shown by its range, and the states at 0 are left to the last.
 fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
-    let fact = |(entry, &value): (&crate::model::State, &f64)| {
-        (entry.name.clone(), if value.is_nan() { "grows".into() } else { number(value).into() })
-    };
-    let more = state
-        .len()
-        .checked_sub(MOST_STATES)
-        .filter(|&more| more > 0)
-        .map(|more| ("and".to_owned(), format!("{more} more, in JSON and CSV").into()));
-    instance.model.states.iter().zip(state).take(MOST_STATES).map(fact).chain(more).collect()
+    let (model, is_large) = (&instance.model, state.len() > MOST_STATES);
+    let show = |value: f64| if value.is_nan() { "grows".into() } else { number(value) };
+    let named: Vec<_> = model.states.iter().zip(state.iter().copied()).collect();
+    let (mut facts, mut zeros) = (Vec::new(), Vec::new());
+    for family in named.chunk_by(|a, b| a.0.family == b.0.family) {
+        let name = &model.names.families[family[0].0.family].name;
+        let [low, high] = [f64::min, f64::max].map(|pick| family.iter().map(|member| member.1).fold(f64::NAN, pick));
+        if is_large && family.iter().all(|member| member.1 == 0.0) {
+            zeros.push(name);
+        } else if family.len() > LARGEST_FAMILY {
+            facts.push((name.clone(), format!("{} to {}", show(low), show(high)).into()));
+        } else {
+            facts.extend(family.iter().map(|(entry, value)| (entry.name.clone(), show(*value).into())));
+        }
+    }
+    facts.extend((!zeros.is_empty()).then(|| (some_of(zeros, 8), "0".into())));
+    facts
 }
 
 fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
@@ -109,8 +118,10 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
                 point.stable_part.as_ref().map_or(String::new(), |part| format!(", {part}"))
             )
         });
-        let values =
-            some_of(point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)), 12);
+        let values = some_of(
+            point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)),
+            if focus.is_some() { 8 } else { 20 },
+        );
         let spectrum = (!values.is_empty()).then(|| Line::new("eigenvalues ", Ink::Accent).and(values));
         let state = state_facts(instance, &point.state)
             .into_iter()

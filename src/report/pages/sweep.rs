@@ -43,7 +43,7 @@ fn measures(swept: &Swept, extras: bool) -> Vec<(&str, Measure)> {
     for (at, name) in swept.metric_names.iter().enumerate() {
         measures.push((name, Box::new(move |row| row.metrics.get(at).copied().unwrap_or(f64::NAN))));
     }
-    if swept.rows.iter().any(|row| row.objective.is_some()) {
+    if swept.has_objective {
         let place = if swept.grid.sweep.optimize && extras { 0 } else { measures.len() };
         measures.insert(place, ("objective", Box::new(|row| row.objective.unwrap_or(f64::NAN))));
     }

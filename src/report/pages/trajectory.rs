@@ -184,7 +184,11 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
         return Ok(one_place(run, family, &place.name, look)?.choosing(choices));
     }
     let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
-    let title = format!("{name}, shaded {scale} {}, by arrival of the first shade", significant(top, 3));
+    let title = format!(
+        "{name} in {} by arrival, shaded {scale} {}",
+        crate::base::text::plural(choices, "place"),
+        significant(top, 3)
+    );
     let strips = Strips {
         title,
         x: axis,
