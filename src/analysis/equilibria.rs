@@ -332,8 +332,11 @@ fn describe_totals(field: &Field) -> Vec<String> {
                 },
             )
             .collect();
-        let terms =
-            if terms.len() > 8 { vec![terms[0].clone(), "…".into(), terms[terms.len() - 1].clone()] } else { terms };
+        let terms = if terms.len() > (8 / field.totals.len()).max(4) {
+            vec![terms[0].clone(), "…".into(), terms[terms.len() - 1].clone()]
+        } else {
+            terms
+        };
         format!("{} = {}", terms.join(" + ").replace("+ -1 ", "- ").replace("+ -", "- "), number(total.value))
     };
     field.totals.iter().map(describe).collect()

@@ -64,13 +64,13 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
     if let Some(resumed) = warm.map(|warm| warm.resume(&optima[0], progress)).transpose()?.flatten() {
         optima[0] = resumed;
     }
-    let mut refined = Vec::new();
-    for mut candidate in optima {
+    let refine = |mut candidate: Candidate| {
         candidate.iterations = 0;
         let evidence = candidate.converge(None, progress);
-        iterations += candidate.iterations;
-        refined.push((candidate, evidence));
-    }
+        (candidate, evidence)
+    };
+    let mut refined: Vec<_> = optima.into_par_iter().map(refine).collect();
+    iterations += refined.iter().map(|refined| refined.0.iterations).sum::<usize>();
     progress.check()?;
     refined.sort_by(|a, b| a.0.trace.cost.total_cmp(&b.0.trace.cost));
     rivals.extend(refined[1..].iter().filter(|other| other.1.is_ok()).map(|other| other.0.trace.cost));

@@ -76,6 +76,12 @@ impl Rows {
     }
 }
 
+/// A sum over a network would fill a page, so a long term keeps only its two ends.
+fn abridged(term: String) -> String {
+    let parts: Vec<&str> = term.split(" + ").collect();
+    if parts.len() > 6 { format!("{} + ... + {}", parts[0], parts[parts.len() - 1]) } else { term }
+}
+
 impl Run {
     pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
         let began = Instant::now();
@@ -118,7 +124,7 @@ impl Run {
             let (baseline, definitions) = (outcome.baseline(), instance.model.definition_names());
             baseline_objective = baseline.map_or(f64::NAN, Outcome::objective);
             terms.extend(objective.terms.iter().map(|&(along, node, value)| {
-                let text = instance.print(&instance.model.graph, node, &definitions);
+                let text = abridged(instance.print(&instance.model.graph, node, &definitions));
                 let name = format!("{}({text})", if along == Along::Integral { "integral" } else { "final" });
                 (name, outcome.value(value), baseline.map_or(f64::NAN, |baseline| baseline.value(value)))
             }));

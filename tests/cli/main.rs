@@ -6,6 +6,7 @@ mod catalogue;
 mod commands;
 mod compatibility;
 mod control;
+mod counts;
 mod data;
 mod equilibria;
 mod format;

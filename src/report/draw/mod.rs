@@ -38,7 +38,7 @@ pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let gap = usize::from(
         overflows
             || spare + 1
-                >= shown.len() * if shown.iter().any(|&at| demands[at][1] >= CHART_HEIGHTS[1]) { 4 } else { 1 },
+                >= shown.len() * if shown.iter().any(|&at| demands[at][1] >= CHART_HEIGHTS[1]) { 2 } else { 1 },
     );
     spare = spare.saturating_sub(gap * shown.len().saturating_sub(1));
     while let Some(&at) =

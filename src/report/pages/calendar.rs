@@ -64,7 +64,7 @@ pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
         })
     };
     if let Some((_, note)) = calendar.controls.iter().find(differs).and_then(|plan| plan.printed.as_ref()) {
-        let pointer = if look.focus.is_some() { "View 7 says more." } else { "`epiterm show` says more." };
+        let pointer = if look.focus.is_some() { "(View 7)" } else { "`epiterm show` says more." };
         blocks.push(Block::text(format!(
             "{} {pointer}",
             note.as_deref().unwrap_or("The source's days differ from ours.")

@@ -65,8 +65,10 @@ pub fn page(comparison: &Comparison, name: &str, look: &Look) -> Result<Page> {
                 Block::Optional(Block::Chart(work(comparison)).into()),
             );
             let meaning = Block::text("The error is the worst of any state at any node, against a tight run.");
-            let shortened =
-                comparison.shortened().map(|note| Block::text(Line::new(note, Ink::Warn))).filter(|_| focus.is_some());
+            let shortened = comparison
+                .shortened()
+                .map(|note| Block::text(Line::new(format!("Note: {note}."), Ink::Warn)))
+                .filter(|_| focus.is_some());
             Page::of(
                 [table]
                     .into_iter()

@@ -32,11 +32,12 @@ fn headline(found: &Stability) -> Block {
     Block::text(match &found.reproduction {
         Ok(Reproduction { value, alternates, .. }) => {
             let square = if *alternates {
-                format!("   host to host, its square: {}", number(value * value))
+                format!("   squared, host to host: {}", number(value * value))
             } else {
                 String::new()
             };
-            let (meaning, ink) = if *value > 1.0 { ("it can invade", Ink::Warn) } else { ("it dies out", Ink::Good) };
+            let (meaning, ink) =
+                if *value > 1.0 { ("the disease can invade", Ink::Warn) } else { ("a few cases die out", Ink::Good) };
             strong(format!("R0 = {}", number(*value))).and(square).and("   ").with(meaning, ink)
         }
         Err(reason) => strong("R0 has no value").and(format!(": {reason}.")),
@@ -118,10 +119,12 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
                 point.stable_part.as_ref().map_or(String::new(), |part| format!(", {part}"))
             )
         });
-        let values = some_of(
-            point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)),
-            if focus.is_some() { 8 } else { 20 },
-        );
+        let values: Vec<String> =
+            point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)).collect();
+        let counted = values
+            .chunk_by(|a, b| a == b)
+            .map(|same| if same.len() > 2 { format!("{} ({} times)", same[0], same.len()) } else { same.join(", ") });
+        let values = some_of(counted, if focus.is_some() { 8 } else { 20 });
         let spectrum = (!values.is_empty()).then(|| Line::new("eigenvalues ", Ink::Accent).and(values));
         let state = state_facts(instance, &point.state)
             .into_iter()
