@@ -167,9 +167,12 @@ impl App {
     }
 
     /// After the editor or the shell.
-    pub fn returned(&mut self, outcome: Result<()>) {
+    pub fn returned(&mut self, was_editing: bool, outcome: Result<()>) {
         self.notice_changed_files();
-        self.report(outcome.map(|()| String::new()));
+        let shown = self.library.origin().path();
+        self.report(
+            outcome.map(|()| if was_editing { format!("The file is {}.", shown.display()) } else { String::new() }),
+        );
     }
 
     pub fn report(&mut self, outcome: Result<String>) {

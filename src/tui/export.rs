@@ -158,6 +158,14 @@ impl App {
         Ok(self.library.origin().path())
     }
 
+    /// What reopens the explorer with the changes that were not saved, if there are any.
+    pub fn parting_command(&self) -> Option<String> {
+        let scenario = self.catalog.as_ref().filter(|_| !self.changes.is_empty())?.spec.origin.argument();
+        let variants = self.variants.iter().map(|variant| format!(" --variant={}", quoted(&variant.value)));
+        let changes = self.changes.iter().map(|change| format!(" --set {}", quoted(&change.flag())));
+        Some(format!("epiterm {}{}", quoted(&scenario), variants.chain(changes).collect::<String>()))
+    }
+
     /// The new variant holds the active variants' overrides too, so that it alone gives what is on screen.
     pub fn save_variant(&mut self, name: &str) -> Result<()> {
         let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;

@@ -17,7 +17,7 @@ mod theme;
 mod views;
 
 use std::future::poll_fn;
-use std::io::{self, IsTerminal};
+use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::task::Poll;
@@ -32,6 +32,7 @@ use self::jobs::Worker;
 use self::library::Library;
 use self::terminal::{Screen, Signals};
 use self::theme::Theme;
+use crate::base::text::printable;
 use crate::base::{Error, Result};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
@@ -61,6 +62,10 @@ pub fn explore(arguments: &[PathBuf], glyphs: Glyphs, prepare: &dyn Fn(&Arc<Cata
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
     let ending = runtime.block_on(event_loop(&mut app));
     runtime.shutdown_background();
+    if let Some(command) = app.parting_command() {
+        // After a hang-up there is nobody to tell.
+        let _ = writeln!(io::stderr(), "To come back to your unsaved changes: {}", printable(&command));
+    }
     match ending.map_err(failed)? {
         Some(signal) => std::process::exit(128 + signal),
         None => Ok(()),
@@ -103,7 +108,7 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
                             // Our reader would take the keys that are meant for the shell or the editor.
                             drop(events);
                             let outcome = screen.away(|| if let Effect::Edit(path) = &away { terminal::edit(path) } else { terminal::suspend() })?;
-                            app.returned(outcome);
+                            app.returned(matches!(away, Effect::Edit(_)), outcome);
                             events = EventStream::new();
                             signals.forget_interrupts().await;
                         }

@@ -257,6 +257,16 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Filter, "filter"),
             (Action::Horizontal, "cursor"),
         ],
+        (_, View::Trajectory, _)
+            if app.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some()) =>
+        {
+            &[
+                (Action::Page, "page"),
+                (Action::Horizontal, "cursor"),
+                (Action::Curves, "curves"),
+                (Action::Optimised, if app.optimised { "plain" } else { "optimise" }),
+            ]
+        }
         (_, View::Trajectory, _) => {
             &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
         }

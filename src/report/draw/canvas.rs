@@ -8,6 +8,8 @@ use crate::report::{Ink, Line, Stroke, Trace};
 
 /// Which of sixteen dots in a row are drawn, for curves that colour does not tell apart.
 const PATTERNS: [u16; 5] = [0xffff, 0x3f3f, 0x5555, 0x13ff, 0x3333];
+/// The same for dashed curves.
+const SPARSE: [u16; 4] = [0x1111, 0x0303, 0x0505, 0x0107];
 const DASHED: u16 = 0x3333;
 const SYMBOLS: [char; 8] = ['*', 'o', '+', 'x', '#', '@', '%', '='];
 
@@ -73,7 +75,7 @@ impl Canvas {
             Stroke::Solid if self.pen.colour => 0xffff,
             Stroke::Solid => PATTERNS[series(trace) % PATTERNS.len()],
             _ if self.pen.colour => DASHED,
-            _ => 0x1111,
+            _ => SPARSE[series(trace) % SPARSE.len()],
         }
     }
 

@@ -52,6 +52,9 @@ pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
             Block::Strips(Strips { focus, ..bars(calendar, look) }),
             Block::Table(relaxation(calendar).trimmed().focused(focus)),
         ]);
+        let meaning = Line::new("To relax is to fall below the maximum for good, not to stop.", Ink::Faint);
+        let relaxes = look.focus.is_some() && calendar.controls.iter().any(|plan| plan.relax.is_some());
+        blocks.extend(relaxes.then(|| Block::Optional(Block::text(meaning).into())));
     }
     let differs = |plan: &&ControlPlan| {
         plan.printed.as_ref().is_some_and(|printed| {

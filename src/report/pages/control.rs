@@ -12,7 +12,7 @@ use crate::ode::Trajectory;
 use crate::report::*;
 use crate::study::{Run, SeriesKind};
 
-pub const NAMES: [&str; 4] = ["schedules", "effect", "costates", "checks"];
+pub const NAMES: [&str; 5] = ["schedules", "effect", "limits", "costates", "checks"];
 
 pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
     let Some(optimum) = run.optimum() else { return Ok(Page::saying("This run was not optimised.")) };
@@ -20,6 +20,10 @@ pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
     let facts = Block::Facts(cost_facts(run).into_iter().chain(metric_facts(run, look)).collect());
     let mut blocks = match name {
         "effect" => vec![Block::Chart(effect(run, &sampled, look)?), facts],
+        "limits" => vec![
+            limit_chart(optimum, &sampled, look)
+                .map_or(Block::text("This problem has no limit that holds at every time."), Block::Chart),
+        ],
         "costates" => vec![Block::Chart(costates(optimum, &sampled, look))],
         "checks" => return Ok(checks(run, optimum, look)),
         _ if run.instance().model.controls.is_empty() => vec![Block::Chart(effect(run, &sampled, look)?), facts],
@@ -39,7 +43,8 @@ pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
     let without = if run.instance().model.controls.is_empty() {
         String::new()
     } else {
-        format!(" ({} without control)", or_none(run.baseline_objective))
+        let is_limited = objective.is_some_and(|objective| !objective.constraints.is_empty());
+        format!(" ({} without control{})", or_none(run.baseline_objective), if is_limited { " or limits" } else { "" })
     };
     let own = optimum.map_or(f64::NAN, |optimum| optimum.objective);
     let mut facts = vec![(word.to_owned(), strong(number(own)).and(without))];
@@ -109,6 +114,7 @@ fn effect(run: &Run, sampled: &Sampled<'_>, look: &Look) -> Result<Chart> {
         }));
     }
     let log = look.log.or((top(&traces) > 30.0 * controlled).then_some(true));
+    traces.extend(pinned_traces(&picks, &look.time_axis(instance), look)?);
     traces.extend(super::trajectory::observed(instance));
     Ok(time_chart("Outcome", run.trajectory(), &picks, traces, &Look { log, ..look.clone() }))
 }
@@ -156,9 +162,9 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
         let limit = constraint(optimum, report)?;
         let stretch = |&(from, to): &(f64, f64)| {
             if to - from < 3e-3 * optimum.run.instance().span() || significant(from, 3) == significant(to, 3) {
-                format!("at {}", significant(from, 3))
+                format!("at t = {}", significant(from, 3))
             } else {
-                format!("from {} to {}", significant(from, 3), significant(to, 3))
+                format!("from t = {} to {}", significant(from, 3), significant(to, 3))
             }
         };
         let when = if limit.always {

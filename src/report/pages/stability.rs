@@ -231,7 +231,8 @@ fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
         Axis::default().logarithmic(look.log.unwrap_or(false)),
         [curve, threshold],
     );
-    Page::of([headline(found), Block::Chart(Chart { cursor: look.cursor, ..chart })])
+    let meaning = Block::text("It is taken at the run's own state, which may start above the disease-free one.");
+    Page::of([headline(found), Block::Chart(Chart { cursor: look.cursor, ..chart }), Block::Optional(meaning.into())])
 }
 
 fn plane(instance: &Instance, found: &Stability) -> Page {

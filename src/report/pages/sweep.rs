@@ -85,7 +85,10 @@ pub fn page(instance: &Instance, swept: &Swept, name: &str, look: &Look) -> Page
         _ => metric(swept, look),
     };
     let failed: Vec<&String> = swept.rows.iter().filter_map(|row| row.error.as_ref()).collect();
-    let notes = swept.grid.sweep.about.iter().map(Line::from).chain(
+    let sweep = &swept.grid.sweep;
+    let about = (!sweep.name.is_empty())
+        .then(|| Line::new(&sweep.name, Ink::Accent).and("  ").and(sweep.about.as_deref().unwrap_or_default()));
+    let notes = about.into_iter().chain(
         failed.first().map(|first| Line::new(format!("{} failed: {first}", plural(failed.len(), "point")), Ink::Bad)),
     );
     page.blocks.push(Block::Text(notes.collect()));
@@ -118,6 +121,15 @@ fn curves(instance: &Instance, swept: &Swept, look: &Look) -> Page {
     ))])
 }
 
+/// The first number that a list of cases sets, if it rises from each case to the next.
+fn leading_setting(axis: &crate::scenario::Axis) -> Option<(String, Vec<f64>)> {
+    let firsts: Vec<_> =
+        (0..axis.len()).map(|case| axis.point(case).settings().into_iter().next()).collect::<Option<_>>()?;
+    let values: Vec<f64> =
+        firsts.iter().map(|first| first.2.filter(|_| first.0 == firsts[0].0)).collect::<Option<_>>()?;
+    values.is_sorted_by(|a, b| a < b).then(|| (format!("{}, with the rest of its case", firsts[0].0), values))
+}
+
 /// A heat map over two even ranges; otherwise lines along the first numeric axis, one for each setting of the others.
 fn metric(swept: &Swept, look: &Look) -> Page {
     let (measures, axes) = (measures(swept, true), &swept.grid.sweep.axes);
@@ -144,13 +156,14 @@ fn metric(swept: &Swept, look: &Look) -> Page {
             title: (*name).into(),
             axes: [axis(0, x), axis(1, y)],
             values,
-            contour: r0.map(|signs| ("R0 = 1".into(), signs)),
+            contour: r0.map(|signs| ("R0 = 1, roughly".into(), signs)),
         };
         return Page::of([Block::Heat(map)]).choosing(measures.len());
     }
     let along = numeric.iter().position(Option::is_some).unwrap_or(0);
     let (label, places) = numeric[along]
         .clone()
+        .or_else(|| leading_setting(&axes[0]))
         .unwrap_or_else(|| ("row of the table".into(), (1..=axes[0].len()).map(|row| row as f64).collect()));
     let stride: usize = axes[along + 1..].iter().map(|axis| axis.len()).product();
     let mut traces = Vec::new();

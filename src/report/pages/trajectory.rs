@@ -3,7 +3,7 @@
 use super::curves::{Pick, Sampled, chosen, time_chart};
 use super::{Look, or_none, strong, warnings};
 use crate::base::Result;
-use crate::base::text::{number, significant};
+use crate::base::text::{number, plural, significant};
 use crate::model::{Instance, Model};
 use crate::report::*;
 use crate::study::{Rows, Run, Samples, Series, SeriesKind};
@@ -46,7 +46,9 @@ pub fn metric_facts(run: &Run, look: &Look) -> Vec<(String, Line)> {
         (
             name.to_owned(),
             strong(or_none(value)).and(
-                before.and_then(|before| change(value, before)).map_or(String::new(), |change| format!(" ({change})")),
+                before
+                    .and_then(|before| change(value, before))
+                    .map_or(String::new(), |change| format!(" ({change} on pin {})", look.pins.len())),
             ),
         )
     };
@@ -64,7 +66,7 @@ fn change(now: f64, before: f64) -> Option<String> {
     ((now - before).abs() > 1e-9 * before.abs()).then(|| format!("{sign}{amount}"))
 }
 
-/// The pinned runs' curves of these names, dashed, in colours of their own where there is one curve each.
+/// The pinned runs' curves of these names, dashed. A lone pin of several curves keeps their colours; otherwise each has its own.
 pub fn pinned_traces(picks: &[Pick], axis: &Axis, look: &Look) -> Result<Vec<Trace>> {
     let mut traces = Vec::new();
     for (number, pin) in (1..).zip(&look.pins) {
@@ -75,7 +77,8 @@ pub fn pinned_traces(picks: &[Pick], axis: &Axis, look: &Look) -> Result<Vec<Tra
         )?;
         for (position, trace) in sampled.traces(picks).into_iter().enumerate() {
             let name = if position == 0 { format!("pin {number}: {}", pin.label) } else { String::new() };
-            let ink = if picks.len() == 1 { Ink::Series(number) } else { trace.ink };
+            let ink =
+                if picks.len() > 1 && look.pins.len() == 1 { trace.ink } else { Ink::Series(picks.len() + number - 1) };
             traces.push(Trace { name, ink, ..trace }.drawn(Stroke::Dashed));
         }
     }
@@ -100,6 +103,9 @@ fn curves(run: &Run, look: &Look) -> Result<Page> {
     let picks = chosen(&instance.model, look);
     let mut traces = Sampled::new(run.trajectory(), &axis, look)?.traces(&picks);
     let count = traces.len();
+    if let Some(first) = traces.first_mut().filter(|_| !look.pins.is_empty() && count == 1) {
+        first.name = format!("{}: {}", first.name, run.label);
+    }
     traces.extend(pinned_traces(&picks, &axis, look)?);
     traces.extend(observed(instance));
     let chart = Chart {
@@ -185,8 +191,8 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     }
     let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
     let title = format!(
-        "{name} in {} by arrival, shaded {scale} {}",
-        crate::base::text::plural(choices, "place"),
+        "{name} in {}, shaded {scale} {}, with the time of arrival",
+        plural(choices, "place"),
         significant(top, 3)
     );
     let strips = Strips {

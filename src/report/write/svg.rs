@@ -182,13 +182,6 @@ impl Sheet {
         up.ticks
             .iter()
             .for_each(|tick| self.segment(frame.at([0.0, tick.share]), frame.at([1.0, tick.share]), "#e4e4e4"));
-        for trace in &chart.traces {
-            self.trace(
-                trace,
-                &trace.points.iter().map(|point| [across.share(point.0), up.share(point.1)]).collect::<Vec<_>>(),
-                frame,
-            );
-        }
         let label = match (chart.title.as_str(), chart.y.label.as_str()) {
             ("", "") => chart
                 .traces
@@ -203,6 +196,13 @@ impl Sheet {
         };
         self.y_axis(&label, &up, frame);
         self.x_axis(&chart.x, &across, frame);
+        for trace in &chart.traces {
+            self.trace(
+                trace,
+                &trace.points.iter().map(|point| [across.share(point.0), up.share(point.1)]).collect::<Vec<_>>(),
+                frame,
+            );
+        }
     }
 
     fn strips(&mut self, strips: &Strips) {
@@ -247,7 +247,7 @@ impl Sheet {
             let mut done = 0.0;
             for same in strip.levels.chunk_by(|a, b| (a * 12.0).round() == (b * 12.0).round()) {
                 self.rectangle(
-                    [row.at([done / count, 0.0])[0], row.0[1], row.0[2] * same.len() as f64 / count, row.0[3]],
+                    [row.at([done / count, 0.0])[0], row.0[1], 0.5 + row.0[2] * same.len() as f64 / count, row.0[3]],
                     &heat((same[0] * 12.0).round() / 12.0),
                 );
                 done += same.len() as f64;
@@ -290,8 +290,8 @@ impl Sheet {
                 places.extend(corners.windows(2).filter_map(|edge| crossing(edge[0], edge[1])).chain([[f64::NAN; 2]]));
             }
             self.trace(&line, &places, frame);
-            self.trace(&line, &[[0.0, 0.0], [1.0, 0.0]], Frame([RIGHT - 100.0, self.y - 4.0, 24.0, 0.0]));
-            self.text([RIGHT - 70.0, self.y], "start", "", name);
+            self.trace(&line, &[[0.0, 0.0], [1.0, 0.0]], Frame([RIGHT - 130.0, self.y - 4.0, 24.0, 0.0]));
+            self.text([RIGHT - 100.0, self.y], "start", "", name);
         }
         self.y_axis(&map.axes[1].0.label, &Scale::new(&map.axes[1].0, std::iter::empty(), 7), frame);
         self.x_axis(&map.axes[0].0, &Scale::new(&map.axes[0].0, std::iter::empty(), 9), frame);
