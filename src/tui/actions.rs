@@ -1,6 +1,6 @@
 //! What each key does.
 
-use crossterm::event::KeyEvent;
+use crossterm::event::{Event, KeyEvent, KeyEventKind};
 
 use super::app::{App, Effect, Pane};
 use super::dialogs::{Dialog, Purpose};
@@ -27,7 +27,14 @@ fn wrapped(position: usize, by: isize, count: usize) -> usize {
 }
 
 impl App {
-    pub fn press(&mut self, key: KeyEvent) -> Option<Effect> {
+    pub fn handle(&mut self, event: Event) -> Option<Effect> {
+        match event {
+            Event::Key(key) if key.kind != KeyEventKind::Release => self.press(key),
+            _ => None,
+        }
+    }
+
+    fn press(&mut self, key: KeyEvent) -> Option<Effect> {
         self.message = None;
         let found = keys::lookup(key);
         // The control keys work whatever is open.

@@ -23,7 +23,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use crossterm::event::{Event, EventStream, KeyEventKind};
+use crossterm::event::EventStream;
 use futures_util::StreamExt;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
@@ -95,12 +95,7 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
                 // Everything that is queued is handled before the next solve, so a held key builds no backlog.
                 let mut next = Some(first);
                 while let Some(event) = next {
-                    let effect = match event.transpose()? {
-                        Some(Event::Key(key)) if key.kind != KeyEventKind::Release => app.press(key),
-                        Some(_) => None,
-                        None => Some(Effect::Quit),
-                    };
-                    match effect {
+                    match event.transpose()?.map_or(Some(Effect::Quit), |event| app.handle(event)) {
                         Some(Effect::Quit) => return Ok(None),
                         Some(Effect::Repaint) => screen.repaint()?,
                         Some(Effect::Copy(text)) => screen.copy(&text)?,

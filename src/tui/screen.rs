@@ -101,6 +101,15 @@ fn waiting(app: &App) -> Page {
 }
 
 pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
+    panes(frame, app);
+    if app.theme.pen.glyphs == Glyphs::Ascii {
+        for cell in frame.buffer_mut().content.iter_mut().filter(|cell| !cell.symbol().is_ascii()) {
+            cell.set_char(cell.symbol().chars().next().map_or(' ', to_ascii));
+        }
+    }
+}
+
+fn panes(frame: &mut Frame<'_>, app: &mut App) {
     let area = frame.area();
     if area.width < SMALLEST[0] || area.height < SMALLEST[1] {
         let notice = Line::from(format!(
@@ -139,11 +148,6 @@ pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
         );
     }
     dialog(frame, app, Rect { height: area.height - 1, ..area });
-    if app.theme.pen.glyphs == Glyphs::Ascii {
-        for cell in frame.buffer_mut().content.iter_mut().filter(|cell| !cell.symbol().is_ascii()) {
-            cell.set_char(cell.symbol().chars().next().map_or(' ', to_ascii));
-        }
-    }
 }
 
 fn put(frame: &mut Frame<'_>, app: &App, lines: &[Line], area: Rect) {
