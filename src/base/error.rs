@@ -16,9 +16,19 @@ pub struct Diagnostic {
     pub help: Option<String>,
 }
 
+/// A message may quote a cell or a word of any length, which must not flood the terminal.
+fn abridged(text: String) -> String {
+    const LONGEST: usize = 10_000;
+    const KEPT: usize = 120;
+    if text.len() <= LONGEST {
+        return text;
+    }
+    format!("{} ... {}", &text[..text.floor_char_boundary(KEPT)], &text[text.ceil_char_boundary(text.len() - KEPT)..])
+}
+
 impl Diagnostic {
     pub fn new(message: impl Into<String>) -> Self {
-        Self { message: message.into(), span: None, help: None }
+        Self { message: abridged(message.into()), span: None, help: None }
     }
 
     pub fn at(span: &Span, message: impl Into<String>) -> Self {
@@ -26,7 +36,7 @@ impl Diagnostic {
     }
 
     pub fn help(self, help: impl Into<String>) -> Self {
-        Self { help: Some(help.into()), ..self }
+        Self { help: Some(abridged(help.into())), ..self }
     }
 
     pub fn as_warning(&self) -> String {
@@ -105,7 +115,7 @@ impl Error {
     }
 
     pub(crate) fn help(mut self, help: impl Into<String>) -> Self {
-        self.diagnostics[0].help = Some(help.into());
+        self.diagnostics[0].help = Some(abridged(help.into()));
         self
     }
 

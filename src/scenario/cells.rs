@@ -4,12 +4,17 @@ use jiff::civil::Date;
 
 /// The number that `cell` spells if `decimal` is its decimal mark and the other mark groups thousands.
 pub fn number(cell: &str, decimal: char) -> Option<f64> {
-    if let Some(inner) = cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) {
-        return number(inner, decimal).filter(|value| *value >= 0.0).map(|value| -value);
+    let unbracketed = |cell: &str| match cell.strip_suffix('%') {
+        Some(percent) => plain_number(percent.trim_end(), decimal).and_then(|value| format!("{value}e-2").parse().ok()),
+        None => plain_number(cell, decimal),
+    };
+    match cell.strip_prefix('(').and_then(|rest| rest.strip_suffix(')')) {
+        Some(debit) => unbracketed(debit).filter(|value| *value >= 0.0).map(|value| -value),
+        None => unbracketed(cell),
     }
-    if let Some(percent) = cell.strip_suffix('%') {
-        return number(percent.trim_end(), decimal).and_then(|value| format!("{value}e-2").parse().ok());
-    }
+}
+
+fn plain_number(cell: &str, decimal: char) -> Option<f64> {
     let cell = cell.replace(['−', '–'], "-");
     let (mantissa, exponent) = cell.split_once(['e', 'E']).unwrap_or((&cell, "0"));
     let (whole, fraction) = mantissa.split_once(decimal).unwrap_or((mantissa, ""));

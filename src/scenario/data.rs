@@ -5,12 +5,12 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::Points;
 use super::cells::{self, Order};
 use super::document::{Fields, Item};
 use super::files::{decode, reason};
 use super::read::Reader;
 use super::sheet::{Row, Sheet};
+use super::{Points, accents};
 use crate::base::{Error, Result, Source, Span, Text, limits};
 
 pub const CSV_KEYS: [&str; 5] = ["csv", "key", "column", "decimal", "dates"];
@@ -42,6 +42,11 @@ impl Collector<'_> {
         let first_key = self.table.keys.len();
         for (axis, &(row, column)) in cells.iter().enumerate() {
             let (label, labels) = (row.cell(column), &mut self.table.labels[axis]);
+            if label.is_empty() {
+                return Err(
+                    Error::at(&self.sheet.span(row, column), "a label cannot be empty").help("fill the cell in")
+                );
+            }
             let position = self.positions[axis].get(label).copied().unwrap_or(labels.len() as u32);
             if position as usize == labels.len() {
                 labels.push((label.to_owned(), self.sheet.span(row, column)));
@@ -76,7 +81,10 @@ impl Collector<'_> {
 impl Reader<'_> {
     fn sheet(&self, fields: Fields<'_>, columns: &[Text]) -> Result<Sheet> {
         let name = fields.need("csv")?.text()?;
-        let relative = PathBuf::from(name.value.replace('\\', "/"));
+        let written = name.value.replace('\\', "/");
+        // The scenario's accents have been joined, but those in a file's name may not be.
+        let spellings = [written.clone(), accents::apart(&written)].map(PathBuf::from);
+        let relative = spellings.into_iter().find(|path| self.origin.beside(path).exists()).unwrap_or(written.into());
         let path = self.data_path(&relative);
         let bytes = self.origin.bytes(&path, limits::DATA_BYTES).map_err(|error| {
             Error::at(&name.span, format!("cannot read `{}`: {}", path.display(), reason(&error)))
@@ -85,7 +93,7 @@ impl Reader<'_> {
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
             return Err(Error::at(&name.span, "this is a workbook, not a CSV file").help("save the sheet as CSV"));
         }
-        Sheet::open(Source::new(path.display().to_string(), decode(&bytes).0), columns, &name.span)
+        Sheet::open(Source::new(path.display().to_string(), accents::joined(&decode(&bytes).0)), columns, &name.span)
     }
 
     pub fn csv_labels(&self, item: &Item) -> Result<Vec<String>> {
@@ -93,9 +101,8 @@ impl Reader<'_> {
         let name = fields.need("column")?.text()?;
         let sheet = self.sheet(fields, std::slice::from_ref(&name))?;
         let column = sheet.column(&name)?;
-        let rows = sheet.rows().take(limits::ELEMENTS + 1);
         distinct_labels(
-            rows.map(|row| row.map(|row| (row.cell(column).to_owned(), sheet.span(&row, column)))),
+            sheet.rows().map(|row| row.map(|row| (row.cell(column).to_owned(), sheet.span(&row, column)))),
             &item.span,
         )
     }
@@ -213,8 +220,9 @@ pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, whol
         }
         labels.push(label);
     }
-    if !(1..=limits::ELEMENTS).contains(&labels.len()) {
-        return Err(Error::at(whole, "a set has from 1 to 2,000,000 labels"));
+    match labels.len() {
+        0 => Err(Error::at(whole, "this set has no labels").help("give at least one; in a file, under the header")),
+        1..=limits::ELEMENTS => Ok(labels),
+        _ => Err(Error::at(whole, "a set has at most 2,000,000 labels")),
     }
-    Ok(labels)
 }

@@ -48,6 +48,7 @@ fn syntax_error(within: &Span, error: &toml::de::Error) -> Error {
     let decimal_comma = value.replacen(',', ".", 1);
     let help = match () {
         () if error.message().contains("duplicate") => "keep one of the two".into(),
+        () if line.starts_with("```") => "remove the lines of ``` that came with the pasted text".into(),
         () if line.contains(['“', '”', '‘', '’']) => "use straight quotes: \"like this\"".into(),
         () if line.contains(['\u{a0}', '\u{202f}']) => "this line holds a no-break space; retype its spaces".into(),
         () if line.contains("->") && !line.contains('=') => {

@@ -2,6 +2,7 @@
 //!
 //! Nothing here knows what a name means; `model` resolves names and subscripts.
 
+mod accents;
 mod cells;
 pub(crate) mod clock;
 mod data;

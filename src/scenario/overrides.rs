@@ -1,10 +1,11 @@
 //! `set` in a file and `--set` on the command line.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::document::{self, Item, Shape};
 use super::read::Reader;
-use super::{Spec, Value};
+use super::{Spec, Value, accents};
 use crate::base::text::exact;
 use crate::base::{Error, Result, Text};
 use crate::expr::parser;
@@ -48,7 +49,10 @@ pub struct Override {
 impl Override {
     /// Reads `NAME=VALUE`. A CSV path is looked for from the current folder, then from the scenario's.
     pub fn parse(spec: &Spec, assignment: &Text) -> Result<Self> {
-        let (name, value) = split_assignment(assignment)?;
+        let (name, value) = match accents::joined(&assignment.value) {
+            Cow::Owned(joined) => split_assignment(&Text::standalone(&assignment.span.source.name, &joined))?,
+            Cow::Borrowed(_) => split_assignment(assignment)?,
+        };
         Reader::for_flags(spec).flag_override(&name, &value)
     }
 

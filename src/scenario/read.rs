@@ -70,7 +70,7 @@ impl Spec {
     }
 
     pub fn parse(source: &Arc<Source>, origin: Origin) -> Result<Self> {
-        let root = document::parse(source)?;
+        let root = document::parse(&Source::new(&source.name, accents::joined(&source.text)))?;
         if let Some(format) = root.get("format")
             && format.number()? != FORMAT
         {

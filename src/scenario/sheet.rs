@@ -1,11 +1,12 @@
 //! A CSV file as rows of cells under a header, whatever its separator and whatever stands above the header.
 
+use std::cell::OnceCell;
 use std::sync::Arc;
 
 use jiff::civil::Date;
 
 use super::cells::{self, Order};
-use crate::base::{Error, Result, Source, Span, Text};
+use crate::base::{Error, Result, Source, Span, Text, limits};
 
 /// How many rows from the top may be titles and notes.
 const PREAMBLE: usize = 30;
@@ -23,6 +24,8 @@ pub struct Sheet {
 pub struct Row {
     record: csv::StringRecord,
     start: usize,
+    /// Kept, since a grid asks for the place of every cell in its header.
+    ends: OnceCell<Vec<usize>>,
 }
 
 impl Row {
@@ -36,29 +39,54 @@ impl Row {
     }
 
     fn find(&self, name: &str) -> Vec<usize> {
-        let fold = |text: &str| {
-            text.to_lowercase().split(|c: char| c.is_whitespace() || c == '_').collect::<Vec<_>>().join(" ")
-        };
+        fn fold(text: &str) -> impl Iterator<Item = char> {
+            text.chars().flat_map(char::to_lowercase).map(|c| if c.is_whitespace() { '_' } else { c })
+        }
         let matching =
             |same: &dyn Fn(&str) -> bool| (0..self.record.len()).filter(|&at| same(self.cell(at))).collect::<Vec<_>>();
         Some(matching(&|cell| cell == name))
             .filter(|exact| !exact.is_empty())
-            .unwrap_or_else(|| matching(&|cell| fold(cell) == fold(name)))
+            .unwrap_or_else(|| matching(&|cell| fold(cell).eq(fold(name))))
     }
 }
 
 fn rows(text: &str, offset: usize, separator: u8) -> impl Iterator<Item = Row> {
-    let reader = csv::ReaderBuilder::new()
+    let mut reader = csv::ReaderBuilder::new()
         .delimiter(separator)
         .has_headers(false)
         .flexible(true)
         .from_reader(&text.as_bytes()[offset..]);
-    let row = move |record: csv::StringRecord| {
-        let start = offset + record.position().map_or(0, |position| position.byte() as usize);
-        Row { start: text.len() - text[text.floor_char_boundary(start)..].trim_start_matches('\n').len(), record }
-    };
-    // Flexible rows of valid text cannot fail to parse.
-    reader.into_records().map_while(std::result::Result::ok).map(row).filter(|row| row.width() > 0)
+    let mut row = Row::default();
+    std::iter::from_fn(move || {
+        // Flexible rows of valid text cannot fail to parse.
+        while reader.read_record(&mut row.record).ok()? {
+            // A table pasted from Markdown brings its fences, which would pass for labels.
+            if row.width() > usize::from(row.cell(0).starts_with("```")) {
+                let start = offset + row.record.position().map_or(0, |position| position.byte() as usize);
+                row.start = text.len() - text[text.floor_char_boundary(start)..].trim_start_matches('\n').len();
+                let next = csv::StringRecord::with_capacity(row.record.as_slice().len(), row.record.len());
+                return Some(std::mem::replace(&mut row, Row { record: next, ..Row::default() }));
+            }
+        }
+        None
+    })
+}
+
+/// Where each cell of the first row of `text` ends. As for the CSV reader, only a quote that begins a cell opens one.
+fn cell_ends(text: &[u8], separator: u8) -> Vec<usize> {
+    let (mut ends, mut start, mut quoted) = (Vec::new(), 0, false);
+    for (at, &byte) in text.iter().enumerate() {
+        quoted ^= byte == b'"' && text[start] == b'"';
+        if !quoted && (byte == separator || byte == b'\n') {
+            ends.push(at);
+            start = at + 1;
+            if byte == b'\n' {
+                return ends;
+            }
+        }
+    }
+    ends.push(text.len());
+    ends
 }
 
 impl Sheet {
@@ -83,7 +111,14 @@ impl Sheet {
             }
         }
         let (_, separator, header) = best.ok_or_else(|| Error::at(at, format!("`{}` is empty", source.name)))?;
-        Ok(Self { offset: header.start, source, separator, header })
+        let sheet = Self { offset: header.start, source, separator, header };
+        // Counted first, since collecting that many rows would take most of a gigabyte.
+        if sheet.source.text.lines().nth(limits::ELEMENTS).is_some() && sheet.all_rows().nth(limits::ELEMENTS).is_some()
+        {
+            return Err(Error::at(at, format!("`{}` has more rows than the limit of 2,000,000", sheet.source.name))
+                .help("use fewer rows"));
+        }
+        Ok(sheet)
     }
 
     pub fn column(&self, name: &Text) -> Result<usize> {
@@ -108,6 +143,15 @@ impl Sheet {
     pub fn rows(&self) -> impl Iterator<Item = Result<Row>> {
         let width = self.header.width();
         self.all_rows().map(move |row| match row.width() {
+            _ if self.is_unclosed(&row) => {
+                let start = self.span(&row, row.record.len() - 1).range().start;
+                Err(Error::at(&Span::new(&self.source, start..start + 1), "this quote is never closed")
+                    .help("close it, or remove it"))
+            }
+            _ if row.record.as_slice().len() > LONGEST_ROW => {
+                Err(Error::at(&self.span(&row, 0), "this row is longer than the limit of 1 MB")
+                    .help("look for a quote that is closed only much later"))
+            }
             wider if wider > width => Err(Error::at(
                 &self.span(&row, width),
                 format!("this row has {wider} cells, but the header has {width}"),
@@ -117,19 +161,18 @@ impl Sheet {
         })
     }
 
+    /// Whether the row's last cell has swallowed the rows after it, which the CSV reader allows.
+    fn is_unclosed(&self, row: &Row) -> bool {
+        let last = row.record.iter().next_back().unwrap_or_default();
+        last.trim_end().contains('\n') && self.source.text.ends_with(&format!("\"{}", last.replace('"', "\"\"")))
+    }
+
+    /// A cell that the row lacks stands at its end.
     pub fn span(&self, row: &Row, column: usize) -> Span {
-        let text = &self.source.text.as_bytes()[row.start..];
-        let (mut quoted, mut start, mut passed) = (false, 0, 0);
-        let ends_cell = |&(at, &byte): &(usize, &u8)| {
-            quoted ^= byte == b'"';
-            if !quoted && byte == self.separator && passed < column {
-                (passed, start) = (passed + 1, at + 1);
-                return false;
-            }
-            !quoted && (byte == self.separator || byte == b'\n')
-        };
-        let end = text.iter().enumerate().find(ends_cell).map_or(text.len(), |found| found.0);
-        Span::new(&self.source, row.start + if passed < column { end } else { start }..row.start + end)
+        let ends = row.ends.get_or_init(|| cell_ends(&self.source.text.as_bytes()[row.start..], self.separator));
+        let end = ends[column.min(ends.len() - 1)];
+        let start = column.checked_sub(1).map_or(0, |before| ends.get(before).map_or(end, |at| end.min(at + 1)));
+        Span::new(&self.source, row.start + start..row.start + end)
     }
 
     /// The decimal mark that these columns show, or else the one that the rest of the file shows.

@@ -46,6 +46,32 @@ fn no_encoding_or_line_ending_changes_the_result() {
 }
 
 #[test]
+fn a_stray_byte_does_not_garble_the_accents_of_a_utf_8_file() {
+    let table = ["town,size,note\nJaén,20,\nTumbes,1,20 ".as_bytes(), b"\xb0C\n"].concat();
+    assert_start(&model(&towns("")).with("d.csv", table), &[1.0, 20.0], "a degree sign in Windows-1252");
+}
+
+#[test]
+fn an_accent_is_the_same_joined_to_its_letter_or_apart() {
+    let spellings = ["é", "e\u{301}"];
+    for (in_scenario, in_table) in spellings.into_iter().flat_map(|a| spellings.map(|b| (a, b))) {
+        let folder = model(&towns("").replace("d.csv", "é.csv").replace('é', in_scenario))
+            .with(&format!("{in_table}.csv"), format!("town,size\nTumbes,1\nJa{in_table}n,2\n"));
+        assert_start(&folder, &[1.0, 2.0], in_table);
+        let series = &folder.json(&format!("run m.toml --at 0 --set size[Ja{in_table}n]=3"))["series"];
+        assert_eq!(series["x[Jaén]"][0], 3.0);
+    }
+}
+
+#[test]
+fn the_fences_of_a_pasted_list_are_not_labels() {
+    let folder = model(&towns("").replace(r#"["Tumbes", "Jaén"]"#, r#"{ csv = "list.csv", column = "town" }"#))
+        .with("list.csv", "```\ntown\nJaén\nTumbes\n```\n")
+        .with("d.csv", "town,size\nTumbes,1\nJaén,2\n");
+    assert_start(&folder, &[2.0, 1.0], "fenced");
+}
+
+#[test]
 fn no_habit_of_a_spreadsheet_changes_the_result() {
     let tables = [
         "size,note,town\n20,\"far, north\",Jaén\n1234.5,,Tumbes",
@@ -57,6 +83,8 @@ fn no_habit_of_a_spreadsheet_changes_the_result() {
         "town;size\nTumbes;1\u{a0}234,5\nJaén;20,000\n",
         "sep=;\ntown;size\nTumbes;1234,5\nJaén;20\n",
         "Census, 2017\n\ntown;size\nTumbes;1234,5\n;\n\nJaén;20\n;\n",
+        "```csv\ntown,size\nTumbes,1234.5\nJaén,20\n```\n",
+        "town,size,note\nTumbes,1234.5,a 5\" pipe\nJaén,20,\"two\n\"\"lines\"\"\"",
         " Town , SIZE ,,\n Tumbes , 1234.5 ,,\nJaén\u{a0},20,,\n",
     ];
     for table in tables {
@@ -81,7 +109,11 @@ fn a_number_with_two_readings_is_settled_by_the_file_or_by_a_key_and_never_guess
 
 #[test]
 fn a_wrong_table_is_refused_with_its_cause() {
-    let cases: [(&str, &[&str]); 8] = [
+    let cases: [(&str, &[&str]); 12] = [
+        ("town,size\nTumbes,1\n,2\n", &["d.csv:3:1", "cannot be empty"]),
+        ("town,size\nTumbes,5%%\nJaén,2\n", &["d.csv:2:8", "not a number"]),
+        ("town,note,size\nTumbes,a 5\" pipe,x\nJaén,,2\n", &["d.csv:2:18", "not a number"]),
+        ("town,size,note\nTumbes,1,\"far\nJaén,2,near\n", &["d.csv:2:10", "never closed"]),
         ("town,size\nTumbes,1\nJaen,2\n", &["d.csv:3:1", "`Jaen`", "`Jaén`"]),
         ("town,size\nTumbes,1\n", &["no value", "Jaén"]),
         ("town,size\nTumbes,1\nJaén,2\nTumbes,3\n", &["d.csv:4:1", "twice"]),

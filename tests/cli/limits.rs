@@ -68,6 +68,39 @@ fn a_data_file_past_64_mb_is_refused() {
 }
 
 #[test]
+fn a_data_file_past_two_million_rows_is_refused() {
+    let folder = reading("d.csv").with("d.csv", format!("id\n{}", "a\n".repeat(2_000_001)));
+    folder.run("check m.toml").exits(2).says(&["more rows than the limit of 2,000,000"]);
+}
+
+fn grid(table: String) -> Folder {
+    model(&format!("{DECAY}sets.n = ['a']\nparameters.'c[n, n]' = {{ csv = 'd.csv' }}")).with("d.csv", table)
+}
+
+#[test]
+fn a_monstrous_cell_gets_a_short_message() {
+    let cases = [
+        (format!("{}1{}", "(".repeat(400_000), ")".repeat(400_000)), "is not a number"),
+        (format!("1{}", "%".repeat(800_000)), "is not a number"),
+        (format!("\"{}\"", "1\n".repeat(600_000)), "1 MB"),
+    ];
+    for (cell, cause) in cases {
+        let message = grid(format!(",a\na,{cell}\n")).run("check m.toml").exits(2).says(&[cause]).stderr;
+        assert!(message.len() < 2000, "the message has {} bytes", message.len());
+    }
+}
+
+/// Finding each label's place from the start of the row would take minutes.
+#[test]
+fn a_wide_grid_costs_its_cells_and_not_their_square() {
+    let header: String = (0..140_000).map(|at| format!(",{at}")).collect();
+    grid(format!("{header}\na{}", ",1".repeat(140_000)))
+        .run("check m.toml")
+        .exits(2)
+        .says(&["d.csv:1:2", "not a label"]);
+}
+
+#[test]
 fn a_data_path_that_is_a_folder_is_refused() {
     reading("data").with("data/d.csv", "id\na\n").run("check m.toml").exits(2).says(&["a folder"]);
 }
