@@ -231,7 +231,7 @@ fn e_lends_the_terminal_to_the_editor_and_shows_its_change() {
     let mut explorer = Explorer::start(command);
     explorer.press("e").expect(&["editing with --flag"]);
     assert!(explorer.has_its_first_settings() && !explorer.terminal.screen().alternate_screen());
-    explorer.press("789\n").expect(&["amount 789", "q quit"]);
+    explorer.press("789\n").expect(&["amount 789", "The file is m.toml."]);
     explorer.press("q").ends_restored(0);
 }
 
