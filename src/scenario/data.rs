@@ -152,7 +152,14 @@ impl Reader<'_> {
                         false => columns[..arity].iter().map(|&key| (&row, key)).collect(),
                     };
                     cells.rotate_left(usize::from(mirror));
-                    collector.add(&cells, sheet.number(&row, column, mark)?, mirror)?;
+                    let value = sheet.number(&row, column, mark).map_err(|error| {
+                        match grid && row.cell(column).starts_with(char::is_alphabetic) {
+                            true => error
+                                .help("a grid has labels in its header and first column, and only numbers elsewhere"),
+                            false => error,
+                        }
+                    })?;
+                    collector.add(&cells, value, mirror)?;
                 }
             }
         }

@@ -155,6 +155,13 @@ fn a_grid_is_matched_by_label_and_never_by_position() {
 }
 
 #[test]
+fn a_grid_with_words_among_its_numbers_is_told_its_form() {
+    for table in ["a,b,id\n1,2,a\n3,4,b\n", ",a,b,note\na,1,2,checked\nb,3,4,checked\n"] {
+        pairs("", "c[i, j]", table).run("run m.toml").exits(2).says(&["d.csv:2:", "first column"]);
+    }
+}
+
+#[test]
 fn a_missing_pair_is_zero_and_sparsity_changes_no_result() {
     let cases = [
         ("", "c[i, j]", [0.0, 3.0, 0.0, 0.0]),
