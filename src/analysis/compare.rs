@@ -2,6 +2,7 @@
 
 use crate::base::text::{number, round_step};
 use crate::base::{Progress, Result};
+use crate::model::Trigger;
 use crate::ode::{Method, Settings, System, Trajectory};
 
 const DEFAULT_METHODS: [&str; 5] = ["euler", "heun", "ab2-am3", "rk4", "auto"];
@@ -102,13 +103,37 @@ fn measure(reference: &Trajectory, size: f64, settings: Settings, progress: &Pro
     }
     let width = run.solution.curve.width();
     let (mut exact, mut computed, mut worst) = (vec![0.0; width], vec![0.0; width], 0.0f64);
-    for t in run.solution.curve.knots() {
+    // Two runs meet a condition at slightly different times, between which they differ by the whole jump.
+    let apart: Vec<_> = jumps(&run)
+        .into_iter()
+        .zip(jumps(reference))
+        .filter(|(a, b)| a != b)
+        .map(|(a, b)| a.min(b)..=a.max(b))
+        .collect();
+    let is_comparable =
+        |t: &f64| apart.get(apart.partition_point(|gap| gap.end() < t)).is_none_or(|gap| !gap.contains(t));
+    for t in run.solution.curve.knots().filter(is_comparable) {
         reference.fill(t, &mut exact);
         run.fill(t, &mut computed);
         worst = exact.iter().zip(&computed).fold(worst, |worst, (a, b)| worst.max((a - b).abs()));
     }
     let error = Some(worst).filter(|&worst| run.solution.failure.is_none() && worst <= 1e6 * size);
     Ok(Row { run, error, order: None })
+}
+
+/// The times at which a state jumps, in a model with an event on a condition.
+fn jumps(run: &Trajectory) -> Vec<f64> {
+    let has_conditions = run.instance().model.events.iter().any(|event| matches!(event.trigger, Trigger::When(_)));
+    let (curve, mut before) = (&run.solution.curve, vec![0.0; run.solution.curve.width()]);
+    let jump = |piece: usize| {
+        let t = curve.span(piece).0;
+        curve.fill(piece - 1, t, &mut before);
+        let mut states = before.iter().zip(curve.node(piece)).zip(curve.node(piece - 1));
+        states
+            .any(|((before, after), earlier)| (before - after).abs() > 1e-9 * (after.abs() + earlier.abs()))
+            .then_some(t)
+    };
+    (1..curve.len()).filter(|_| has_conditions).filter_map(jump).collect()
 }
 
 /// None once an error is down among the reference's own.

@@ -347,14 +347,17 @@ impl Inference<'_> {
             Kind::Unary(_, inner) | Kind::Sum { body: inner, .. } => self.dimension(inner),
             Kind::Chain(first, rest) => {
                 let parts = [&**first].into_iter().chain(rest.iter().map(|part| &part.1));
-                match (rest[0].0, fraction(&rest[0].1)) {
+                match (rest[0].0, fraction(&rest[0].1).or_else(|| self.parameter_as_fraction(&rest[0].1))) {
                     (Binary::Add | Binary::Sub, _) => self.shared(parts, false),
                     (Binary::Mul | Binary::Div, _) => {
                         rest.iter().fold(self.dimension(first), |product, (op, factor)| {
                             product.times(&self.dimension(factor), if *op == Binary::Mul { ONE } else { -ONE })
                         })
                     }
-                    (Binary::Pow, Some(power)) => pure.times(&self.dimension(first), power),
+                    (Binary::Pow, Some(power)) => {
+                        self.expect(&rest[0].1, &pure);
+                        pure.times(&self.dimension(first), power)
+                    }
                     (op, _) if op.compares() => {
                         self.shared(parts, true);
                         pure
@@ -374,6 +377,19 @@ impl Inference<'_> {
         }
     }
 
+    /// In `I^p`, the dimensions hold for the present value of `p`.
+    fn parameter_as_fraction(&self, expr: &Expr) -> Option<Exponent> {
+        let Kind::Name(key) = &expr.kind else { return None };
+        let family = self.names.find(&key.name.text).filter(|&family| self.names.size(family) == 1)?;
+        let slot = self
+            .instance
+            .model
+            .slots
+            .iter()
+            .position(|slot| slot.element.is_some_and(|element| element.0 == family))?;
+        small_fraction(self.instance.values[slot])
+    }
+
     fn all_pure<'e>(&mut self, parts: impl Iterator<Item = &'e Expr>) -> Dimension {
         parts.for_each(|part| self.expect(part, &Dimension::default()));
         Dimension::default()
@@ -388,8 +404,12 @@ fn is_product_of_names(term: &Expr) -> bool {
 
 /// A constant as a fraction with a small denominator.
 fn fraction(expr: &Expr) -> Option<Exponent> {
-    let value = expr.constant().filter(|value| value.abs() < 100.0)?;
+    small_fraction(expr.constant()?)
+}
+
+fn small_fraction(value: f64) -> Option<Exponent> {
     (1..=100)
+        .filter(|_| value.abs() < 100.0)
         .map(|below| (below, value * below as f64))
         .find(|(_, above)| (above - above.round()).abs() < 1e-9)
         .map(|(below, above)| Ratio::new(above.round() as i64, below))

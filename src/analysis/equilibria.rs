@@ -118,7 +118,7 @@ impl Field {
             deciding.remove(nearest_zero.unwrap_or(0));
         }
         let fastest = self.pace + deciding.iter().map(|value| value.norm()).fold(0.0, f64::max);
-        let is_faint = dimension == 0 && deciding.first().is_some_and(|leading| leading.re.abs() < 1e-5 * fastest);
+        let is_faint = dimension == 0 && deciding.first().is_some_and(|leading| leading.norm() < 1e-5 * fastest);
         let zero = 4e-15 * fastest + if is_faint { self.doubt(&state) } else { 0.0 };
         let stability = spectrum.as_ref().map(|_| match deciding.first().map_or(0.0, |leading| leading.re) {
             growth if growth > zero => Stability::Unstable,
@@ -280,8 +280,16 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
         ..=WIDE_SEARCH => 120 + 20 * field.active.len(),
         _ => 24,
     };
+    // A capacity may lie far above anything that the run reaches.
+    let far = (4..=11)
+        .filter(|_| n <= WIDE_SEARCH)
+        .map(|power| field.scales.iter().map(|scale| scale * 10f64.powi(power)).collect());
+    seeds.extend(far.collect::<Vec<Vec<f64>>>());
     let (found, last_new) = field.search(&seeds, starts, progress)?;
     notes.push(match starts {
+        _ if found.iter().filter(|known| known.0.feasible).count() >= MOST_LISTED[0] => {
+            format!("The list stops at {} feasible equilibria; there may be more.", MOST_LISTED[0])
+        }
         0 => format!("With {} only the disease-free state was looked for; there may be others.", plural(n, "state")),
         _ if field.active.len() > WIDE_SEARCH || 3 * last_new > starts => format!(
             "The search may be incomplete: it took {starts} starts in {}.",
@@ -297,6 +305,10 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
             _ => (point.endemic == Some(false))
                 .then(|| "stable where the effective reproduction number is under 1".into()),
         };
+        if point.varying.is_empty() {
+            point.varying = field.totals.iter().flat_map(|total| field.sharing(total)).collect();
+            point.varying.retain(|&sink| !point.state[sink].is_nan() && point.endemic != Some(true));
+        }
         list.push(point);
     }
     let burden = |point: &Equilibrium| {

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::eigen::{Eigenvalue, eigenvalues};
-use crate::base::text::rounded;
+use super::totals::dependent_rows;
 use crate::expr::Evaluator;
 use crate::model::{Dynamics, Instance};
 
@@ -142,7 +142,7 @@ impl Field {
         }
         let order: Vec<usize> =
             self.active.iter().copied().chain((0..n).filter(|state| !self.active.contains(state))).collect();
-        self.totals = dependent_rows(rows, &order)
+        self.totals = dependent_rows(&rows, &order)
             .into_iter()
             .map(|(pivot, weights)| Total { pivot, value: dot(&weights, &self.instance.initial), weights })
             .collect();
@@ -187,13 +187,25 @@ impl Field {
     pub fn completed(&mut self, mut x: Vec<f64>) -> Vec<f64> {
         let (vanishing, sinks) =
             (self.vanishing(&x), (0..x.len()).filter(|state| !self.active.contains(state)).collect::<Vec<_>>());
-        sinks.iter().for_each(|&sink| x[sink] = self.instance.initial[sink]);
+        // Where several sinks share a total, a state that already keeps it knows better how they share it.
+        let is_kept = |total: &Total| (dot(&total.weights, &x) - total.value).abs() <= 1e-7 * total.value.abs();
+        let shared: Vec<usize> =
+            self.totals.iter().filter(|total| is_kept(total)).flat_map(|total| self.sharing(total)).collect();
+        sinks.iter().filter(|sink| !shared.contains(sink)).for_each(|&sink| x[sink] = self.instance.initial[sink]);
         for total in self.totals.iter().filter(|total| sinks.contains(&total.pivot)) {
             let rest = x[total.pivot] + total.value - dot(&total.weights, &x);
             x[total.pivot] = if rest.abs() < 1e-12 * total.value.abs() { 0.0 } else { rest };
         }
         sinks.iter().filter(|&&sink| !vanishing[sink]).for_each(|&sink| x[sink] = f64::NAN);
         x
+    }
+
+    /// The sinks among which a population can be divided at will, if it has several.
+    pub fn sharing(&self, total: &Total) -> Vec<usize> {
+        let sinks: Vec<usize> = (0..total.weights.len())
+            .filter(|state| total.weights[*state] != 0.0 && !self.active.contains(state))
+            .collect();
+        if sinks.len() > 1 && total.weights.iter().all(|&weight| weight >= 0.0) { sinks } else { Vec::new() }
     }
 
     /// No population is below 0. `x` is completed.
@@ -216,46 +228,4 @@ impl Field {
 
 fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-/// Each row that is a combination of those before it in `order`, with the weights that cancel it. An entry is a value and
-/// the size of what went into it; it counts as 0 only beside that size, so the scales of the states do not matter.
-fn dependent_rows(mut rows: Vec<Vec<(f64, f64)>>, order: &[usize]) -> Vec<(usize, Vec<f64>)> {
-    let (n, columns) = (rows.len(), rows[0].len());
-    let is_zero = |&(value, size): &(f64, f64)| value.abs() <= 1e-11 * size;
-    let (mut pivots, mut dependent) = (Vec::<(usize, Vec<(f64, f64)>)>::new(), Vec::new());
-    for &index in order {
-        let mut row = std::mem::take(&mut rows[index]);
-        row.extend((0..n).map(|j| (f64::from(j == index), f64::from(j == index))));
-        for (column, earlier) in pivots.iter() {
-            let factor = row[*column].0 / earlier[*column].0;
-            if !is_zero(&row[*column]) {
-                row.iter_mut().zip(earlier).for_each(|(entry, other)| {
-                    *entry = (entry.0 - factor * other.0, entry.1.max((factor * other.0).abs()))
-                });
-            }
-        }
-        row.iter_mut().filter(|entry| is_zero(entry)).for_each(|entry| entry.0 = 0.0);
-        let purity = |column: &usize| (row[*column].0.abs() / row[*column].1 * 4.0).ceil();
-        let candidates = (0..columns).filter(|&column| row[column].0 != 0.0);
-        match candidates
-            .max_by(|a, b| purity(a).total_cmp(&purity(b)).then(row[*a].0.abs().total_cmp(&row[*b].0.abs())))
-        {
-            Some(column) => pivots.push((column, row)),
-            None => dependent.push((
-                index,
-                row[columns..]
-                    .iter()
-                    .map(|entry| {
-                        if (rounded(entry.0, 6) - entry.0).abs() < 1e-10 * entry.0.abs() {
-                            rounded(entry.0, 6)
-                        } else {
-                            entry.0
-                        }
-                    })
-                    .collect(),
-            )),
-        }
-    }
-    dependent
 }

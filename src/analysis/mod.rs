@@ -12,3 +12,4 @@ pub(crate) mod phase_plane;
 pub(crate) mod reproduction;
 mod roots;
 mod split;
+mod totals;

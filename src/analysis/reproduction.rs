@@ -36,6 +36,8 @@ pub struct Details {
     /// Each infected state's name, with its new infections.
     pub split: Vec<(String, String)>,
     pub formula: Option<String>,
+    /// Where the split may not be what was meant.
+    pub caution: Option<String>,
     /// The share by which R0 grows for a share added to each parameter, largest first.
     pub elasticities: Vec<(String, f64)>,
 }
@@ -84,7 +86,7 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
         }
         if let Some((carrier, fed)) = hidden_carrier(instance, &state) {
             return Err(format!(
-                "infection passes through `{carrier}` back into `{fed}`, so `{carrier}` belongs in `infected`"
+                "`{carrier}` feeds `{fed}` with no infection present; if by relapse, `{carrier}` belongs in `infected`, and if by imported cases, there is no disease-free state"
             ));
         }
         let matrices = matrices(instance, &split, t, &state);
@@ -225,6 +227,7 @@ pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -
     Ok(Details {
         split: split_text,
         formula: formula(instance, &split, found),
+caution: split.offset.map(|state| format!("a negative term of `{}` looks like a cut in its new infections, but R0 counts it in V; to net it off, {POINTER}", model.states[state].name)),
         elasticities: elasticities(instance, found.value, progress)?,
     })
 }

@@ -44,19 +44,19 @@ impl Field {
         let lu = matrix.clone().lu();
         let step = match lu.u().diagonal().amin() > 1e-13 {
             true => lu.solve(&residual)?,
-            false => matrix.try_svd(true, true, f64::EPSILON, 200)?.solve(&residual, 1e-12).ok()?,
+            false => matrix.try_svd(true, true, f64::EPSILON, 100 * sizes.len())?.solve(&residual, 1e-12).ok()?,
         };
         Some((-step, sizes))
     }
 
     /// A root near `x`, with what is 0 to rounding made exactly 0.
     pub fn root_from(&mut self, mut x: Vec<f64>, approach: Approach) -> Option<Vec<f64>> {
-        let mut last = x.clone();
-        for _ in 0..if self.active.is_empty() { 0 } else { 60 } {
+        let (mut last, mut last_length) = (x.clone(), f64::INFINITY);
+        for iteration in 0..if self.active.is_empty() { 0 } else { 240 } {
             let Some((step, sizes)) = self.newton_step(&x, approach) else {
                 // Outside the model's domain: go half way back.
                 x.iter_mut().zip(&last).for_each(|(x, last)| *x = (*x + last) / 2.0);
-                if x == last {
+                if x == last || iteration >= 60 {
                     break;
                 }
                 continue;
@@ -73,9 +73,16 @@ impl Field {
                 settled &= change.abs() <= 1e-13 * x[state].abs() + 1e-22 * size;
                 x[state] = (x[state] + change).max(floor);
             }
-            if settled || length < 1e-16 {
+            // A multiple root is approached slowly, and must be reached if it is to be recognised as one already found.
+            let stride = step
+                .iter()
+                .zip(&self.active)
+                .map(|(share, &state)| (share * self.scales[state].max(last[state].abs())).abs())
+                .sum();
+            if settled || length < 1e-16 || (iteration >= 60 && stride >= last_length) {
                 break;
             }
+            last_length = stride;
             if self.active.iter().any(|&state| x[state].abs() > 1e12 * self.scales[state]) {
                 return None;
             }

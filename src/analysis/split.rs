@@ -25,6 +25,8 @@ pub struct Split {
     pub new: Vec<Id>,
     /// For each infected state, the uninfected states that its infections come from.
     pub sources: Vec<Vec<usize>>,
+    /// An infected state with a negative term, such as `-q * beta * S * I`, that holds a source of its infections.
+    pub offset: Option<usize>,
     /// The entries of F and of V, by place among the infected states, and a kernel for their values.
     pub matrices: [(Vec<crate::expr::Entry>, Kernel); 2],
 }
@@ -181,6 +183,7 @@ impl Split {
         let mut terms: Vec<Vec<Term>> = vec![Vec::new(); infected.len()];
         let (mut sources, mut donors) = (vec![Vec::new(); infected.len()], vec![Vec::new(); infected.len()]);
         let mut new: Vec<Vec<Id>> = vec![Vec::new(); infected.len()];
+        let mut losses = Vec::new();
         let derivatives = infected
             .iter()
             .filter(|&&state| !model.states[state].has_flows)
@@ -197,9 +200,10 @@ impl Split {
                     new[to].push(rate);
                 }
                 None => {
-                    for term in
-                        splitter.terms(rate).into_iter().filter(|&term| splitter.factors(term).0).collect::<Vec<_>>()
-                    {
+                    let (gains, lost): (Vec<Term>, Vec<Term>) =
+                        splitter.terms(rate).into_iter().partition(|&term| splitter.factors(term).0);
+                    losses.extend(lost.into_iter().map(|term| (to, term)));
+                    for term in gains {
                         if splitter.holds_both(term) {
                             sources[to].extend(splitter.uninfected_in(term));
                             terms[to].push(term);
@@ -211,6 +215,13 @@ impl Split {
                 }
             }
         }
+        let offsets = |(to, term): &&(usize, Term)| {
+            let factors = splitter.factors(*term).1;
+            factors.iter().filter(|&&state| splitter.is_infected(state)).count() == 1
+                && factors.iter().any(|state| sources[*to].contains(state))
+        };
+        let offset =
+            losses.iter().find(offsets).map(|loss| infected[loss.0]).filter(|_| model.new_infections.is_none());
         if let Some(given) = &model.new_infections {
             (terms, new) = (vec![Vec::new(); infected.len()], vec![Vec::new(); infected.len()]);
             for (to, rate) in given.iter().filter_map(|&(state, rate)| Some((place(state)?, rate))) {
@@ -242,7 +253,7 @@ impl Split {
             (entries, Kernel::new(&driven, &values))
         });
         let sources = (0..infected.len()).map(|to| upstream(to, &sources, &donors)).collect();
-        Self { graph, infected, new, sources, matrices }
+        Self { graph, infected, new, sources, offset, matrices }
     }
 }
 

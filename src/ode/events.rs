@@ -91,11 +91,17 @@ impl Events {
         }
         loop {
             let before = self.fired;
-            for event in 0..self.jumps.len() {
+            // An event is due once its condition has turned, even if an earlier one at the same instant turns it back.
+            let mut has_turned = |condition: &mut Condition| {
+                condition.holds == Some(false) && condition.is_true(rhs, rhs.inside(point.t), &point.y)
+            };
+            let turned: Vec<bool> =
+                self.conditions.iter_mut().map(|condition| condition.as_mut().is_some_and(&mut has_turned)).collect();
+            for (event, has_turned) in turned.into_iter().enumerate() {
                 let mut due = timed.iter().any(|due| due.1 == event);
                 if let Some(condition) = &mut self.conditions[event] {
                     let holds = condition.is_true(rhs, rhs.inside(point.t), &point.y);
-                    due = holds && condition.holds.replace(holds) == Some(false);
+                    due = has_turned || (holds && condition.holds == Some(false));
                     condition.holds = Some(holds);
                     if due {
                         self.latest_gap = self.latest_gap.min(point.t - condition.last_fired);

@@ -148,6 +148,7 @@ impl Answer {
 
     pub fn warnings(&self) -> Vec<String> {
         match &self.result {
+            Findings::Stability(found, _) => found.details.caution.iter().cloned().collect(),
             Findings::Comparison(comparison) => comparison.shortened().into_iter().collect(),
             _ => self.run().map(|run| run.warnings.clone()).unwrap_or_default(),
         }

@@ -8,14 +8,14 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Study;
-use crate::analysis::equilibria::{Equilibria, equilibria};
+use crate::analysis::equilibria::{Equilibria, LARGEST_DENSE, equilibria};
 use crate::analysis::reproduction::{disease_free, reproduction};
 use crate::base::{Error, Progress, Result, Text};
 use crate::control::{self, Optimum, calendar};
 use crate::expr::{Id, Uses, Var};
-use crate::model::{Along, Drive, Instance, Reading};
+use crate::model::{Along, Drive, Instance, Reading, Role};
 use crate::ode::{Probe, System, Trajectory};
-use crate::scenario::Choice;
+use crate::scenario::{Choice, Override, Target};
 
 pub enum Solved {
     Plain(Box<Trajectory>),
@@ -117,6 +117,22 @@ impl<'a> Outcome<'a> {
         self.solved.trajectory().instance()
     }
 
+    /// What R0 and the equilibria are taken of: in the run without control, the model with no control pinned.
+    fn frozen(&self) -> Result<Arc<Instance>> {
+        let (system, catalog) = (&self.solved.trajectory().system, &self.study.catalog);
+        let model = &system.instance.model;
+        if system.drive != Drive::Baseline || model.controls.iter().all(|control| control.pinned.is_none()) {
+            return Ok(system.instance.clone());
+        }
+        let is_control = |name: &str| {
+            model.names.find(name).is_some_and(|family| model.names.families[family].role == Role::Control)
+        };
+        let is_pin = |set: &&Override| matches!(&set.target, Target::Named(key) if is_control(&key.name.text));
+        let layers = [&catalog.spec.layers(&self.study.choice.variants)?[..], &self.study.choice.sets].concat();
+        let sets = layers.iter().map(|layer| layer.iter().filter(|set| !is_pin(set)).cloned().collect()).collect();
+        catalog.instance(&Choice { variants: Vec::new(), sets }).map(Arc::new)
+    }
+
     fn noting<T>(&self, what: &str, result: Result<T>) -> Option<T> {
         result.map_err(|error| self.notes.borrow_mut().push(format!("{what}: {}", error.summary()))).ok()
     }
@@ -187,11 +203,12 @@ impl<'a> Outcome<'a> {
             Reading::GridObjective => self.solved.optimum().map(|optimum| optimum.grid_objective),
             Reading::Relax(control) => calendar::relax(&calendar::phases(run, control, false)?),
             Reading::R0 => self
-                .noting("R0 has no value", reproduction(instance, self.progress)?.map_err(Error::failed))
+                .noting("R0 has no value", reproduction(&*self.frozen()?, self.progress)?.map_err(Error::failed))
                 .map(|found| found.value),
             Reading::Endemic(node) => self.endemic().map(|point| {
                 let control = |var: Var| {
-                    instance.model.controls[var.index()].pinned.unwrap_or(instance.model.controls[var.index()].baseline)
+                    let control = &instance.model.controls[var.index()];
+                    control.pinned.filter(|_| run.system.drive != Drive::Baseline).unwrap_or(control.baseline)
                 };
                 instance.model.graph.evaluate(&[node], |var| match var {
                     Var::State(state) => point.state[state as usize],
@@ -295,8 +312,12 @@ impl<'a> Outcome<'a> {
     /// The disease-free state that R0 would use, and the equilibria.
     fn equilibria(&self) -> Option<&(Option<Vec<f64>>, Equilibria)> {
         let find = || {
-            let healthy = disease_free(self.instance(), self.progress)?.ok();
-            equilibria(self.instance(), healthy.as_deref(), self.progress).map(|found| (healthy, found))
+            let instance = self.frozen()?;
+            if instance.initial.len() > LARGEST_DENSE {
+                return Err(Error::failed(format!("they are not sought in a model of over {LARGEST_DENSE} states")));
+            }
+            let healthy = disease_free(&instance, self.progress)?.ok();
+            equilibria(&instance, healthy.as_deref(), self.progress).map(|found| (healthy, found))
         };
         self.equilibria.get_or_init(|| self.noting("no equilibria", find())).as_ref()
     }

@@ -150,3 +150,50 @@ fn the_brusselator_has_its_hopf_point_at_one_plus_a_squared() {
     assert_close(&hopf["value"], 3.25, 1e-7);
     assert_close(&hopf["period"], TAU / 1.5, 1e-7);
 }
+
+/// Every city has the same numbers, so the network's endemic point is that of one SIS city.
+#[test]
+fn the_total_of_a_network_is_found() {
+    let cities: String = (0..20).map(|city| format!("c{city}\n")).collect();
+    let links: String =
+        (0..20).map(|i| format!("c{i},c{},0.05\nc{i},c{},0.02\n", (i + 1) % 20, (i + 7) % 20)).collect();
+    let folder = model(
+        r#"time.end = 10
+        sets.city = { csv = "cities.csv", column = "id" }
+        parameters."trips[city, city]" = { csv = "links.csv", key = ["from", "to"], column = "rate" }
+        states = { "S[city]" = 0.99, "I[city]" = 0.01 }
+        model.infected = ["I"]
+        model.equations = """
+        S[i] -> I[i] : 0.5 * S[i] * I[i]
+        I[i] -> S[i] : 0.2 * I[i]
+        S[i] -> S[j] : trips[i, j] * S[i]
+        I[i] -> I[j] : trips[i, j] * I[i]
+        """"#,
+    );
+    let folder = folder.with("cities.csv", format!("id\n{cities}")).with("links.csv", format!("from,to,rate\n{links}"));
+    let report = folder.json("equilibria m.toml");
+    let endemic = equilibrium(&report, &[[0.4; 20], [0.6; 20]].concat(), 1e-9);
+    assert_eq!((&endemic["stability"], &endemic["family"]), (&"stable".into(), &false.into()));
+}
+
+#[test]
+fn a_capacity_far_above_the_run_is_found_and_a_triple_root_is_listed_once() {
+    let roots = |rate: &str| model(&DECAY.replace("-k * x", rate)).json("equilibria m.toml");
+    assert_eq!(equilibrium(&roots("k * x * (1 - x / 1e9)"), &[1e9], 1e-9)["stability"], "stable");
+    assert_eq!(list(&roots("-k * x^3")["equilibria"]).len(), 1);
+}
+
+#[test]
+fn the_baseline_of_r0_and_of_the_endemic_point_frees_a_pinned_control() {
+    let folder = model(
+        r#"time.end = 10
+        states = { S = 0.99, I = 0.01 }
+        controls.u = { min = 0, max = 1 }
+        model = { infected = ["I"], equations = "S -> I : 0.5 * (1 - u) * S * I\nI -> S : 0.1 * I" }
+        metrics = { pinned = "r0()", free = "baseline(r0())", cases = "baseline(endemic(I))" }"#,
+    );
+    let metrics = &folder.json("run m.toml --set u=0.5")["metrics"];
+    for (name, expected) in [("pinned", 2.5), ("free", 5.0), ("cases", 0.8)] {
+        assert_close(&metrics[name], expected, 1e-9);
+    }
+}

@@ -114,3 +114,23 @@ fn the_optimiser_honours_inputs_and_timed_events() {
     assert_close(&optimum["objective"], 3.7 / 16.0 + 3.6 / 4.0 + 2.7 / 8.0, 1e-5);
     assert_all_close(&optimum["series"]["u"], &[0.25, 0.5, 0.25], 1e-4);
 }
+
+const SAWTOOTH: &str = r#"
+    time.end = 10
+    states = { x = 1, resets = 0 }
+    model.equations = "x' = 0.3 * x"
+    events = [{ when = "x > 6", set = { x = 1 } }, { when = "x > 6", set = { resets = "resets + 1" } }]
+"#;
+
+#[test]
+fn an_event_fires_although_an_earlier_one_undoes_its_condition() {
+    let series = &model(SAWTOOTH).json("run m.toml --at 10")["series"];
+    assert_close(&series["resets"][0], 1.0, 0.0);
+    assert_close(&series["x"][0], 3f64.exp() / 6.0, 1e-8);
+}
+
+#[test]
+fn a_jump_on_a_condition_is_not_taken_for_a_methods_error() {
+    let rows = &model(SAWTOOTH).json("compare m.toml --methods rk4 --steps 0.1,0.05")["rows"];
+    assert_near(&rows[1]["order"], 4.0, 0.3);
+}
