@@ -1,7 +1,7 @@
 //! Refining one candidate until it settles, and checking it against an accurate integration.
 
 use super::ddp::Ending;
-use super::failure::infeasible;
+use super::failure::{infeasible, left_domain};
 use super::optimum::{Evidence, Optimum};
 use super::refine::Review;
 use super::settle::{Candidate, Precision};
@@ -65,7 +65,7 @@ impl Candidate {
         self.plan = self.plan.split(pieces, &self.problem.mixed());
         // The prices carry over, so the penalty may start light again. A heavy one pins the narrow cells' controls, whose own cost is slight.
         let heaviest = match self.problem.mixed() {
-            mixed if mixed.is_empty() => 1e8,
+            mixed if mixed.is_empty() => 100.0,
             mixed if mixed.contains(&false) => 10.0,
             _ => 0.1,
         };
@@ -146,9 +146,7 @@ impl Candidate {
             match self.ending {
                 Ending::Unbounded => return Err(self.unbounded()),
                 _ if self.trace.merit.is_infinite() => {
-                    return Err(Error::failed(
-                        "the optimiser did not converge: on a finer grid the trajectory is not finite",
-                    ));
+                    return Err(left_domain());
                 }
                 _ if !self.feasible && round > 1 && self.violation() > KEPT => {
                     return Err(infeasible(self.clone(), progress)?);
@@ -170,7 +168,9 @@ impl Candidate {
         let moved =
             change.map_or(String::new(), |change| format!(", and the last refinement moved the cost by {change:.1e}"));
         let help = match () {
-            () if review.drift > 0.1 => {
+            () if review.drift > 0.1
+                || (self.ending == Ending::Converged && change.is_some_and(|change| change < 1e-8)) =>
+            {
                 "the model magnifies errors so much that no schedule fixed in advance can be replayed; shorten the run"
             }
             () if self.problem.plant.has_jumps => {
@@ -229,6 +229,9 @@ impl Candidate {
         if !optimum.limits.is_empty() && self.steepest_parameter() > 0.05 {
             optimum.warnings.push("the shadow prices did not settle with the chosen parameters; to price a limit, move it and solve again".into());
         }
+        if !optimum.limits.is_empty() && only_grazes_zero(&optimum) {
+            optimum.run.solution.negatives.clear();
+        }
         if !evidence.rivals.is_empty() {
             let rivals: Vec<String> = evidence.rivals.iter().map(|&rival| significant(rival, 5)).collect();
             optimum.warnings.push(format!(
@@ -243,12 +246,25 @@ impl Candidate {
     }
 }
 
+/// A limit such as `x >= 0` is kept only to its tolerance, which is no cause for a warning.
+fn only_grazes_zero(optimum: &Optimum) -> bool {
+    let (curve, instance) = (&optimum.run.solution.curve, optimum.run.instance());
+    let last = optimum.run.states_at(instance.end);
+    (0..last.len()).filter(|&state| instance.is_population(state)).all(|state| {
+        let values = (0..curve.len()).map(|piece| curve.node(piece)[state]).chain([last[state]]);
+        let (low, high) = values.fold((0.0f64, 0.0f64), |(low, high), value| (low.min(value), high.max(value)));
+        low >= -2.0 * KEPT * high
+    })
+}
+
 fn disagreement(optimum: &Optimum) -> Error {
     let passed = optimum
         .worst_limit()
         .filter(|limit| limit.violation > KEPT)
         .map_or(String::new(), |limit| format!(" and passes a limit by {:.1e} of its scale", limit.violation));
     let (grid, accurate) = (number(optimum.grid_objective), number(optimum.objective));
-    Error::failed(format!("the optimiser did not converge: its grid gives {grid}, but the same schedule integrated accurately gives {accurate}{passed}"))
-        .help("the model may jump with a state, or magnify errors too much; smooth it, or shorten the run")
+    Error::failed(format!(
+        "the optimiser did not converge: its grid gives {grid}, but the same schedule integrated accurately gives {accurate}{passed}"
+    ))
+    .help("the model may jump with a state, or magnify errors too much; smooth it, or shorten the run")
 }

@@ -9,6 +9,8 @@ use crate::base::{Progress, Result};
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e10;
+/// Short first steps run down the start's own valley, where a full one may leap into the next.
+const CAUTIOUS_DAMPING: f64 = 30.0;
 
 /// How an attempt to improve a plan ended.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -58,7 +60,9 @@ pub fn improve(
     let bounds = problem.bounds(plan)?;
     let (n, width) = (problem.plant.n, plan.width());
     let (mut policy, mut adjoint, mut trial) = (Policy::default(), Adjoint::default(), Trace::default());
-    let (mut damping, mut adapted_at) = (LEAST_DAMPING, trace.merit);
+    let is_cautious = std::mem::take(&mut problem.is_cautious);
+    let (mut damping, mut adapted_at) = (if is_cautious { CAUTIOUS_DAMPING } else { LEAST_DAMPING }, trace.merit);
+    let is_boxed = bounds.iter().flatten().all(|bound| bound.is_finite());
     for iteration in 1..=most {
         progress.check()?;
         *iterations += 1;
@@ -90,7 +94,8 @@ pub fn improve(
                 }
             });
             let predicted = alpha * policy.slope + alpha * alpha * policy.curvature;
-            if trial.merit - trace.merit <= 1e-4 * predicted.min(0.0) + 1e-14 * size {
+            let has_exploded = is_boxed && trial.gross > 1e6 * size.max(problem.cost_scale);
+            if !has_exploded && trial.merit - trace.merit <= 1e-4 * predicted.min(0.0) + 1e-14 * size {
                 accepted = Some(alpha);
                 plan.values = values;
                 std::mem::swap(trace, &mut trial);
@@ -117,6 +122,7 @@ pub fn improve(
             return Ok(Ending::Converged);
         }
         damping = match accepted {
+            Some(1.0) if is_cautious && damping > 0.1 => damping / 3.0,
             Some(1.0) => (damping / 10.0).max(LEAST_DAMPING),
             Some(0.5) => damping,
             Some(alpha) => (damping / alpha).clamp(1e-6, MOST_DAMPING),

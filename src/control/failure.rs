@@ -49,6 +49,11 @@ pub fn infeasible(mut nearest: Candidate, progress: &Progress) -> Result<Error> 
     ))
 }
 
+pub fn left_domain() -> Error {
+    Error::failed("the optimiser did not converge: its plans lead to where the model is not finite")
+        .help("keep the states clear of that with a limit such as `final(x) >= 0.01`, or narrow the controls' bounds")
+}
+
 pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
     let model = &nearest.run.instance().model;
     let Some((worst, objective)) = nearest.worst_limit().zip(model.objective.as_ref()) else {

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::converge::FIRST_ROUNDING;
 use super::ddp::Ending;
-use super::failure::infeasible;
+use super::failure::{infeasible, left_domain};
 use super::optimum::{Evidence, Optimum};
 use super::plan::Plan;
 use super::settle::{Candidate, Precision};
@@ -14,7 +14,7 @@ use super::shooting::Problem;
 use super::starts::{GUESSES, MORE_GUESSES, TIMID_GUESSES, coarse_plan, scale, starts};
 use crate::base::text::{number, plural};
 use crate::base::{Error, Progress, Result};
-use crate::model::{Drive, Instance, Model};
+use crate::model::{Drive, Instance};
 use crate::ode::{Settings, System, Trajectory};
 
 /// Coarse costs closer than this are taken for the same optimum.
@@ -22,10 +22,13 @@ const SAME: f64 = 2e-4;
 /// A coarse cost this close to the best may still win on a finer grid.
 const CONTENDER: f64 = 0.01;
 
+/// Where the first starts took less work than this, about a millisecond, more are always tried.
+const CHEAP: usize = 100_000;
+
 /// The last answer, from which to start after a small change.
 #[derive(Clone)]
 pub struct WarmStart {
-    model: Arc<Model>,
+    instance: Arc<Instance>,
     plan: Plan,
     /// The cells of the answer that it descends from; each warm start can only add to them.
     first_cells: usize,
@@ -52,7 +55,7 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
     if optima.is_empty() {
         optima.push(rescue(tried, progress)?);
     }
-    let lowest = optima[0].trace.cost + CONTENDER * optima[0].size();
+    let (coarse_best, lowest) = (optima[0].trace.cost, optima[0].trace.cost + CONTENDER * optima[0].size());
     let mut rivals: Vec<f64> = optima
         .iter()
         .filter(|other| other.trace.cost > lowest && other.ending == Ending::Converged && !other.problem.plant.rounded)
@@ -73,6 +76,8 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
     iterations += refined.iter().map(|refined| refined.0.iterations).sum::<usize>();
     progress.check()?;
     refined.sort_by(|a, b| a.0.trace.cost.total_cmp(&b.0.trace.cost));
+    // A gap between coarse costs means little beside a coarse grid's own error.
+    rivals.retain(|rival| rival - coarse_best > (coarse_best - refined[0].0.trace.cost).abs());
     rivals.extend(refined[1..].iter().filter(|other| other.1.is_ok()).map(|other| other.0.trace.cost));
     let (mut best, evidence) = refined.swap_remove(0);
     rivals.retain(|rival| rival - best.trace.cost > SAME * best.size().max(1e-2 * best.problem.cost_scale));
@@ -83,16 +88,16 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
         progress,
     )?;
     let first_cells = warm.map_or(best.plan.cells.len(), |warm| warm.first_cells);
-    optimum.warm = Some(WarmStart { model: best.problem.instance.model.clone(), plan: best.plan, first_cells });
+    optimum.warm = Some(WarmStart { instance: best.problem.instance.clone(), plan: best.plan, first_cells });
     Ok(optimum)
 }
 
 /// Solves roughly from each first guess, and gives the problem its scales.
 fn explore(problem: &mut Problem, progress: &Progress) -> Result<Vec<Candidate>> {
     let coarse = coarse_plan(problem)?;
-    let mut tried = starts(problem, &coarse, &GUESSES, 0)?;
+    let mut tried = starts(problem, &coarse, &GUESSES, 0, false)?;
     if tried.iter().filter(|start| start.trace.merit.is_finite()).count() < 2 {
-        tried.extend(starts(problem, &coarse, &TIMID_GUESSES, 0)?);
+        tried.extend(starts(problem, &coarse, &TIMID_GUESSES, 0, true)?);
     }
     scale(problem, &tried)?;
     progress.report(None, || format!("trying {}", plural(tried.len(), "start")));
@@ -102,7 +107,12 @@ fn explore(problem: &mut Problem, progress: &Progress) -> Result<Vec<Candidate>>
     tried = solve(tried)?;
     let is_linear = (0..coarse.ends.len()).any(|control| !coarse.is_sloped(control));
     if is_linear || distinct(&tried).len() != 1 || !tried[0].chosen().0.is_empty() {
-        tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, GUESSES.len())?)?);
+        tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, GUESSES.len(), false)?)?);
+    }
+    let work: usize = tried.iter().map(|start| start.iterations * start.plan.substeps()).sum();
+    let is_cheap = !coarse.implicit && work * problem.width().pow(2) < CHEAP;
+    if is_cheap || (distinct(&tried).len() > 1 && tried[0].uses_second_derivatives()) {
+        tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, tried.len(), true)?)?);
     }
     let story = |start: &Candidate| {
         format!("{} in {}", number(start.sign() * start.trace.cost), plural(start.iterations, "iteration"))
@@ -128,22 +138,48 @@ fn solve_roughly(mut start: Candidate, scaled: &Problem, progress: &Progress) ->
     start.problem.take_scales(scaled);
     start.problem.round_kinks(&start.plan, &start.trace, FIRST_ROUNDING);
     start.forget_prices();
-    loop {
-        let mut solved = start.clone();
+    let (mut heavier, has_limits) = (start.clone(), start.limits().next().is_some());
+    let mut has_lost_way = false;
+    let solved = loop {
+        let mut solved = heavier.clone();
         solved.settle(Precision::ROUGH, progress)?;
+        let is_lost = has_limits && (solved.trace.merit.is_infinite() || solved.ending == Ending::Stalled);
         let has_escaped = !solved.feasible && solved.trace.cost < start.trace.cost && solved.violation() > 1e-3;
-        if !has_escaped || start.plan.penalty > 1e4 {
-            return Ok(solved);
+        has_lost_way |= is_lost;
+        if !(is_lost || has_escaped) || heavier.plan.penalty > 1e4 {
+            break solved;
         }
-        start.plan.penalty *= 1e3;
-        start.trace = start.problem.roll(&start.plan);
+        heavier.plan.penalty *= 1e3;
+        heavier.trace = heavier.problem.roll(&heavier.plan);
+    };
+    if !has_lost_way || start.problem.at_end.iter().all(|limit| limit.equal) {
+        return Ok(solved);
     }
+    aim_at_end_limits(&mut start, progress)?;
+    start.settle(Precision::ROUGH, progress)?;
+    Ok(if start.feasible && !(solved.feasible && solved.trace.cost < start.trace.cost) { start } else { solved })
+}
+
+/// Solves with the end conditions as equalities. An inequality is invisible until it is passed, and an unstable model
+/// may pass it and leave its domain within the shortest step.
+fn aim_at_end_limits(start: &mut Candidate, progress: &Progress) -> Result<()> {
+    let true_limits = start.problem.at_end.clone();
+    start.problem.at_end.iter_mut().for_each(|limit| limit.equal = true);
+    start.forget_prices();
+    start.settle(Precision::ROUGH, progress)?;
+    start.problem.at_end = true_limits;
+    start.trace = start.problem.roll(&start.plan);
+    Ok(())
 }
 
 impl WarmStart {
+    /// The very same problem is solved afresh, so that every view of it shows the digits that a command prints.
     fn fits(&self, cold: &Candidate) -> bool {
-        let same = Arc::ptr_eq(&self.model, &cold.problem.instance.model) && self.plan.ends == cold.plan.ends;
-        same && 2 * self.plan.cells.len() < 3 * self.first_cells
+        let (old, new) = (&self.instance, &cold.problem.instance);
+        let alike = Arc::ptr_eq(&old.model, &new.model) && self.plan.ends == cold.plan.ends;
+        alike
+            && (&old.values, &old.initial, old.end) != (&new.values, &new.initial, new.end)
+            && 2 * self.plan.cells.len() < 3 * self.first_cells
     }
 
     /// The last answer, improved, unless the cold starts have found a better valley.
@@ -171,8 +207,12 @@ fn distinct(tried: &[Candidate]) -> Vec<&Candidate> {
 /// No start met the limits. A finer grid may; if not, the error says how near one can come.
 fn rescue(tried: Vec<Candidate>, progress: &Progress) -> Result<Candidate> {
     let instance = tried[0].problem.instance.clone();
+    let has_moved = tried.iter().any(|start| start.iterations > 0);
     let finite = tried.into_iter().filter(|start| start.trace.merit.is_finite());
     let Some(mut nearest) = finite.min_by(|a, b| a.violation().total_cmp(&b.violation())) else {
+        if has_moved {
+            return Err(left_domain());
+        }
         Trajectory::solve(System::new(instance, Drive::Plain), Settings::default(), progress)?.complete()?;
         return Err(Error::failed("no first guess gives a finite cost")
             .help("check the objective at the controls' bounds, or narrow the bounds"));

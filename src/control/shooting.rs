@@ -87,6 +87,8 @@ pub struct Problem {
     pub at_end: Vec<Limit>,
     /// A typical cost, which weighs the penalties.
     pub cost_scale: f64,
+    /// The next descent begins with short steps.
+    pub is_cautious: bool,
     pub fastest: FastestRate,
     /// For each map: its value, its Jacobian and, once needed, its Hessian.
     evaluators: Vec<(Evaluator, Evaluator, Option<Evaluator>)>,
@@ -133,6 +135,7 @@ impl Problem {
                 .collect(),
             at_end: plant.at_end.iter().map(|&index| limit(index, false)).collect(),
             cost_scale: 1.0,
+            is_cautious: false,
             fastest: FastestRate::new(plant.n),
             evaluators: plant.maps.iter().map(|map| (map.value.bind(values), map.first.1.bind(values), None)).collect(),
             bend: plant.bend.bind(values),

@@ -14,14 +14,16 @@ use super::plan::layout;
 use super::settle::{Candidate, Precision};
 use super::shooting::Problem;
 use super::starts::scale;
+use super::substeps::Accuracy;
 use crate::base::text::{number, plural};
 use crate::base::{Error, Progress, Result};
 use crate::model::Drive;
 
 const MOST_STAGES: usize = 30;
 const MOST_DAYS: f64 = 4000.0;
-/// Up to this many stages every start is searched; past it the starts differ little.
-const THOROUGH: usize = 5;
+/// Up to this many stages every start is searched; past it the starts differ little. The second is for a problem with
+/// limits, where each start costs far more.
+const THOROUGH: [usize; 2] = [5, 4];
 const SEARCHING: Precision = Precision { gain: 1e-7, always: 1e-4, at_end: 1e-5 };
 
 /// One change alone; and, since a limit makes narrow valleys, two neighbours together or apart.
@@ -56,7 +58,7 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
     for count in 1..=stages.min(days.count()) {
         progress.report(Some((count - 1) as f64 / stages as f64), || format!("planning {}", plural(count, "stage")));
         let mut starts: Vec<Staged> = best.iter().map(|fewer| days.with_one_more(fewer)).collect();
-        let styles = if (2..=THOROUGH).contains(&count) { 4 } else { 1 };
+        let styles = if (2..=THOROUGH[usize::from(blank.limits().next().is_some())]).contains(&count) { 4 } else { 1 };
         for style in 0..styles {
             let edges = days.smooth.iter().map(|smooth| days.first_edges(smooth, count, style)).collect();
             if starts.iter().all(|start| start.edges != edges) {
@@ -221,8 +223,13 @@ impl Days {
                 .zip(levels)
                 .for_each(|(own, &level)| own.iter().for_each(|&at| candidate.plan.values[at] = level));
             candidate.trace = candidate.problem.roll(&candidate.plan);
+            // So far below the smooth optimum, it is the integration that has exploded.
+            if candidate.trace.cost < -1e3 * candidate.problem.cost_scale {
+                candidate.trace.merit = f64::INFINITY;
+            }
         };
         apply(candidate, &levels);
+
         let mut beaten = false;
         candidate.meet_limits(precision, |candidate, gain| {
             progress.check()?;
@@ -249,6 +256,18 @@ impl Days {
         Ok(())
     }
 
+    /// The substeps were fitted to another trajectory, so they are checked against the new one.
+    fn level_afresh(&self, staged: &mut Staged, progress: &Progress) -> Result<()> {
+        for _ in 0..2 {
+            self.level(staged, SEARCHING, f64::INFINITY, progress)?;
+            let Candidate { problem, plan, trace, .. } = &mut staged.candidate;
+            if !problem.fit_substeps(plan, trace, Accuracy::ROUGH) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
     /// Moves changes from `first` on, each by its share of `by`, keeping the levels.
     fn shifted(&self, staged: &Staged, &(control, first, shares): &Move, by: isize) -> Option<Staged> {
         let mut edges = staged.edges.clone();
@@ -267,7 +286,7 @@ impl Days {
 
     fn search(&self, mut best: Staged, progress: &Progress) -> Result<Staged> {
         best.candidate.forget_prices();
-        self.level(&mut best, SEARCHING, f64::INFINITY, progress)?;
+        self.level_afresh(&mut best, progress)?;
         let shapes = &SHAPES[..if best.candidate.limits().next().is_some() { SHAPES.len() } else { 1 }];
         let mut moves: Vec<Move> = Vec::new();
         for (control, edges) in best.edges.iter().enumerate() {
@@ -283,6 +302,7 @@ impl Days {
             let mut paid = None;
             for by in [stride, -stride] {
                 let Some(mut trial) = self.shifted(&best, &moves[turn], by) else { continue };
+
                 if !best.candidate.feasible {
                     trial.candidate.forget_prices();
                 }
@@ -303,6 +323,7 @@ impl Days {
                 break;
             }
         }
+        self.level_afresh(&mut best, progress)?;
         Ok(best)
     }
 
@@ -324,7 +345,12 @@ impl Days {
                 best.candidate.fit_closely();
                 self.level(&mut best, Precision::FINE, f64::INFINITY, progress)?;
             }
-            let answer = best.candidate.answer(evidence.clone(), false, progress)?;
+            let mut answer = best.candidate.answer(evidence.clone(), false, progress)?;
+            let ([low, high], values) = (&self.bounds, &best.candidate.plan.values);
+            // With every level on a bound, none can answer a move of the limit, which then has no price.
+            if (0..values.len()).all(|at| values[at] <= low[at] || values[at] >= high[at]) {
+                answer.limits.iter_mut().filter(|limit| limit.price != 0.0).for_each(|limit| limit.price = f64::NAN);
+            }
             attempts += 1;
             match answer.worst_limit().map_or(0.0, |limit| limit.violation) {
                 kept if kept <= KEPT / 2.0 || (attempts > 3 && kept <= KEPT) => return Ok(answer),

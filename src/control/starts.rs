@@ -50,9 +50,18 @@ pub fn coarse_plan(problem: &mut Problem) -> Result<Plan> {
     Ok(problem.plan(nodes, layout(sloped)))
 }
 
-/// `first` numbers these among all the guesses, so that each tries other values of the chosen parameters.
-pub fn starts(problem: &Problem, coarse: &Plan, guesses: &[Guess], first: usize) -> Result<Vec<Candidate>> {
+/// `first` numbers these among all the guesses, so that each tries other values of the chosen parameters. Cautious
+/// starts take short first steps, and the later ones set out from further where a bound is missing.
+pub fn starts(
+    problem: &Problem,
+    coarse: &Plan,
+    guesses: &[Guess],
+    first: usize,
+    is_cautious: bool,
+) -> Result<Vec<Candidate>> {
     let (instance, [low, high]) = (&problem.instance, problem.clone().bounds(coarse)?);
+    let is_far = is_cautious && first > 0;
+    let reach = if is_far { 4.0 } else { 1.0 };
     let start = |(number, &(early, until, late)): (usize, &Guess)| {
         let mut plan = coarse.clone();
         for (at, value) in plan.values.iter_mut().enumerate() {
@@ -63,12 +72,15 @@ pub fn starts(problem: &Problem, coarse: &Plan, guesses: &[Guess], first: usize)
             };
             *value = match (low[at].is_finite(), high[at].is_finite()) {
                 (true, true) => low[at] + place * (high[at] - low[at]),
-                (true, false) => low[at] + place.powi(3),
-                (false, true) => high[at] - place.powi(3),
+                (true, false) => low[at] + reach * place.powi(3),
+                (false, true) => high[at] - reach * place.powi(3),
+                (false, false) if is_far => reach * place,
                 (false, false) => 2.0 * place - 1.0,
             };
         }
-        with_parameters(Candidate::new(problem.clone(), plan)?, first + number)
+        let mut start = with_parameters(Candidate::new(problem.clone(), plan)?, first + number)?;
+        start.problem.is_cautious = is_cautious;
+        Ok(start)
     };
     guesses.par_iter().enumerate().map(start).collect()
 }

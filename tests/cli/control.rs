@@ -210,3 +210,34 @@ fn an_undated_calendar_is_refused_as_icalendar_and_leaves_no_file() {
     folder.run("calendar sir -o plan.ics").exits(2).says(&["date"]);
     assert_eq!(folder.path().read_dir().unwrap().count(), 0);
 }
+
+/// The stirred tank of Luus (2000), whose local optimum 0.24443 draws every full Newton step.
+#[test]
+fn a_cautious_start_finds_the_valley_that_bold_ones_leap_over() {
+    let folder = model(
+        r#"time.end = 0.78
+        states = { x = 0.09, y = 0.09 }
+        controls.u = {}
+        objective.minimize = "integral(x^2 + y^2 + 0.1 * u^2)"
+        model.signed = ["x", "y"]
+        model.equations = """
+        reaction = (y + 0.5) * exp(25 * x / (x + 2))
+        x' = reaction - (2 + u) * (x + 0.25)
+        y' = 0.5 - y - reaction
+        """"#,
+    );
+    assert_close(&folder.json("optimize m.toml")["objective"], 0.133094, 1e-4);
+}
+
+#[test]
+fn a_schedule_that_cannot_be_replayed_is_no_answer() {
+    let unstable = REGULATOR.replace("x' = u", "x' = x + u").replace("end = 1", "end = 50");
+    model(&unstable).run("optimize m.toml").exits(1).prints_nothing().says(&["magnifies errors"]);
+}
+
+/// A linear price on an unbounded control makes one jump at the start the cheapest.
+#[test]
+fn an_impulse_is_no_answer() {
+    let impulse = REGULATOR.replace("{}", "{ min = 0 }").replace("x' = u", "x' = -u * x").replace("u^2", "0.1 * u");
+    model(&impulse).run("optimize m.toml").exits(1).prints_nothing().says(&["`u` grows without limit"]);
+}

@@ -28,7 +28,7 @@ fn optima_keep_to_their_budgets_of_iterations_and_intervals() {
     for (scenario, iterations, intervals) in [
         ("quarantine", 30.0, 160.0),
         ("dengue-control", 40.0, 135.0),
-        ("cholera", 45.0, 90.0),
+        ("cholera", 96.0, 90.0),
         ("flatten-the-curve", 280.0, 190.0),
         ("quarantine-tests", 230.0, 720.0),
     ] {

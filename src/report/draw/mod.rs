@@ -94,7 +94,7 @@ fn demand(of: &Block, width: usize, pen: Pen) -> [usize; 2] {
     match of {
         Block::Chart(_) | Block::Heat(_) => CHART_HEIGHTS,
         Block::Strips(strips) if strips.bars && strips.rows.len() <= 8 => {
-            [strips.rows.len() + 3, 5 * strips.rows.len() + 3]
+            [strips.rows.len() + 3, (6 * strips.rows.len()).max(16) + 3]
         }
         Block::Strips(strips) => [strips.rows.len().min(5) + 3, strips.rows.len() + 3],
         Block::Table(table) if table.focus.is_some() => [table.rows.len().min(5) + 1, table.rows.len() + 1],

@@ -36,7 +36,7 @@ pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
         let [staged, smooth] = calendar.objectives();
         facts[0].1 = strong(number(staged)).and(format!(
             " ({}% worse than the smooth optimum's {})",
-            significant(100.0 * ((staged - smooth) / smooth).abs(), 2),
+            significant((1e6 * ((staged - smooth) / smooth).abs()).round() / 1e4, 2),
             number(smooth)
         ));
         blocks.extend(
@@ -149,7 +149,12 @@ fn remark(instance: &Instance, plan: &ControlPlan) -> String {
     let when = |t: f64| time(instance, t).line().text();
     match at_max[..] {
         [] if plan.phases.iter().all(|phase| phase.level == Level::Min) => "stays at its minimum".into(),
-        [] => "never reaches its maximum".into(),
+        [] => match plan.phases.iter().filter(|phase| phase.level != Level::Min).collect::<Vec<_>>()[..] {
+            [only] if plan.phases.len() > 1 => {
+                format!("never reaches its maximum; acts from {} to {}", when(only.from), when(only.to))
+            }
+            _ => "never reaches its maximum".into(),
+        },
         [.., earlier, last] => format!("eases at {}, returns at {}", when(earlier.to), when(last.from)),
         [only] if only.to == instance.end => "at its maximum to the end".into(),
         [only] if only.from > instance.start => format!("at its maximum from {}", when(only.from)),

@@ -188,6 +188,7 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
         let verb = [["save", "cost"], ["lose", "gain"]][usize::from(maximize)][usize::from(report.price > 0.0)];
         Some(Line::new(&limit.name, Ink::Accent).and(match report.binds.is_empty() {
             true => format!(" does not bind: the closest is {}.", significant(report.quantity, 4)),
+            false if report.price.is_nan() => format!(" binds{when}."),
             false => format!(
                 " binds{when}. Raising {what} by {} would {verb} about {}.",
                 number(step),

@@ -166,6 +166,14 @@ fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     // A command has printed the headline already.
     let mut blocks: Vec<Block> = look.focus.map(|_| headline(found)).into_iter().collect();
     let Ok(reproduction) = &found.reproduction else { return Page::of(blocks) };
+    blocks.extend(
+        found
+            .details
+            .caution
+            .iter()
+            .filter(|_| look.focus.is_some())
+            .map(|caution| Block::text(Line::new(format!("Note: {caution}."), Ink::Warn))),
+    );
     let split = found
         .details
         .split
