@@ -22,8 +22,12 @@ const SAME: f64 = 2e-4;
 /// A coarse cost this close to the best may still win on a finer grid.
 const CONTENDER: f64 = 0.01;
 
-/// Where the first starts took less work than this, about a millisecond, more are always tried.
+/// Where the first starts took less work than this, about a millisecond, cautious ones are tried too; where
+/// they disagree, up to fifty times this.
 const CHEAP: usize = 100_000;
+
+/// Refining afresh in this many iterations, most of them on few cells, is quicker than resuming on the finest grid.
+const QUICK: usize = 10;
 
 /// The last answer, from which to start after a small change.
 #[derive(Clone)]
@@ -32,6 +36,7 @@ pub struct WarmStart {
     plan: Plan,
     /// The cells of the answer that it descends from; each warm start can only add to them.
     first_cells: usize,
+    is_worth_resuming: bool,
 }
 
 /// A problem whose optimum rides along a kink, such as that of `max(I - beds, 0)`, defeats Newton's method. It is
@@ -73,6 +78,7 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
         (candidate, evidence)
     };
     let mut refined: Vec<_> = optima.into_par_iter().map(refine).collect();
+    let is_worth_resuming = warm.is_some() || refined.iter().any(|refined| refined.0.iterations > QUICK);
     iterations += refined.iter().map(|refined| refined.0.iterations).sum::<usize>();
     progress.check()?;
     refined.sort_by(|a, b| a.0.trace.cost.total_cmp(&b.0.trace.cost));
@@ -88,7 +94,8 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
         progress,
     )?;
     let first_cells = warm.map_or(best.plan.cells.len(), |warm| warm.first_cells);
-    optimum.warm = Some(WarmStart { instance: best.problem.instance.clone(), plan: best.plan, first_cells });
+    optimum.warm =
+        Some(WarmStart { instance: best.problem.instance.clone(), plan: best.plan, first_cells, is_worth_resuming });
     Ok(optimum)
 }
 
@@ -110,8 +117,8 @@ fn explore(problem: &mut Problem, progress: &Progress) -> Result<Vec<Candidate>>
         tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, GUESSES.len(), false)?)?);
     }
     let work: usize = tried.iter().map(|start| start.iterations * start.plan.substeps()).sum();
-    let is_cheap = !coarse.implicit && work * problem.width().pow(2) < CHEAP;
-    if is_cheap || (distinct(&tried).len() > 1 && tried[0].uses_second_derivatives()) {
+    let work = work * problem.width().pow(2) * if coarse.implicit { 10 } else { 1 };
+    if work < CHEAP * if distinct(&tried).len() > 1 { 50 } else { 1 } {
         tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, tried.len(), true)?)?);
     }
     let story = |start: &Candidate| {
@@ -176,7 +183,7 @@ impl WarmStart {
     /// The very same problem is solved afresh, so that every view of it shows the digits that a command prints.
     fn fits(&self, cold: &Candidate) -> bool {
         let (old, new) = (&self.instance, &cold.problem.instance);
-        let alike = Arc::ptr_eq(&old.model, &new.model) && self.plan.ends == cold.plan.ends;
+        let alike = self.is_worth_resuming && Arc::ptr_eq(&old.model, &new.model) && self.plan.ends == cold.plan.ends;
         alike
             && (&old.values, &old.initial, old.end) != (&new.values, &new.initial, new.end)
             && 2 * self.plan.cells.len() < 3 * self.first_cells

@@ -17,7 +17,7 @@ fn assert_within(line: &str, budgets: &[(&str, f64)]) {
 #[test]
 fn runs_keep_to_their_budgets_of_steps_and_evaluations() {
     for (scenario, steps, evaluations) in
-        [("sir", 50.0, 880.0), ("quarantine", 133.0, 2400.0), ("dengue", 240.0, 3900.0), ("peru", 19e3, 310e3)]
+        [("sir", 50.0, 880.0), ("quarantine", 133.0, 2400.0), ("dengue", 240.0, 3900.0), ("peru", 4250.0, 98e3)]
     {
         assert_within(&format!("run {scenario}"), &[("/stats/steps", steps), ("/stats/evaluations", evaluations)]);
     }
