@@ -19,7 +19,7 @@ pub struct Comparison {
 impl Comparison {
     pub fn shortened(&self) -> Option<String> {
         let end = number(self.reference.instance().end);
-        self.is_shortened.then(|| format!("this run is so large that the methods were compared only up to t = {end}"))
+        self.is_shortened.then(|| format!("the run is large, so the methods were compared up to t = {end} only"))
     }
 }
 
