@@ -21,7 +21,7 @@ pub struct Answer(study::Answer);
 impl Scenario {
     /// Loads a scenario file, or the built-in of that name.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Catalog::open(Origin::find(path.as_ref())?).map(Study::new).map(Self)
+        Catalog::find(path.as_ref()).map(Study::new).map(Self)
     }
 
     /// Reads a scenario from its text. Its data files are looked for in the current folder.

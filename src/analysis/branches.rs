@@ -11,7 +11,8 @@ use crate::model::Instance;
 use crate::ode::search::bisect;
 
 const LARGEST: usize = 24;
-/// Equilibria are looked for at this many values, and at the present one, so that a branch joined to no other is found too.
+/// Equilibria are looked for at this many values, and at the present one, so that a branch joined to no other is found
+/// too.
 const SEEDS: usize = 25;
 const LONGEST_STEP: f64 = 0.02;
 

@@ -4,6 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::eigen::{Eigenvalue, eigenvalues};
 use super::totals::dependent_rows;
+use crate::base::vector::dot;
 use crate::expr::Evaluator;
 use crate::model::{Dynamics, Instance};
 
@@ -65,9 +66,10 @@ impl Field {
     }
 
     fn bind(instance: &Instance) -> (Evaluator, Evaluator) {
-        let (dynamics, parameter) =
-            (Dynamics::frozen(&instance.model, false), |index: usize| instance.frozen_at(instance.start, index));
-        (dynamics.kernel.bind_with(parameter), dynamics.jacobian().kernel.bind_with(parameter))
+        let dynamics = Dynamics::frozen(&instance.model, false);
+        [&dynamics.kernel, &dynamics.jacobian().kernel]
+            .map(|kernel| instance.bind_frozen(kernel, instance.start))
+            .into()
     }
 
     /// The same structure and scales for other values of the parameters.
@@ -152,7 +154,8 @@ impl Field {
         self.totals.iter().filter(|total| self.active.contains(&total.pivot))
     }
 
-    /// The equations of an equilibrium in the active states, with a total standing in for the rate that it makes redundant.
+    /// The equations of an equilibrium in the active states, with a total standing in for the rate that it makes
+    /// redundant.
     pub fn equations(&mut self, x: &[f64]) -> (DVector<f64>, DMatrix<f64>) {
         let (mut rates, mut jacobian) = (self.rates(x), self.jacobian(x));
         for total in self.active_totals() {
@@ -183,7 +186,8 @@ impl Field {
         self.active.iter().all(|&state| vanishing[state] && x[state].is_finite())
     }
 
-    /// Gives the sinks their values: what a total leaves for them, else their initial ones. One that keeps growing has none.
+    /// Gives the sinks their values: what a total leaves for them, else their initial ones. One that keeps growing has
+    /// none.
     pub fn completed(&mut self, mut x: Vec<f64>) -> Vec<f64> {
         let (vanishing, sinks) =
             (self.vanishing(&x), (0..x.len()).filter(|state| !self.active.contains(state)).collect::<Vec<_>>());
@@ -224,8 +228,4 @@ impl Field {
         };
         eigenvalues(&DMatrix::from_fn(free.len(), free.len(), |i, j| entry(free[i], free[j])))
     }
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }

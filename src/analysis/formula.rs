@@ -17,12 +17,7 @@ pub fn formula(instance: &Instance, split: &Split, found: &Reproduction) -> Opti
         return None;
     }
     let mut graph = split.graph.clone();
-    let control = |var: Var| {
-        instance.value_at(
-            model.controls[var.index()].pinned.unwrap_or(model.controls[var.index()].baseline),
-            instance.start,
-        )
-    };
+    let control = |var: Var| instance.first_value(model.controls[var.index()].plain());
     let value = |var: Var| match var {
         Var::State(_) => found.state[var.index()],
         Var::Control(_) => control(var),

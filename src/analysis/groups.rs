@@ -1,6 +1,8 @@
 //! The Buckingham Pi groups of a model's parameters, and its equations without dimensions.
 
-use super::dimensions::{Base, Dimension, Dimensions, Exponent, infer, monomial};
+use super::dimension::{Base, Dimension, Exponent, monomial};
+use super::inference::{Dimensions, infer};
+use crate::base::vector::extent;
 use crate::base::{Error, Result, Text};
 use crate::expr::syntax::Word;
 use crate::expr::{Id, Node, Var};
@@ -119,11 +121,9 @@ pub fn scale(instance: &Instance, by: &[Text]) -> Result<Scaling> {
 fn values(instance: &Instance, family: usize) -> Vec<f64> {
     instance
         .model
-        .slots
-        .iter()
-        .zip(&instance.values)
-        .filter(|slot| slot.0.element.is_some_and(|element| element.0 == family))
-        .map(|slot| *slot.1)
+        .parameters()
+        .filter(|parameter| parameter.1 == family)
+        .map(|(slot, ..)| instance.values[slot])
         .collect()
 }
 
@@ -139,10 +139,7 @@ pub fn value(instance: &Instance, group: &Product) -> Option<[f64; 2]> {
         _ => None,
     };
     let (factor, own) = (group[1..].iter().map(power).product::<Option<f64>>()?, values(instance, group[0].0));
-    Some([
-        own.iter().map(|value| value * factor).reduce(f64::min)?,
-        own.iter().map(|value| value * factor).reduce(f64::max)?,
-    ])
+    (!own.is_empty()).then(|| extent(own.iter().map(|value| value * factor)))
 }
 
 /// In the scaled variables the equations are the same, with each scale 1 and each other parameter its group.

@@ -2,14 +2,16 @@
 
 pub(crate) mod branches;
 pub(crate) mod compare;
-pub(crate) mod dimensions;
+mod dimension;
 mod eigen;
 pub(crate) mod equilibria;
 mod field;
 mod formula;
 pub(crate) mod groups;
+mod inference;
 pub(crate) mod phase_plane;
 pub(crate) mod reproduction;
 mod roots;
 mod split;
 mod totals;
+mod verdict;

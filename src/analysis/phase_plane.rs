@@ -2,6 +2,7 @@
 
 use super::equilibria::Equilibrium;
 use super::field::Field;
+use crate::base::vector::dot;
 use crate::ode::Trajectory;
 
 const CELLS: usize = 160;
@@ -36,7 +37,7 @@ pub fn phase_plane(run: &Trajectory, equilibria: &[Equilibrium]) -> Option<Phase
         let mut x = instance.initial.clone();
         (x[states[0]], x[states[1]]) = (coordinate(0, (node % CELLS) as f64), coordinate(1, (node / CELLS) as f64));
         for total in totals.iter().filter(|total| !states.contains(&total.pivot)) {
-            x[total.pivot] += total.value - total.weights.iter().zip(&x).map(|(weight, x)| weight * x).sum::<f64>();
+            x[total.pivot] += total.value - dot(&total.weights, &x);
         }
         let rates = field.rates(&x);
         states.map(|state| rates[state])

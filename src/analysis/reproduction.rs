@@ -75,18 +75,15 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
         return Ok(Err(format!("no term was recognised as new infections; {POINTER}")));
     }
     Ok(disease_free(instance, progress)?.and_then(|state| {
-        let rates = Dynamics::frozen(model, false).kernel.bind_with(|index| instance.frozen_at(t, index)).values(
-            0.0,
-            &state,
-            &[],
-        );
+        let rates = instance.bind_frozen(&Dynamics::frozen(model, false).kernel, t).values(0.0, &state, &[]);
         if let Some(&fed) = split.infected.iter().find(|&&infected| rates[infected] != 0.0 || state[infected] != 0.0) {
             let (name, rate) = (&model.states[fed].name, number(rates[fed]));
             return Err(format!("there is no disease-free state: with no infection `{name}` still changes at {rate}"));
         }
         if let Some((carrier, fed)) = hidden_carrier(instance, &state) {
             return Err(format!(
-                "`{carrier}` feeds `{fed}` with no infection present; if by relapse, `{carrier}` belongs in `infected`, and if by imported cases, there is no disease-free state"
+                "`{carrier}` feeds `{fed}` with no infection present; if by relapse, `{carrier}` belongs in \
+                 `infected`, and if by imported cases, there is no disease-free state"
             ));
         }
         let matrices = matrices(instance, &split, t, &state);
@@ -121,8 +118,7 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
 /// An uninfected state that the infected feed and that feeds them in turn, as the recovered do where they relapse.
 fn hidden_carrier<'a>(instance: &'a Instance, state: &[f64]) -> Option<(&'a str, &'a str)> {
     let (states, dynamics) = (&instance.model.states, Dynamics::frozen(&instance.model, false));
-    let slopes =
-        dynamics.jacobian().kernel.bind_with(|index| instance.frozen_at(instance.start, index)).values(0.0, state, &[]);
+    let slopes = instance.bind_frozen(&dynamics.jacobian().kernel, instance.start).values(0.0, state, &[]);
     let links = || dynamics.jacobian().pattern.iter().zip(&slopes).filter(|entry| *entry.1 > 0.0).map(|entry| *entry.0);
     let is_fed = |carrier: usize| links().any(|(row, column)| row == carrier && states[column].infected);
     let (fed, carrier) =
@@ -148,7 +144,8 @@ fn matrices(instance: &Instance, split: &Split, t: f64, state: &[f64]) -> [Vec<(
 fn radius(size: usize, [f, v]: &[Vec<(usize, usize, f64)>; 2]) -> Finding<(f64, bool)> {
     let trapped = || {
         format!(
-            "without new infections the infected states do not all empty, so R0 has no finite value; give them a way out, or {POINTER}"
+            "without new infections the infected states do not all empty, so R0 has \
+             no finite value; give them a way out, or {POINTER}"
         )
     };
     if size > LARGEST_DENSE {
@@ -224,10 +221,17 @@ pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -
         (model.states[state].name.clone(), instance.print(&split.graph, new, &definitions))
     };
     let split_text = split.infected.iter().zip(&split.new).take(24).map(describe).collect();
+    let caution = |state: usize| {
+        let name = &model.states[state].name;
+        format!(
+            "a negative term of `{name}` looks like a cut in its new infections, \
+     but R0 counts it in V; to net it off, {POINTER}"
+        )
+    };
     Ok(Details {
         split: split_text,
         formula: formula(instance, &split, found),
-caution: split.offset.map(|state| format!("a negative term of `{}` looks like a cut in its new infections, but R0 counts it in V; to net it off, {POINTER}", model.states[state].name)),
+        caution: split.offset.map(caution),
         elasticities: elasticities(instance, found.value, progress)?,
     })
 }
@@ -241,12 +245,7 @@ fn elasticities(instance: &Instance, value: f64, progress: &Progress) -> Result<
         return Ok(Vec::new());
     }
     let mut moves: Vec<(String, Vec<usize>)> = Vec::new();
-    for (slot, (family, _)) in model
-        .slots
-        .iter()
-        .enumerate()
-        .filter_map(|(slot, entry)| Some((slot, entry.element.filter(|_| model.is_free(slot))?)))
-    {
+    for (slot, family, _) in model.parameters().filter(|&(slot, ..)| model.is_free(slot)) {
         let name = if model.names.size(family) > 9 {
             model.names.signature(family)
         } else {

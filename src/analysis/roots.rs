@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::field::{Field, scatter};
+use crate::base::text::rounded;
 
 #[derive(Clone, Copy, Default)]
 pub struct Approach {
@@ -92,9 +93,7 @@ impl Field {
             let mut snapped: Vec<f64> =
                 x.iter().zip(&self.scales).map(|(&x, scale)| if x.abs() <= dust * scale { 0.0 } else { x }).collect();
             snapped.iter_mut().for_each(|x| {
-                *x = Some(crate::base::text::rounded(*x, 8))
-                    .filter(|round| (round - *x).abs() <= 4e-15 * x.abs())
-                    .unwrap_or(*x)
+                *x = Some(rounded(*x, 8)).filter(|round| (round - *x).abs() <= 4e-15 * x.abs()).unwrap_or(*x)
             });
             let keeps_totals = self.equations(&snapped).0.iter().zip(&self.active).all(|(residual, state)| {
                 self.totals

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses, Var};
+use crate::base::deeper;
+use crate::expr::{Binary, Entry, Graph, Id, Kernel, Node, Unary, Uses, Var};
 use crate::model::{Drive, Model};
 
 /// Multiplying out stops here, and what is left stays whole.
@@ -28,7 +29,7 @@ pub struct Split {
     /// An infected state with a negative term, such as `-q * beta * S * I`, that holds a source of its infections.
     pub offset: Option<usize>,
     /// The entries of F and of V, by place among the infected states, and a kernel for their values.
-    pub matrices: [(Vec<crate::expr::Entry>, Kernel); 2],
+    pub matrices: [(Vec<Entry>, Kernel); 2],
 }
 
 struct Splitter<'a> {
@@ -44,11 +45,7 @@ impl Splitter<'_> {
             return known.clone();
         }
         let whole = vec![Term { top: root, bottom: Id::ONE }];
-        let terms = if self.graph.uses(root, Uses::STATE) {
-            stacker::maybe_grow(64 << 10, 1 << 20, || self.expand(root))
-        } else {
-            None
-        };
+        let terms = if self.graph.uses(root, Uses::STATE) { deeper(|| self.expand(root)) } else { None };
         let terms = terms.filter(|terms| terms.len() <= MOST_TERMS).unwrap_or(whole);
         self.expanded.insert(root, terms.clone());
         terms
@@ -233,7 +230,8 @@ impl Split {
         let rest: Vec<Id> =
             infected.iter().zip(&new).map(|(&state, &new)| graph.sub(new, model.states[state].rate)).collect();
         let column = |var: Var| var.state().and_then(place);
-        // Divisors are held constant. Without disease that changes nothing; along a run it gives the usual effective number.
+        // Divisors are held constant. Without disease that changes nothing; along a run it gives the usual effective
+        // number.
         let flat: Vec<(usize, Term)> =
             terms.iter().enumerate().flat_map(|(row, terms)| terms.iter().map(move |&term| (row, term))).collect();
         let mut gains = graph.jacobian(&flat.iter().map(|entry| entry.1.top).collect::<Vec<_>>(), Uses::STATE, column);

@@ -7,9 +7,9 @@ use crate::base::text::rounded;
 /// A sum this small beside its terms is 0.
 const CANCELLED: f64 = 1e-11;
 
-/// Each row that is a combination of those before it in `order`, with the weights that cancel it. An entry is a value and
-/// the size of what went into it. Gram-Schmidt proposes the weights, and they are believed only if they cancel every
-/// column beside that column's own sizes, so that a slow leak is not taken for rounding.
+/// Each row that is a combination of those before it in `order`, with the weights that cancel it. An entry is a value
+/// and the size of what went into it. Gram-Schmidt proposes the weights, and they are believed only if they cancel
+/// every column beside that column's own sizes, so that a slow leak is not taken for rounding.
 pub fn dependent_rows(rows: &[Vec<(f64, f64)>], order: &[usize]) -> Vec<(usize, Vec<f64>)> {
     let (n, (scaled, scales)) = (rows.len(), equilibrated(rows));
     let (mut basis, mut dependent) = (Vec::<[DVector<f64>; 2]>::new(), Vec::new());

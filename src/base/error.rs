@@ -5,7 +5,7 @@ use std::fmt;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use super::Span;
-use super::text::printable;
+use super::text::{capitalised, printable};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -136,7 +136,12 @@ impl Error {
     pub(crate) fn advice(&self) -> String {
         let help = printable(self.diagnostics[0].help.as_deref().unwrap_or_default());
         let end = if help.is_empty() || help.ends_with('?') { "" } else { "." };
-        help.chars().take(1).flat_map(char::to_uppercase).chain(help.chars().skip(1)).chain(end.chars()).collect()
+        capitalised(&help) + end
+    }
+
+    /// The first cause and its fix, on one line.
+    pub(crate) fn in_brief(&self) -> String {
+        format!("{}. {}", self.summary(), self.advice())
     }
 
     /// The first cause alone, on one line.

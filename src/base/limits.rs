@@ -8,8 +8,8 @@ pub const STATES: usize = 200_000;
 pub const OPERATIONS: usize = 6_000_000;
 /// Elements of one subscripted name, not counting the pairs that a link list leaves out.
 pub const ELEMENTS: usize = 2_000_000;
-pub const FIXED_STEPS: f64 = 1e8;
-pub const ADAPTIVE_STEPS: u64 = 5_000_000;
+pub const FIXED_STEPS: usize = 100_000_000;
+pub const ADAPTIVE_STEPS: usize = 5_000_000;
 /// Events, corners and switches in one run.
 pub const STOPS: usize = 1_000_000;
 pub const SWEEP_POINTS: usize = 1_000_000;

@@ -5,7 +5,14 @@ pub(crate) mod limits;
 pub(crate) mod progress;
 pub(crate) mod source;
 pub(crate) mod text;
+pub(crate) mod vector;
 
 pub(crate) use error::{Diagnostic, Error, Result};
 pub(crate) use progress::Progress;
 pub(crate) use source::{Source, Span, Text};
+
+/// Runs one level of a recursion whose depth the user's file decides, on a new stack if this one is nearly spent.
+#[inline]
+pub(crate) fn deeper<T>(level: impl FnOnce() -> T) -> T {
+    stacker::maybe_grow(256 << 10, 4 << 20, level)
+}

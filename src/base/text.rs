@@ -39,7 +39,16 @@ pub fn some_of<S: AsRef<str>>(words: impl IntoIterator<Item = S>, most: usize) -
 }
 
 pub fn plural(count: usize, noun: &str) -> String {
-    format!("{} {noun}{}", grouped(&count.to_string()), if count == 1 { "" } else { "s" })
+    format!("{} {noun}{}", whole(count), if count == 1 { "" } else { "s" })
+}
+
+/// Such as `2,000,000`.
+pub fn whole(count: usize) -> String {
+    grouped(&count.to_string())
+}
+
+pub fn capitalised(text: &str) -> String {
+    text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
 }
 
 /// Six significant digits.
@@ -84,6 +93,14 @@ pub fn round_step(rough: f64) -> f64 {
     let power = 10f64.powf((rough.log10() + 1e-9).floor());
     let multiple = [5.0, 2.0].into_iter().find(|multiple| multiple * power <= rough * (1.0 + 1e-9));
     rounded(multiple.unwrap_or(1.0) * power, 3)
+}
+
+/// Without quotes where a shell would read the word the same way.
+pub fn shell_quoted(word: &str) -> String {
+    let is_plain = !word.is_empty()
+        && !word.starts_with('=')
+        && word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }
 
 fn trimmed(decimal: &str) -> &str {

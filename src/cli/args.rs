@@ -9,15 +9,20 @@ use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
 use crate::report::write::Format;
 
+const AFTER_HELP: &str = "\
+Examples:
+  epiterm quarantine
+  epiterm calendar quarantine --stages 3
+
+Exit status: 0 for success, 1 for a computation that failed, 2 for a wrong call or file.";
+
 /// A terminal explorer for epidemic ODE models and their optimal control.
 ///
 /// With no command it opens the explorer: on the scenarios named, or else on the built-ins and the scenarios in the
 /// current folder.
 #[derive(Parser)]
 #[command(name = "epiterm", version, args_conflicts_with_subcommands = true)]
-#[command(
-    after_help = "Examples:\n  epiterm quarantine\n  epiterm calendar quarantine --stages 3\n\nExit status: 0 for success, 1 for a computation that failed, 2 for a wrong call or file."
-)]
+#[command(after_help = AFTER_HELP)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,

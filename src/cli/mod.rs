@@ -2,6 +2,9 @@
 
 mod args;
 mod commands;
+mod flags;
+mod listings;
+mod manual;
 mod output;
 mod watcher;
 

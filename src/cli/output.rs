@@ -8,7 +8,8 @@ use crate::base::{Error, Result};
 use crate::report::draw::{Glyphs, Pen};
 use crate::report::write::{self, Format, Paper, Writer};
 use crate::report::{Page, Table};
-use crate::scenario::files::{Existing, reason, write_whole};
+use crate::scenario::atomic::{Existing, write_whole};
+use crate::scenario::files::reason;
 
 pub struct Destination {
     pub format: Format,

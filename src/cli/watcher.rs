@@ -5,6 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use crate::base::Progress;
+use crate::base::progress::LOG_TARGET;
 use crate::base::text::printable;
 
 const BAR: usize = 20;
@@ -45,7 +46,7 @@ struct Narrator;
 
 impl log::Log for Narrator {
     fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
-        metadata.target() == crate::base::progress::LOG_TARGET
+        metadata.target() == LOG_TARGET
     }
 
     fn log(&self, record: &log::Record<'_>) {

@@ -1,13 +1,13 @@
-//! Refining one candidate until it settles, and checking it against an accurate integration.
+//! Refining one candidate until it settles.
 
-use super::ddp::Ending;
+use super::descent::Ending;
 use super::failure::{infeasible, left_domain};
-use super::optimum::{Evidence, Optimum};
+use super::optimum::Evidence;
 use super::refine::Review;
 use super::settle::{Candidate, Precision};
 use super::starts::MOST_CELLS;
 use super::substeps::Accuracy;
-use crate::base::text::{number, plural, significant};
+use crate::base::text::{plural, significant, whole};
 use crate::base::{Error, Progress, Result};
 
 const MOST_ROUNDS: usize = 12;
@@ -19,7 +19,7 @@ const ROUNDS_OF_SHARPENING: usize = 5;
 
 impl Candidate {
     /// The change of the cost under refinement and the residual that are accepted: a few times under what is promised.
-    fn tolerance(&self) -> f64 {
+    pub fn tolerance(&self) -> f64 {
         let is_linear = (0..self.plan.ends.len()).any(|control| !self.plan.is_sloped(control));
         match () {
             () if !self.problem.always.is_empty() || self.problem.plant.rounded => 1e-4,
@@ -61,9 +61,15 @@ impl Candidate {
         }
     }
 
-    fn solve_on(&mut self, pieces: impl Fn(usize) -> usize, precision: Precision, progress: &Progress) -> Result<()> {
+    pub fn solve_on(
+        &mut self,
+        pieces: impl Fn(usize) -> usize,
+        precision: Precision,
+        progress: &Progress,
+    ) -> Result<()> {
         self.plan = self.plan.split(pieces, &self.problem.mixed());
-        // The prices carry over, so the penalty may start light again. A heavy one pins the narrow cells' controls, whose own cost is slight.
+        // The prices carry over, so the penalty may start light again. A heavy one pins the narrow cells' controls,
+        // whose own cost is slight.
         let heaviest = match self.problem.mixed() {
             mixed if mixed.is_empty() => 100.0,
             mixed if mixed.contains(&false) => 10.0,
@@ -171,17 +177,23 @@ impl Candidate {
             () if review.drift > 0.1
                 || (self.ending == Ending::Converged && change.is_some_and(|change| change < 1e-8)) =>
             {
-                "the model magnifies errors so much that no schedule fixed in advance can be replayed; shorten the run"
+                "the model magnifies errors so much that no schedule fixed in advance \
+                 can be replayed; shorten the run"
+                    .into()
             }
             () if self.problem.plant.has_jumps => {
-                "an `if`, `floor` or `mod` on a state or a control makes the cost jump; smooth it"
+                "an `if`, `floor` or `mod` on a state or a control makes the cost jump; smooth it".into()
             }
             () if review.pieces.iter().sum::<usize>() > MOST_CELLS => {
-                "the schedule needs more than 6,000 intervals; shorten the run, or if the cost is concave in a control, make it convex"
+                format!(
+                    "the schedule needs more than {} intervals; shorten the run, or if the \
+                     cost is concave in a control, make it convex",
+                    whole(MOST_CELLS)
+                )
             }
-            () => {
-                "the cost may have no minimum, or have it where the model is undefined; give the controls bounds inside the model's domain"
-            }
+            () => "the cost may have no minimum, or have it where the model is undefined; \
+                 give the controls bounds inside the model's domain"
+                .into(),
         };
         Ok(Error::failed(format!(
             "the optimiser did not converge: on {} cells the Pontryagin residual is {:.1e}{moved}",
@@ -190,81 +202,4 @@ impl Candidate {
         ))
         .help(help))
     }
-
-    /// Integrates the answer accurately, and refuses it if that does not bear the grid out.
-    pub fn certify(&mut self, evidence: &Evidence, progress: &Progress) -> Result<Optimum> {
-        if self.runs_away()? {
-            return Err(self.unbounded());
-        }
-        let mut optimum = self.answer(evidence.clone(), true, progress)?;
-        for attempt in 0.. {
-            let passed = optimum.worst_limit().filter(|limit| limit.violation > KEPT).map(|limit| limit.closest_at);
-            let agrees = (optimum.objective - optimum.grid_objective).abs()
-                <= 10.0 * self.tolerance() * self.size().max(1e-4 * self.problem.cost_scale);
-            if agrees && passed.is_none() {
-                break;
-            }
-            if attempt >= if agrees { 8 } else { 2 } || self.plan.cells.len() > MOST_CELLS {
-                return Err(disagreement(&optimum));
-            }
-            let near =
-                |cell: &super::plan::Cell| passed.is_some_and(|t| (t - cell.time(0.5)).abs() < 2.5 * cell.length());
-            let pieces: Vec<usize> = self
-                .plan
-                .cells
-                .iter()
-                .map(|cell| if near(cell) { 6 } else { 1 + usize::from(!agrees || attempt % 3 == 2) })
-                .collect();
-            self.solve_on(|cell| pieces[cell], self.precision(), progress)?;
-            let settled = if agrees { self.converge(evidence.refinement, progress)? } else { evidence.clone() };
-            optimum = self.answer(
-                Evidence { residual: settled.residual, refinement: settled.refinement, ..evidence.clone() },
-                false,
-                progress,
-            )?;
-        }
-        if self.slack() > 0.02 * self.size().max(1e-2 * self.problem.cost_scale) {
-            optimum.warnings.push(format!("a limit is at or past the edge of what can be reached, so meeting it exactly would move the objective by {} or more, and its shadow price means little", significant(self.slack(), 2)));
-        }
-        if !optimum.limits.is_empty() && self.steepest_parameter() > 0.05 {
-            optimum.warnings.push("the shadow prices did not settle with the chosen parameters; to price a limit, move it and solve again".into());
-        }
-        if !optimum.limits.is_empty() && only_grazes_zero(&optimum) {
-            optimum.run.solution.negatives.clear();
-        }
-        if !evidence.rivals.is_empty() {
-            let rivals: Vec<String> = evidence.rivals.iter().map(|&rival| significant(rival, 5)).collect();
-            optimum.warnings.push(format!(
-                "the starts disagree: this is the best optimum found, and other local ones give about {}",
-                rivals.join(", ")
-            ));
-        }
-        if self.problem.plant.has_jumps {
-            optimum.warnings.push("an `if`, `floor` or `mod` depends on a state or a control; if it makes the equations jump, derivatives cannot see that and a better plan may exist".into());
-        }
-        Ok(optimum)
-    }
-}
-
-/// A limit such as `x >= 0` is kept only to its tolerance, which is no cause for a warning.
-fn only_grazes_zero(optimum: &Optimum) -> bool {
-    let (curve, instance) = (&optimum.run.solution.curve, optimum.run.instance());
-    let last = optimum.run.states_at(instance.end);
-    (0..last.len()).filter(|&state| instance.is_population(state)).all(|state| {
-        let values = (0..curve.len()).map(|piece| curve.node(piece)[state]).chain([last[state]]);
-        let (low, high) = values.fold((0.0f64, 0.0f64), |(low, high), value| (low.min(value), high.max(value)));
-        low >= -2.0 * KEPT * high
-    })
-}
-
-fn disagreement(optimum: &Optimum) -> Error {
-    let passed = optimum
-        .worst_limit()
-        .filter(|limit| limit.violation > KEPT)
-        .map_or(String::new(), |limit| format!(" and passes a limit by {:.1e} of its scale", limit.violation));
-    let (grid, accurate) = (number(optimum.grid_objective), number(optimum.objective));
-    Error::failed(format!(
-        "the optimiser did not converge: its grid gives {grid}, but the same schedule integrated accurately gives {accurate}{passed}"
-    ))
-    .help("the model may jump with a state, or magnify errors too much; smooth it, or shorten the run")
 }

@@ -2,25 +2,18 @@
 //! (Jacobson and Mayne 1970; Tassa, Mansard and Todorov 2014).
 
 use super::boxed::BoxedQuadratic;
+use super::descent::{Ending, onto_bounds};
 use super::plan::Plan;
+use super::problem::Problem;
 use super::sensitivity::Adjoint;
-use super::shooting::{Problem, Trace, add_scaled};
+use super::shooting::Trace;
+use crate::base::vector::add_scaled;
 use crate::base::{Progress, Result};
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e10;
 /// Short first steps run down the start's own valley, where a full one may leap into the next.
 const CAUTIOUS_DAMPING: f64 = 30.0;
-
-/// How an attempt to improve a plan ended.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Ending {
-    Converged,
-    OutOfIterations,
-    /// No step lowers the merit, though the derivatives say that one should.
-    Stalled,
-    Unbounded,
-}
 
 /// The change of each cell's values: `step + gains * (change of the entering state)`.
 #[derive(Default)]
@@ -48,7 +41,8 @@ pub fn metric(plan: &Plan, [low, high]: &[Vec<f64>; 2], span: f64) -> Vec<f64> {
     weights
 }
 
-/// Improves a plan until the gain left is under `tolerance` of the cost, for at most `most` iterations, which it counts.
+/// Improves a plan until the gain left is under `tolerance` of the cost, for at most `most` iterations, which it
+/// counts.
 pub fn improve(
     problem: &mut Problem,
     plan: &mut Plan,
@@ -139,18 +133,6 @@ pub fn improve(
         }
     }
     Ok(Ending::OutOfIterations)
-}
-
-/// Clamps, and puts what rounding has left beside a bound onto it.
-pub fn onto_bounds(value: f64, low: f64, high: f64) -> f64 {
-    let blur = if (high - low).is_finite() { 1e-14 * (high - low).min(1.0 + value.abs()) } else { 0.0 };
-    if value <= low + blur {
-        low
-    } else if value >= high - blur {
-        high
-    } else {
-        value
-    }
 }
 
 impl Policy {

@@ -3,8 +3,8 @@
 
 use std::collections::VecDeque;
 
-use super::ddp::{Ending, onto_bounds};
 use crate::base::Result;
+use crate::base::vector::dot;
 
 const MEMORY: usize = 24;
 
@@ -15,10 +15,6 @@ pub struct Descent<'a> {
     /// It stops once the gain left seems under this.
     pub tolerance: f64,
     pub most: usize,
-}
-
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 impl Descent<'_> {
@@ -114,5 +110,27 @@ impl Descent<'_> {
             direction.iter_mut().zip(s).for_each(|(d, s)| *d += correction * s);
         }
         direction
+    }
+}
+
+/// How an attempt to improve a plan ended.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Ending {
+    Converged,
+    OutOfIterations,
+    /// No step lowers the merit, though the derivatives say that one should.
+    Stalled,
+    Unbounded,
+}
+
+/// Clamps, and puts what rounding has left beside a bound onto it.
+pub fn onto_bounds(value: f64, low: f64, high: f64) -> f64 {
+    let blur = if (high - low).is_finite() { 1e-14 * (high - low).min(1.0 + value.abs()) } else { 0.0 };
+    if value <= low + blur {
+        low
+    } else if value >= high - blur {
+        high
+    } else {
+        value
     }
 }

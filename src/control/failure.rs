@@ -20,7 +20,7 @@ pub fn crossed(instance: &Instance, control: usize, [min, max]: [f64; 2], t: f64
 /// Looks at the start alone; the optimiser looks at every node.
 pub fn check_bounds(instance: &Instance) -> Result<()> {
     for (control, entry) in instance.model.controls.iter().enumerate().take(100) {
-        let [min, max] = [entry.min, entry.max].map(|node| instance.value_at(node, instance.start));
+        let [min, max] = [entry.min, entry.max].map(|node| instance.first_value(node));
         if min > max {
             return Err(crossed(instance, control, [min, max], instance.start));
         }
@@ -30,7 +30,8 @@ pub fn check_bounds(instance: &Instance) -> Result<()> {
 
 /// Relaxes the limits until they can just be met, and names the one that had to give most.
 pub fn infeasible(mut nearest: Candidate, progress: &Progress) -> Result<Error> {
-    // A penalty finds the least squares of the violations. Moving each limit by their weighted mean closes in on the least peak.
+    // A penalty finds the least squares of the violations. Moving each limit by their weighted mean closes in on the
+    // least peak.
     for _ in 0..if nearest.problem.always.is_empty() { 0 } else { 8 } {
         let count = nearest.problem.always.len();
         for (row, limit) in nearest.problem.always.iter_mut().enumerate().filter(|limit| !limit.1.equal) {
@@ -55,11 +56,11 @@ pub fn left_domain() -> Error {
 }
 
 pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
-    let model = &nearest.run.instance().model;
-    let Some((worst, objective)) = nearest.worst_limit().zip(model.objective.as_ref()) else {
+    let constraints = nearest.run.instance().model.constraints();
+    let Some(worst) = nearest.worst_limit() else {
         return Error::failed("the optimiser did not converge");
     };
-    let limit = &objective.constraints[worst.constraint];
+    let limit = &constraints[worst.constraint];
     let digits = (5.0 + (worst.limit / (worst.quantity - worst.limit)).abs().log10().clamp(0.0, 7.0).floor()) as usize;
     let (reached, asked) = (significant(worst.quantity, digits), significant(worst.limit, digits));
     let others = nearest
@@ -68,7 +69,7 @@ pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
         .filter(|other| other.constraint != worst.constraint && other.violation > 1e-3 * worst.violation);
     let others = some_of(
         others.map(|other| {
-            format!("`{}` to {}", objective.constraints[other.constraint].quantity.1, significant(other.quantity, 5))
+            format!("`{}` to {}", constraints[other.constraint].quantity.1, significant(other.quantity, 5))
         }),
         3,
     );

@@ -2,8 +2,10 @@
 
 use super::plan::Plan;
 use super::plant::{EVENTS, RATES};
+use super::problem::{Order, Problem};
+use super::scheme::Scheme;
 use super::sensitivity::Adjoint;
-use super::shooting::{Problem, Scheme, Trace};
+use super::shooting::Trace;
 use crate::ode::sparse::Factors;
 use crate::ode::wide::with_wide_vectors;
 
@@ -52,7 +54,8 @@ impl Adjoint {
         let (n, width, h) = (plant.n, problem.width(), cell.length() / cell.substeps as f64);
         let d = if D == 0 { (n + plan.width()).next_multiple_of(4) } else { D };
         let mut matrices = std::mem::take(&mut self.matrices);
-        // The derivatives of the state, of a visit's `z`, and of the stages' slopes; `half` and its transpose sum to the result.
+        // The derivatives of the state, of a visit's `z`, and of the stages' slopes; `half` and its transpose sum to
+        // the result.
         let [state, z, slopes, half, row, entries] = &mut matrices;
         for (matrix, rows) in
             [(&mut *state, n), (&mut *z, width), (&mut *slopes, n * scheme.b.len()), (&mut *half, d), (&mut *row, 1)]
@@ -102,7 +105,7 @@ impl Adjoint {
             if !pattern.is_empty() {
                 self.load(problem, trace, visit);
                 entries.resize(pattern.len(), 0.0);
-                problem.derivative(visit.map, 2, visit.t, entries);
+                problem.derivative(visit.map, Order::Second, visit.t, entries);
                 for (variable, columns, entries) in rows(pattern, entries) {
                     combine::<D>(columns, entries, z, row);
                     add_outer(half, 1.0, &z[variable * d..][..d], row);

@@ -1,11 +1,11 @@
 //! An optimiser's answer, integrated accurately, with the evidence for it.
 
 use super::plant::objective;
+use super::problem::Problem;
 use super::search::WarmStart;
 use super::settle::Candidate;
-use super::shooting::penalty;
 use crate::base::{Progress, Result};
-use crate::expr::Id;
+use crate::expr::{Id, Uses};
 use crate::model::{Functional, Sense};
 use crate::ode::{Settings, System, Trajectory};
 
@@ -59,7 +59,7 @@ fn functional(run: &Trajectory, parts: Functional) -> Result<f64> {
 }
 
 /// The objective of any complete run.
-pub fn cost(run: &Trajectory) -> Result<f64> {
+fn cost(run: &Trajectory) -> Result<f64> {
     functional(run, objective(&run.instance().model)?.parts)
 }
 
@@ -85,11 +85,7 @@ impl Optimum {
 impl Candidate {
     /// 1 to minimise and -1 to maximise: the user's objective is this times our cost.
     pub fn sign(&self) -> f64 {
-        if self.problem.instance.model.objective.as_ref().is_some_and(|objective| objective.maximize) {
-            -1.0
-        } else {
-            1.0
-        }
+        if self.problem.instance.model.maximizes() { -1.0 } else { 1.0 }
     }
 
     pub fn answer(&mut self, evidence: Evidence, sharpen: bool, progress: &Progress) -> Result<Optimum> {
@@ -101,12 +97,11 @@ impl Candidate {
 
     fn report_limits(&self, run: &Trajectory) -> Result<Vec<LimitReport>> {
         let (instance, plant) = (run.instance(), &self.problem.plant);
-        let weight = self.plan.penalty * self.problem.cost_scale;
-        let pulls: Vec<f64> =
-            self.limits().map(|(_, limit, price, excess)| penalty(limit, weight, price, excess)[1]).collect();
+
+        let pulls = self.pulls();
         let (along, at_end) = pulls.split_at(self.plan.prices.len());
         let mut reports = Vec::new();
-        for (constraint, given) in objective(&instance.model)?.constraints.iter().enumerate() {
+        for (constraint, given) in instance.model.constraints().iter().enumerate() {
             let outwards = if given.sense == Sense::AtLeast { -1.0 } else { 1.0 };
             let (excess, t, scale, pull, binds) = match plant.always.binary_search(&constraint) {
                 Ok(row) => {
@@ -126,7 +121,7 @@ impl Candidate {
                 }
             };
             // A limit that is itself read from the run is reported as a difference from 0.
-            let limit = if instance.model.graph.uses(given.limit.0, crate::expr::Uses::READING) {
+            let limit = if instance.model.graph.uses(given.limit.0, Uses::READING) {
                 0.0
             } else {
                 run.probe(given.limit.0).at(t, false)
@@ -151,7 +146,7 @@ impl Candidate {
         let (mut stretches, mut open) = (Vec::<(f64, f64, f64)>::new(), false);
         for (point, &pull) in pulls.iter().enumerate() {
             let (cell, side) = (&self.plan.cells[point / 2], point % 2);
-            if !super::shooting::Problem::applies(limit, cell, side) {
+            if !Problem::applies(limit, cell, side) {
                 continue;
             }
             let (t, reached) = (

@@ -145,7 +145,8 @@ impl Plan {
                 finer.extend_with(self, index, shares);
                 let [first, last] = [0, 1].map(|side| self.prices_at(index, side));
                 for (side, share) in shares.into_iter().enumerate() {
-                    // A limit on a control is priced like a density. One on states alone keeps its prices where they were.
+                    // A limit on a control is priced like a density. One on states alone keeps its prices where they
+                    // were.
                     finer.prices.extend((0..self.limits()).map(|limit| match (mixed[limit], side, share) {
                         (true, ..) => (first[limit] + share * (last[limit] - first[limit])) / count as f64,
                         (_, 0, 0.0) => first[limit],

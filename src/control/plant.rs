@@ -109,7 +109,10 @@ pub const EVENTS: usize = 3;
 /// The model's objective, if it poses a problem that can be solved.
 pub fn objective(model: &Model) -> Result<&Objective> {
     let objective = model.objective.as_ref().ok_or_else(|| {
-        Error::input("the scenario has no objective").help("add [controls] such as `u = { min = 0, max = 1 }`, and [objective] such as `minimize = \"integral(I + u^2)\"`")
+        Error::input("the scenario has no objective").help(
+            "add [controls] such as `u = { min = 0, max = 1 }`, and [objective] \
+             such as `minimize = \"integral(I + u^2)\"`",
+        )
     })?;
     for event in &model.events {
         if matches!(event.trigger, Trigger::When(_)) {

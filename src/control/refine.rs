@@ -3,9 +3,9 @@
 //! The plan is differentiated on a grid twice as fine. What a better control in each half cell would gain, with the
 //! states and costates held, is the integral of `H(u) - min H`: the Pontryagin residual.
 
+use super::limit::penalty;
 use super::plan::Plan;
 use super::settle::Candidate;
-use super::shooting::penalty;
 use crate::base::Result;
 
 /// A control's value is good enough within this share of its greatest size.
@@ -130,18 +130,14 @@ impl Candidate {
 
     /// The plan on half cells, priced so that its costates are this plan's; and each cell's violation at its middle.
     fn halved(&mut self) -> (Plan, Vec<f64>) {
-        let (count, weight) = (self.problem.always.len(), self.plan.penalty * self.problem.cost_scale);
-        let pulls: Vec<f64> =
-            self.limits().map(|(_, limit, price, excess)| penalty(limit, weight, price, excess)[1]).collect();
+        let (count, pulls) = (self.problem.always.len(), self.pulls());
         let mut priced = Plan { penalty: 1e-30, ..self.plan.clone() };
         priced.prices.iter_mut().chain(&mut priced.end_prices).zip(pulls).for_each(|(price, pull)| *price = pull);
         let halved = priced.split(|_| 2, &vec![false; count]);
         let trace = if count > 0 { self.problem.roll(&halved) } else { Default::default() };
         let worst = |cell: &[f64]| {
             let middle = self.problem.always.iter().zip(&cell[count..]);
-            middle
-                .map(|(limit, &excess)| if limit.equal { excess.abs() } else { excess } / limit.scale)
-                .fold(0.0, f64::max)
+            middle.map(|(limit, &excess)| limit.violation(excess)).fold(0.0, f64::max)
         };
         (halved, trace.excess.chunks_exact(4 * count.max(1)).map(worst).collect())
     }

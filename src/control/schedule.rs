@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::plant::RATES;
+use super::problem::Order;
+use super::scheme::Scheme;
 use super::settle::Candidate;
-use super::shooting::Scheme;
 use crate::base::Result;
 use crate::ode::{Curve, System, hermite};
 
@@ -73,9 +74,9 @@ impl Candidate {
 
     /// The derivative of the user's objective in each of the model's states.
     fn costates(&mut self) -> Curve {
-        let (plan, problem) = (&self.plan, &mut self.problem);
+        let (sign, plan, problem) = (self.sign(), &self.plan, &mut self.problem);
         let (plant, model, width) = (problem.plant.clone(), problem.instance.model.clone(), problem.width());
-        let sign = if model.objective.as_ref().is_some_and(|objective| objective.maximize) { -1.0 } else { 1.0 };
+
         let (gradient, stages) = (problem.gradient(plan, &self.trace, true), Scheme::of(plan).b.len());
         let (mut curve, mut entries) = (Curve::new(model.states.len()), vec![0.0; plant.maps[RATES].first.0.len()]);
         for (index, cell) in plan.cells.iter().enumerate() {
@@ -86,7 +87,7 @@ impl Candidate {
                 let [mut value, mut slope] = [(); 2].map(|()| vec![0.0; model.states.len()]);
                 plant.seen.iter().zip(costate).for_each(|(&state, costate)| value[state] = sign * costate);
                 problem.z[..width].copy_from_slice(&self.trace.points[first_stage + node * stages * width..][..width]);
-                problem.derivative(RATES, 1, cell.time(share), &mut entries);
+                problem.derivative(RATES, Order::First, cell.time(share), &mut entries);
                 for (&(row, column), entry) in
                     plant.maps[RATES].first.0.iter().zip(&entries).filter(|entry| entry.0.1 < plant.seen.len())
                 {

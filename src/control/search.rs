@@ -5,12 +5,12 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::converge::FIRST_ROUNDING;
-use super::ddp::Ending;
+use super::descent::Ending;
 use super::failure::{infeasible, left_domain};
 use super::optimum::{Evidence, Optimum};
 use super::plan::Plan;
+use super::problem::Problem;
 use super::settle::{Candidate, Precision};
-use super::shooting::Problem;
 use super::starts::{GUESSES, MORE_GUESSES, TIMID_GUESSES, coarse_plan, scale, starts};
 use crate::base::text::{number, plural};
 use crate::base::{Error, Progress, Result};
@@ -106,7 +106,7 @@ fn explore(problem: &mut Problem, progress: &Progress) -> Result<Vec<Candidate>>
     if tried.iter().filter(|start| start.trace.merit.is_finite()).count() < 2 {
         tried.extend(starts(problem, &coarse, &TIMID_GUESSES, 0, true)?);
     }
-    scale(problem, &tried)?;
+    scale(problem, &tried);
     progress.report(None, || format!("trying {}", plural(tried.len(), "start")));
     let solve = |starts: Vec<Candidate>| {
         starts.into_par_iter().map(|start| solve_roughly(start, problem, &progress.quiet())).collect::<Result<Vec<_>>>()

@@ -1,9 +1,16 @@
 //! Exact first derivatives of what `shooting` computes: the gradient, by the discrete adjoint.
 
+use super::limit::penalty;
 use super::plan::Plan;
 use super::plant::{ALWAYS, EVENTS, FINISH, RATES};
-use super::shooting::{Problem, Scheme, Trace, add_scaled, penalty};
+use super::problem::{Order, Problem};
+use super::scheme::Scheme;
+use super::shooting::Trace;
+use crate::base::vector::add_scaled;
 use crate::ode::sparse::Factors;
+
+/// The cost and the limits at the end, which come after the two sides of the last cell.
+const AT_FINISH: usize = 2;
 
 /// One operation of a cell, as the adjoint pass left it.
 pub(super) struct Visit {
@@ -46,7 +53,7 @@ impl Adjoint {
         let (width, first) = (problem.width(), self.jacobians.len());
         problem.z[..width].copy_from_slice(&trace.points[visit.point..][..width]);
         self.jacobians.resize(first + problem.plant.maps[visit.map].first.0.len(), 0.0);
-        problem.derivative(visit.map, 1, visit.t, &mut self.jacobians[first..]);
+        problem.derivative(visit.map, Order::First, visit.t, &mut self.jacobians[first..]);
         self.visits.push(Visit { jacobian: first, ..visit });
         first..self.jacobians.len()
     }
@@ -69,7 +76,7 @@ impl Adjoint {
         }
     }
 
-    /// `side` 0 and 1 are the limits at the cell's ends, and 2 the finish.
+    /// `side` is 0 or 1 for the limits at one end of the cell, or `AT_FINISH`.
     fn limits(
         &mut self,
         problem: &mut Problem,
@@ -80,11 +87,11 @@ impl Adjoint {
     ) {
         let (cell, weights, count) = (&plan.cells[index], self.weights.len(), problem.always.len());
         let (limits, prices, excess) = match side {
-            2 => (&problem.at_end, &plan.end_prices[..], &trace.end_excess[..]),
+            AT_FINISH => (&problem.at_end, &plan.end_prices[..], &trace.end_excess[..]),
             _ => (&problem.always, plan.prices_at(index, side), &trace.excess[(2 * index + side) * count..]),
         };
         for order in [1, 2] {
-            self.weights.extend((side == 2).then_some(f64::from(order == 1)));
+            self.weights.extend((side == AT_FINISH).then_some(f64::from(order == 1)));
             self.weights.extend(limits.iter().zip(prices).zip(excess).map(|((limit, &price), &excess)| {
                 match Problem::applies(limit, cell, side.min(1)) {
                     true => penalty(limit, plan.penalty * problem.cost_scale, price, excess)[order],
@@ -93,7 +100,8 @@ impl Adjoint {
             }));
         }
         if self.weights[weights..].iter().any(|&weight| weight != 0.0) {
-            let (map, t) = if side == 2 { (FINISH, problem.instance.end) } else { (ALWAYS, cell.time(side as f64)) };
+            let (map, t) =
+                if side == AT_FINISH { (FINISH, problem.instance.end) } else { (ALWAYS, cell.time(side as f64)) };
             self.visit(problem, trace, Visit { map, t, share: side.min(1) as f64, point, jacobian: 0, weights });
             self.pull_back(problem, plan, costate);
         }
@@ -110,7 +118,7 @@ impl Adjoint {
         self.gradient.resize(plan.width(), 0.0);
         let mut point = trace.starts[index + 1] - width;
         if index + 1 == plan.cells.len() {
-            self.limits(problem, plan, trace, (index, 2, point), costate);
+            self.limits(problem, plan, trace, (index, AT_FINISH, point), costate);
         }
         self.limits(problem, plan, trace, (index, 1, point), costate);
         let mut pulls = std::mem::take(&mut self.pulls);
@@ -181,7 +189,7 @@ impl Problem {
             found.costates[index].clone_from(&adjoint.costates);
             for visit in adjoint.visits.iter().filter(|visit| visit.map == RATES) {
                 adjoint.load(self, trace, visit);
-                self.derivative(RATES, 3, visit.t, &mut bend);
+                self.derivative(RATES, Order::Bend, visit.t, &mut bend);
                 add_scaled(&mut found.bends[index * count..], 1.0, &bend);
             }
         }

@@ -6,21 +6,21 @@
 use rayon::prelude::*;
 
 use super::converge::KEPT;
-use super::ddp::{Ending, metric};
-use super::descent::Descent;
+use super::ddp::metric;
+use super::descent::{Descent, Ending};
 use super::failure::passed_limit;
 use super::optimum::{Evidence, Optimum};
 use super::plan::layout;
+use super::problem::Problem;
 use super::settle::{Candidate, Precision};
-use super::shooting::Problem;
 use super::starts::scale;
 use super::substeps::Accuracy;
-use crate::base::text::{number, plural};
+use crate::base::text::{number, plural, whole};
 use crate::base::{Error, Progress, Result};
 use crate::model::Drive;
 
 const MOST_STAGES: usize = 30;
-const MOST_DAYS: f64 = 4000.0;
+const MOST_DAYS: usize = 4000;
 /// Up to this many stages every start is searched; past it the starts differ little. The second is for a problem with
 /// limits, where each start costs far more.
 const THOROUGH: [usize; 2] = [5, 4];
@@ -81,8 +81,11 @@ fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
     let mut problem = Problem::new(instance.clone(), Drive::Levels, false)?;
     let (day, controls) = (1.0 / instance.model.spec.clock.days(), problem.plant.controls.clone());
     let count = (instance.span() / day - 1e-9).ceil();
-    if count > MOST_DAYS || controls.is_empty() {
-        return Err(Error::input("a staged plan needs a free control, and a run of at most 4,000 days"));
+    if count > MOST_DAYS as f64 || controls.is_empty() {
+        return Err(Error::input(format!(
+            "a staged plan needs a free control, and a run of at most {} days",
+            whole(MOST_DAYS)
+        )));
     }
     // Limits that hold at every time are looked at several times a day.
     let parts = if problem.always.is_empty() { 1 } else { (180.0 / count).ceil().min(8.0) as usize };
@@ -110,7 +113,7 @@ fn lay_out(smooth: &Optimum) -> Result<(Days, Candidate)> {
     }
     let bounds = problem.bounds(&plan)?;
     let mut blank = Candidate::new(problem.clone(), plan)?;
-    scale(&mut problem, std::slice::from_ref(&blank))?;
+    scale(&mut problem, std::slice::from_ref(&blank));
     blank.problem.take_scales(&problem);
     blank.fit_closely();
     Ok((Days { first_cells, bounds, smooth: means }, blank))
@@ -136,8 +139,8 @@ impl Days {
         self.first_cells.len() - 1
     }
 
-    /// Style 0 fits steps to the smooth optimum by least squares, and 1 to its square root, which attends to low levels.
-    /// Style 2 spaces the changes evenly, and 3 crowds them towards the end.
+    /// Style 0 fits steps to the smooth optimum by least squares, and 1 to its square root, which attends to low
+    /// levels. Style 2 spaces the changes evenly, and 3 crowds them towards the end.
     fn first_edges(&self, smooth: &[f64], stages: usize, style: usize) -> Vec<usize> {
         let days = self.count();
         if style >= 2 {
@@ -294,7 +297,8 @@ impl Days {
                 moves.extend((1..edges.len().saturating_sub(shares.len())).map(|first| (control, first, shares)));
             }
         }
-        // Each move remembers the way that last paid, lengthens its stride while it does, and rests once a day fails both ways.
+        // Each move remembers the way that last paid, lengthens its stride while it does, and rests once a day fails
+        // both ways.
         let first_stride = (self.count() / 8 / best.edges[0].len()).max(1) as isize;
         let (mut strides, mut resting) = (vec![first_stride; moves.len()], 0);
         for turn in (0..moves.len()).cycle().take(200 * moves.len()) {

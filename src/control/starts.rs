@@ -3,9 +3,11 @@
 use rayon::prelude::*;
 
 use super::plan::{Plan, layout};
-use super::plant::{FINISH, RATES, objective};
+use super::plant::{FINISH, RATES};
+use super::problem::{Order, Problem};
 use super::settle::Candidate;
-use super::shooting::{Problem, Trace};
+use super::shooting::Trace;
+use crate::base::text::whole;
 use crate::base::{Error, Result};
 use crate::expr::Uses;
 
@@ -23,13 +25,16 @@ pub const TIMID_GUESSES: [Guess; 4] = [(0.2, 1.0, 0.2), (0.02, 1.0, 0.02), (1e-3
 /// A control gets a slope in each cell unless it enters linearly, and so jumps between its bounds or is singular.
 pub fn coarse_plan(problem: &mut Problem) -> Result<Plan> {
     let (instance, plant, width) = (problem.instance.clone(), problem.plant.clone(), problem.width());
-    if objective(&instance.model)?.chosen.is_empty() && instance.model.controls.is_empty() {
+    if instance.model.chosen().is_empty() && instance.model.controls.is_empty() {
         return Err(Error::input("there is nothing to optimise")
             .help("add [controls], or `choose = { name = [low, high] }` under [objective]"));
     }
     if problem.stops.len() > MOST_CELLS {
-        return Err(Error::input("the optimiser takes at most 6,000 events, corners and switches")
-            .help("thin the input's points, or shorten the run"));
+        return Err(Error::input(format!(
+            "the optimiser takes at most {} events, corners and switches",
+            whole(MOST_CELLS)
+        ))
+        .help("thin the input's points, or shorten the run"));
     }
     let mut sloped: Vec<bool> =
         (0..plant.controls.len()).map(|control| plant.is_limited(Some(control), None)).collect();
@@ -38,7 +43,7 @@ pub fn coarse_plan(problem: &mut Problem) -> Result<Plan> {
         problem.z.iter_mut().enumerate().for_each(|(i, z)| {
             *z = initial.get(i).unwrap_or(&0.0) + share / (1.0 + (i % width + i / width) as f64).sqrt()
         });
-        problem.derivative(RATES, 3, instance.start + share * instance.span(), &mut bends);
+        problem.derivative(RATES, Order::Bend, instance.start + share * instance.span(), &mut bends);
         sloped.iter_mut().zip(&bends).for_each(|(sloped, &bend)| *sloped |= bend != 0.0);
     }
     let longest = instance.span() / if sloped.contains(&false) { 48.0 } else { 16.0 };
@@ -91,8 +96,9 @@ fn with_parameters(candidate: Candidate, number: usize) -> Result<Candidate> {
     let ((slots, [low, high]), instance) = (candidate.chosen(), &candidate.problem.instance);
     if let Some(backwards) = (0..slots.len()).find(|&i| low[i].partial_cmp(&high[i]).is_none_or(|order| order.is_gt()))
     {
-        return Err(Error::at(&objective(&instance.model)?.chosen[backwards].span, "this range runs backwards")
-            .help("write [low, high]"));
+        return Err(
+            Error::at(&instance.model.chosen()[backwards].span, "this range runs backwards").help("write [low, high]")
+        );
     }
     let value =
         |i: usize| match (number, (0.5 + number.saturating_sub(1) as f64 * (2.0 + 3.0 * i as f64).sqrt()).fract()) {
@@ -111,7 +117,7 @@ fn with_parameters(candidate: Candidate, number: usize) -> Result<Candidate> {
 
 /// Takes the scales of the cost and of the limits from the first guesses. A limit's scale is its own size, unless it
 /// leaves a far narrower margin than that, as `S >= N - 100` does.
-pub fn scale(problem: &mut Problem, starts: &[Candidate]) -> Result<()> {
+pub fn scale(problem: &mut Problem, starts: &[Candidate]) {
     let (instance, plant) = (problem.instance.clone(), problem.plant.clone());
     let finite = || starts.iter().filter(|start| start.trace.merit.is_finite());
     let least = |sizes: Vec<f64>| {
@@ -126,8 +132,7 @@ pub fn scale(problem: &mut Problem, starts: &[Candidate]) -> Result<()> {
     {
         problem.cost_scale = problem.cost_scale.min(1e4 * early);
     }
-    let (constraints, rows, initial) =
-        (&objective(&instance.model)?.constraints, plant.always.len(), problem.initial());
+    let (constraints, rows, initial) = (instance.model.constraints(), plant.always.len(), problem.initial());
     let mut at_outset = vec![0.0; 1 + plant.at_end.len()];
     problem.z[..plant.n].copy_from_slice(&initial);
     problem.value(FINISH, instance.end, &mut at_outset);
@@ -153,5 +158,4 @@ pub fn scale(problem: &mut Problem, starts: &[Candidate]) -> Result<()> {
         limit.scale =
             if stated.is_normal() { met.map_or(stated, |met| stated.min(10.0 * met)) } else { met.unwrap_or(1.0) };
     }
-    Ok(())
 }

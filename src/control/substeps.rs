@@ -2,7 +2,8 @@
 
 use super::plan::{Cell, Plan};
 use super::plant::RATES;
-use super::shooting::{Problem, Trace};
+use super::problem::{Order, Problem};
+use super::shooting::Trace;
 
 /// RK4 is stable up to a step of 2.78 over the fastest rate; the rest is room for the trajectory to change.
 const STABLE: f64 = 2.0;
@@ -144,7 +145,7 @@ impl Problem {
         let mut entries = vec![0.0; self.plant.maps[RATES].first.0.len()];
         self.z[..x.len()].copy_from_slice(x);
         self.place_controls(plan, values, 0.5);
-        self.derivative(RATES, 1, cell.time(0.5), &mut entries);
+        self.derivative(RATES, Order::First, cell.time(0.5), &mut entries);
         self.fastest.estimate(&self.plant.maps[RATES].first.0, &entries, 3)
     }
 }

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{Binary, Graph, Id, Node, Unary, Uses};
+use super::{Binary, Graph, Id, Node, Unary, Uses, Var};
+use crate::base::text::rounded;
 
 /// Atoms with their powers. An atom is a variable, or any node that is not multiplied out.
 type Monomial = BTreeMap<Id, i32>;
@@ -171,15 +172,15 @@ fn product(a: &Monomial, b: &Monomial, power_of_b: i32) -> Monomial {
 }
 
 /// Parameters first, then controls and states, each in the file's order.
-fn order(graph: &Graph, atom: Id) -> (bool, Option<super::Var>, Id) {
+fn order(graph: &Graph, atom: Id) -> (bool, Option<Var>, Id) {
     let var = if let Node::Var(var) = graph.node(atom) { Some(var) } else { None };
     (graph.uses(atom, Uses::MOTION), var, atom)
 }
 
 /// `coefficient * monomial * last`, as one fraction.
 fn build(graph: &mut Graph, monomial: &Monomial, coefficient: f64, last: Id) -> Id {
-    let size = crate::base::text::rounded(coefficient.abs(), 15);
-    let reciprocal = crate::base::text::rounded(1.0 / size, 12);
+    let size = rounded(coefficient.abs(), 15);
+    let reciprocal = rounded(1.0 / size, 12);
     let as_fraction =
         size < 1.0 && reciprocal.fract() == 0.0 && reciprocal < 1e6 && !(monomial.is_empty() && last == Id::ONE);
     let mut sides = if as_fraction { [Id::ONE, graph.constant(reciprocal)] } else { [graph.constant(size), Id::ONE] };

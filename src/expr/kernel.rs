@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::native::Lazy;
 use super::tape::Tape;
 use super::{Graph, Id};
 
@@ -15,7 +16,7 @@ pub struct Kernel(Arc<Compiled>);
 struct Compiled {
     tape: Tape,
     #[cfg(feature = "native")]
-    native: super::native::Lazy,
+    native: Lazy,
 }
 
 impl Kernel {

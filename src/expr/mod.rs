@@ -6,8 +6,10 @@ mod graph;
 pub(crate) mod interval;
 mod kernel;
 mod lexer;
+mod margin;
 #[cfg(feature = "native")]
 mod native;
+mod node;
 mod operator;
 pub(crate) mod parser;
 mod print;
@@ -15,8 +17,10 @@ pub(crate) mod syntax;
 mod tape;
 #[cfg(test)]
 mod tests;
+mod walk;
 
 pub(crate) use derive::Entry;
-pub(crate) use graph::{Graph, Id, Node, Uses, Var};
+pub(crate) use graph::Graph;
 pub(crate) use kernel::{Evaluator, Kernel};
+pub(crate) use node::{Id, Node, Uses, Var};
 pub(crate) use operator::{Binary, Unary};

@@ -9,7 +9,7 @@ pub(crate) use super::lexer::{is_word_character, starts_with_date};
 use super::syntax::{Expr, Key, Kind, Statement, Subscript, Word};
 use super::{Binary, Unary};
 use crate::base::error::Faults;
-use crate::base::{Error, Result, Span, Text, limits};
+use crate::base::{Error, Result, Span, Text, deeper, limits};
 
 pub fn expression(text: &Text) -> Result<Expr> {
     let mut parser = Parser::new(text);
@@ -210,7 +210,7 @@ impl<'a> Parser<'a> {
             return Err(Error::at(&self.span(), format!("this is nested more than {} deep", limits::NESTING))
                 .help("name the inner parts with definitions"));
         }
-        let expr = stacker::maybe_grow(64 << 10, 1 << 20, || parse(self));
+        let expr = deeper(|| parse(self));
         self.depth -= 1;
         expr
     }

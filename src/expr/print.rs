@@ -1,6 +1,7 @@
 //! A graph as text that parses back to the same value.
 
 use super::{Binary, Graph, Id, Node, Unary};
+use crate::base::deeper;
 use crate::base::text::exact;
 
 /// Shared nodes can make the text exponentially longer than the graph.
@@ -48,7 +49,7 @@ impl Printer<'_> {
         let bracket = binding(node) < least;
         self.text.push_str(if bracket { "(" } else { "" });
         self.depth += 1;
-        stacker::maybe_grow(32 << 10, 1 << 20, || self.write_bare(node));
+        deeper(|| self.write_bare(node));
         self.depth -= 1;
         self.text.push_str(if bracket { ")" } else { "" });
     }

@@ -6,61 +6,21 @@ use rustc_hash::FxHashMap;
 
 use super::elements::Elements;
 use super::lower::{Lowerer, Scope};
-use super::rules::{Pattern, Rule, Rules};
+use super::pattern::Pattern;
+use super::rulebook::{RuleBook, rule_book};
+use super::rules::{Rule, Rules};
 use super::*;
 use crate::base::error::Faults;
+use crate::base::limits::STATES;
 use crate::base::{Error, Result};
-use crate::expr::syntax::{Expr, Key, Statement};
+use crate::expr::syntax::{Expr, Key, Statement, Word};
 use crate::expr::{Binary, Uses};
 use crate::scenario::{self, Entry, Layer, Moment, Override, Points, Target};
 
-/// The rules of each family, and of each bound of a control.
-pub type RuleBook<'a> = FxHashMap<(usize, Option<Bound>), Rules<'a>>;
-
-/// Adds what an override says of an element, if it speaks of one.
-pub fn add_override<'a>(book: &mut RuleBook<'a>, names: &'a Names, change: &'a Override, layer: usize) -> Result<()> {
-    let (key, bound, roles) = match &change.target {
-        Target::Named(key) => (key, None, &[Role::Parameter, Role::State, Role::Control][..]),
-        Target::Bound(key, bound) => (key, Some(*bound), &[Role::Control][..]),
-        Target::End { .. } | Target::UseCostates => return Ok(()),
-    };
-    let family = names.find_as(&key.name, roles)?;
-    book.entry((family, bound)).or_default().add(names, Rule::new(names, family, key, &change.value, layer)?);
-    Ok(())
-}
-
-fn rule_book<'a>(spec: &'a Spec, names: &'a Names, layers: &'a [Layer]) -> Result<RuleBook<'a>> {
-    let (mut book, mut faults) = (RuleBook::default(), Faults::default());
-    let mut add = |key: &'a Key, bound: Option<Bound>, rule: &dyn Fn(usize) -> Result<Rule<'a>>| {
-        if let Some(rule) = names.find(&key.name.text).and_then(|family| faults.keep(rule(family))) {
-            book.entry((rule.pattern.family, bound)).or_default().add(names, rule);
-        }
-    };
-    for Entry { key, value, .. } in spec.parameters.iter().chain(&spec.states).chain(&spec.metrics) {
-        add(key, None, &|family| Rule::new(names, family, key, value, 0));
-    }
-    for control in &spec.controls {
-        for (value, (_, bound)) in control.bounds.iter().zip(Bound::ALL) {
-            value.iter().for_each(|value| {
-                add(&control.key, Some(bound), &|family| Rule::new(names, family, &control.key, value, 0))
-            });
-        }
-    }
-    for statement in spec.equations.iter().chain(&spec.costates) {
-        if let Statement::Definition(key, expr) = statement {
-            add(key, None, &|family| Rule::of_statement(names, family, key, expr));
-        }
-    }
-    for (layer, overrides) in (1..).zip(layers) {
-        overrides.iter().for_each(|change| _ = faults.keep(add_override(&mut book, names, change, layer)));
-    }
-    faults.finish().map(|()| book)
-}
-
-struct Builder<'a> {
-    lowerer: Lowerer<'a>,
+pub struct Builder<'a> {
+    pub lowerer: Lowerer<'a>,
     book: RuleBook<'a>,
-    faults: Faults,
+    pub faults: Faults,
 }
 
 impl Model {
@@ -139,7 +99,7 @@ impl Model {
 
 impl<'a> Builder<'a> {
     /// Notes a fault and goes on, unless the model has already passed its size limit.
-    fn keep<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
+    pub fn keep<T>(&mut self, step: impl FnOnce(&mut Self) -> Result<T>) -> Option<T> {
         let is_reported = self.lowerer.is_exhausted() && !self.faults.is_empty();
         let result = (!is_reported && !self.faults.is_full()).then(|| step(self))?;
         self.faults.keep(result)
@@ -256,7 +216,7 @@ impl<'a> Builder<'a> {
     }
 
     /// The value that these rules give to each state that they cover, with the key that gives it.
-    fn by_state(&mut self, rules: Vec<Rule<'a>>, scope: &Scope<'a>) -> Vec<(usize, Id, Span)> {
+    pub fn by_state(&mut self, rules: Vec<Rule<'a>>, scope: &Scope<'a>) -> Vec<(usize, Id, Span)> {
         let (names, mut book) = (self.lowerer.names, std::collections::BTreeMap::<usize, Rules<'a>>::new());
         rules.into_iter().for_each(|rule| book.entry(rule.pattern.family).or_default().add(names, rule));
         let mut values = Vec::new();
@@ -295,96 +255,6 @@ impl<'a> Builder<'a> {
             }
         };
         Ok(Event { trigger, set, span: event.span.clone() })
-    }
-
-    /// Gives each state its rate, and returns the flows.
-    fn equations(&mut self, states: &mut [State], events: &[Event]) -> Vec<Flow> {
-        let (names, mut flows, mut derivatives) = (self.lowerer.names, Vec::new(), Vec::new());
-        for statement in &self.lowerer.spec.equations {
-            match statement {
-                Statement::Flow { from, to, rate, .. } => {
-                    flows.extend(self.keep(|b| b.flows([from, to], rate, states)).unwrap_or_default())
-                }
-                Statement::Derivative(key, expr) => {
-                    derivatives.extend(
-                        self.keep(|_| Rule::of_statement(names, names.find_as(&key.name, &[Role::State])?, key, expr)),
-                    );
-                }
-                Statement::Definition(..) => {}
-            }
-        }
-        let graph = &mut self.lowerer.graph;
-        let mut terms = vec![Vec::new(); states.len()];
-        flows.iter().filter_map(|flow| Some((flow.to?, flow.rate))).for_each(|(to, rate)| terms[to].push(rate));
-        flows
-            .iter()
-            .filter_map(|flow| Some((flow.from?, flow.rate)))
-            .for_each(|(from, rate)| terms[from].push(graph.neg(rate)));
-        states.iter_mut().zip(terms).for_each(|(state, terms)| state.rate = graph.sum(&terms));
-
-        let mut moved: Vec<bool> = states.iter().map(|state| state.has_flows).collect();
-        events.iter().flat_map(|event| &event.set).for_each(|&(state, _)| moved[state] = true);
-        for (state, rate, span) in self.by_state(derivatives, &Scope::equations()) {
-            if states[state].has_flows {
-                self.faults.add(
-                    Error::at(&span, format!("`{}` has both flows and a derivative", states[state].name))
-                        .help("keep one kind; a flow from or to outside is `-> X : rate` or `X -> : rate`"),
-                );
-            }
-            (states[state].rate, moved[state]) = (rate, true);
-        }
-        // A statement with a fault may be the one that was meant to move a state.
-        let clean = self.faults.is_empty();
-        for (state, _) in states.iter().zip(moved).filter(|(_, moved)| clean && !moved) {
-            self.faults.add(
-                Error::at(&names.families[state.family].span, format!("nothing changes the state `{}`", state.name))
-                    .help(format!("give it a flow or `{}' = ...`, or make it a parameter", state.name)),
-            );
-        }
-        flows
-    }
-
-    fn flows(&mut self, ends: [&'a Option<Key>; 2], rate: &'a Expr, states: &mut [State]) -> Result<Vec<Flow>> {
-        let names = self.lowerer.names;
-        let (mut indices, mut patterns) = (Vec::new(), [None, None]);
-        for (pattern, key) in patterns.iter_mut().zip(ends).filter_map(|(pattern, key)| Some((pattern, key.as_ref()?)))
-        {
-            let family = names.find_as(&key.name, &[Role::State])?;
-            names.check_arity(family, key)?;
-            let found = Pattern::within(names, family, key, &indices)?;
-            found
-                .elements(names)
-                .for_each(|element| states[names.families[family].first + element as usize].has_flows = true);
-            let place = |index: &rules::Index<'a>| {
-                indices
-                    .iter()
-                    .position(|known: &rules::Index<'a>| (known.name, known.repeat) == (index.name, index.repeat))
-                    .unwrap_or_else(|| {
-                        indices.push(*index);
-                        indices.len() - 1
-                    })
-            };
-            let places: Vec<usize> = found.indices.iter().map(place).collect();
-            *pattern = Some((found, places));
-        }
-        let mut combinations = Vec::new();
-        self.lowerer.where_nonzero(rate, &indices, &mut |values| {
-            combinations.extend_from_slice(values);
-            Ok(())
-        })?;
-        let mut flows = Vec::new();
-        for values in combinations.chunks(indices.len().max(1)).chain(indices.is_empty().then_some(&[][..])) {
-            let [from, to] = patterns.each_ref().map(|end| {
-                let (pattern, places) = end.as_ref()?;
-                let own: Vec<u32> = places.iter().map(|&place| values[place]).collect();
-                Some(names.families[pattern.family].first + pattern.element(names, &own) as usize)
-            });
-            let mut scope =
-                Scope { bindings: indices.iter().copied().zip(values.iter().copied()).collect(), ..Scope::equations() };
-            let rate = self.lowerer.lower(rate, &mut scope)?;
-            flows.extend((from != to && rate != Id::ZERO).then_some(Flow { from, to, rate }));
-        }
-        Ok(flows)
     }
 
     fn mark(&mut self, keys: &'a [Key], mut mark: impl FnMut(usize)) {
@@ -451,7 +321,7 @@ impl<'a> Builder<'a> {
     fn shown(&mut self) -> Vec<String> {
         let (names, plot) = (self.lowerer.names, &self.lowerer.spec.plot);
         for name in &plot.data {
-            let word = crate::expr::syntax::Word { text: name.value.clone(), span: name.span.clone() };
+            let word = Word { text: name.value.clone(), span: name.span.clone() };
             self.keep(|_| names.find_as(&word, &[Role::Input]));
         }
         let roles = [Role::State, Role::Definition, Role::Control, Role::Input];
@@ -462,7 +332,7 @@ impl<'a> Builder<'a> {
         let listed = |pattern: Pattern<'a>| {
             pattern
                 .elements(names)
-                .take(crate::base::limits::STATES)
+                .take(STATES)
                 .map(|element| names.element_name(pattern.family, element))
                 .collect::<Vec<_>>()
         };

@@ -1,9 +1,11 @@
 //! Overrides to an instance, building a new model only when they change its structure.
 
+use std::path::Path;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use super::build::{RuleBook, add_override};
-use super::rules::{Leaf, Pattern};
+use super::pattern::Pattern;
+use super::rulebook::{RuleBook, add_override};
+use super::rules::Leaf;
 use super::{Instance, Knob, Model};
 use crate::base::{Error, Result};
 use crate::scenario::files::Origin;
@@ -40,6 +42,11 @@ impl Catalog {
         Self::new(Arc::new(Spec::load(origin)?))
     }
 
+    /// Opens a file or a built-in, as a user names it.
+    pub fn find(name: &Path) -> Result<Arc<Self>> {
+        Self::open(Origin::find(name)?)
+    }
+
     pub fn instance(&self, choice: &Choice) -> Result<Instance> {
         self.model(choice).and_then(|(model, values)| Instance::new(model, values))
     }
@@ -70,9 +77,7 @@ impl Catalog {
         drop(kept);
         Ok((model.clone(), model.written_values()))
     }
-}
 
-impl Catalog {
     /// One layer that does what the choice's layers do. In one layer the more particular key wins, so an override
     /// that a later one covers is left out.
     pub fn flattened(&self, choice: &Choice) -> Result<Vec<Override>> {

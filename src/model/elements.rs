@@ -9,7 +9,7 @@ use super::names::too_many_elements;
 use super::rules::{Given, Leaf, Rules};
 use super::support::Links;
 use super::{Knob, Role, Slot};
-use crate::base::{Error, Result, Span, limits};
+use crate::base::{Error, Result, Span, deeper, limits};
 use crate::expr::syntax::Expr;
 use crate::expr::{Id, Var};
 
@@ -57,7 +57,7 @@ impl<'a> Lowerer<'a> {
             None => table.values.insert(element, None),
         };
         self.trail.push((family, element));
-        let value = stacker::maybe_grow(256 << 10, 4 << 20, || self.work_out(family, element));
+        let value = deeper(|| self.work_out(family, element));
         self.trail.pop();
         // After a fault the element stands as 1, so that its users report only faults of their own.
         self.elements[family].values.insert(element, Some(*value.as_ref().unwrap_or(&Id::ONE)));
@@ -148,7 +148,7 @@ impl<'a> Lowerer<'a> {
         let rules = self.elements[family].rules.clone();
         let sparse = size > SMALL && entry.sets.len() > 1 && entry.role != Role::Metric && rules.whole();
         let listed = match sparse {
-            true => stacker::maybe_grow(256 << 10, 4 << 20, || self.possible_elements(&rules))?,
+            true => deeper(|| self.possible_elements(&rules))?,
             false if size > limits::ELEMENTS as u64 => return Err(too_many_elements(entry)),
             false => (0..size).collect(),
         };

@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use jiff::civil::Date;
+
 use super::{Model, Trigger};
-use crate::base::text::{exact, number, rounded};
+use crate::base::text::{exact, number, rounded, whole};
 use crate::base::{Error, Result, limits};
-use crate::expr::{Graph, Id, Kernel, Node, Uses, Var};
+use crate::expr::{Evaluator, Graph, Id, Kernel, Node, Uses, Var};
 use crate::scenario::Points;
 
 #[derive(Clone)]
@@ -163,7 +165,7 @@ impl Instance {
                     if count + agenda.len() as f64 > limits::STOPS as f64 {
                         return Err(Error::at(
                             &event.span,
-                            "this event would happen more than the limit of 1,000,000 times",
+                            format!("this event would happen more than the limit of {} times", whole(limits::STOPS)),
                         )
                         .help("lengthen its period, or write it as a flow"));
                     }
@@ -188,10 +190,8 @@ impl Instance {
         let summary = |instance: &Self| {
             let model = &instance.model;
             let mut named: Vec<_> = model
-                .slots
-                .iter()
-                .zip(&instance.values)
-                .filter_map(|(slot, value)| Some((slot.element?, value.to_bits())))
+                .parameters()
+                .map(|(slot, family, element)| (family, element, instance.values[slot].to_bits()))
                 .collect();
             named.sort_unstable();
             let nodes =
@@ -224,6 +224,12 @@ impl Instance {
         }
     }
 
+    /// Sets the first signals, which are the inputs.
+    #[inline]
+    pub fn set_inputs(&self, t: f64, signals: &mut [f64]) {
+        signals.iter_mut().zip(&self.inputs).for_each(|(signal, input)| *signal = input.at(t));
+    }
+
     /// A parameter of `Dynamics::frozen`, with everything held as it is at `t`.
     pub fn frozen_at(&self, t: f64, parameter: usize) -> f64 {
         match parameter.checked_sub(self.values.len()) {
@@ -233,14 +239,29 @@ impl Instance {
         }
     }
 
+    /// Binds a kernel of `Dynamics::frozen`.
+    pub fn bind_frozen(&self, kernel: &Kernel, t: f64) -> Evaluator {
+        kernel.bind_with(|parameter| self.frozen_at(t, parameter))
+    }
+
     /// The value at time `t` of an expression that holds no state.
     pub fn value_at(&self, node: Id, t: f64) -> f64 {
         self.model.graph.evaluate(&[node], |var| self.known(var, t))[0]
     }
 
-    /// A time with its unit and, where there is one, its date.
+    /// The same at the start.
+    pub fn first_value(&self, node: Id) -> f64 {
+        self.value_at(node, self.start)
+    }
+
+    /// The date of the whole day nearest to `t`, in a scenario with dates.
+    pub fn date_at(&self, t: f64) -> Option<Date> {
+        self.model.spec.clock.date_after(t - self.start)
+    }
+
+    /// A time and, where there is one, its date.
     pub fn describe_time(&self, t: f64) -> String {
-        let date = self.model.spec.clock.date_after(t - self.start).map_or(String::new(), |date| format!(" ({date})"));
+        let date = self.date_at(t).map_or(String::new(), |date| format!(" ({date})"));
         format!("t = {}{date}", number(t))
     }
 

@@ -3,11 +3,11 @@
 use rustc_hash::FxHashMap;
 
 use super::elements::Elements;
+use super::pattern::{Bindings, Index};
 use super::readings::{METRIC_FUNCTIONS, Readings};
-use super::rules::{Bindings, Index};
 use super::{Knob, Names, Role, Slot};
-use crate::base::text::plural;
-use crate::base::{Error, Result, Span, limits};
+use crate::base::text::{plural, whole};
+use crate::base::{Error, Result, Span, deeper, limits};
 use crate::expr::syntax::{Expr, Key, Kind, Subscript, Word};
 use crate::expr::{Binary, Graph, Id, Unary, Uses, Var};
 use crate::scenario::Spec;
@@ -81,8 +81,11 @@ impl<'a> Lowerer<'a> {
     pub fn spend(&mut self, span: &Span) -> Result<()> {
         self.work += 1;
         if self.is_exhausted() {
-            return Err(Error::at(span, "written out, the model passes the limit of 6,000,000 operations")
-                .help("use smaller sets, name a repeated sum with a definition, or multiply by a list of links"));
+            return Err(Error::at(
+                span,
+                format!("written out, the model passes the limit of {} operations", whole(limits::OPERATIONS)),
+            )
+            .help("use smaller sets, name a repeated sum with a definition, or multiply by a list of links"));
         }
         Ok(())
     }
@@ -92,7 +95,7 @@ impl<'a> Lowerer<'a> {
         match &expr.kind {
             Kind::Number(value) => Ok(self.graph.constant(*value)),
             Kind::Name(key) => self.name(key, scope),
-            _ => stacker::maybe_grow(64 << 10, 1 << 20, || self.compound(expr, scope)),
+            _ => deeper(|| self.compound(expr, scope)),
         }
     }
 
@@ -294,7 +297,8 @@ impl<'a> Lowerer<'a> {
                 "pow" | "power" => "write `a^b`",
                 "ifelse" => "write `if(condition, then, else)`",
                 _ => {
-                    "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, floor, ceil, mod, min, max, clamp, if and sum"
+                    "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, \
+                     floor, ceil, mod, min, max, clamp, if and sum"
                 }
             };
             return Error::at(&name.span, format!("unknown function `{word}`")).suggest(word, known, help);

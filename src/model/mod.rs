@@ -4,15 +4,21 @@
 
 mod build;
 mod catalog;
+mod drive;
 mod dynamics;
 mod elements;
+mod equations;
 mod instance;
 mod lower;
 mod names;
 mod objective;
+mod observer;
+mod pattern;
 mod readings;
+mod rulebook;
 mod rules;
 mod support;
+mod switching;
 
 use std::any::{Any, TypeId};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -20,10 +26,12 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 use rustc_hash::FxHashMap;
 
 pub(crate) use self::catalog::Catalog;
-pub(crate) use self::dynamics::{Drive, Dynamics, Observer};
+pub(crate) use self::drive::Drive;
+pub(crate) use self::dynamics::Dynamics;
 pub(crate) use self::instance::Instance;
 pub(crate) use self::names::{Family, Names, Role};
-pub(crate) use self::objective::{Constraint, Functional, Objective, Sense};
+pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
+pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
 use crate::base::Span;
 use crate::expr::{Graph, Id, Kernel, Node, Var};
@@ -68,7 +76,7 @@ pub struct Model {
 struct Compiled {
     derived: OnceLock<Vec<(Vec<usize>, Kernel)>>,
     constants: OnceLock<Kernel>,
-    dynamics: [OnceLock<Arc<Dynamics>>; 4],
+    dynamics: [OnceLock<Arc<Dynamics>>; Drive::COUNT],
     others: Mutex<FxHashMap<(TypeId, usize), Arc<dyn Any + Send + Sync>>>,
 }
 
@@ -109,6 +117,13 @@ pub struct Control {
     pub pinned: Option<Id>,
 }
 
+impl Control {
+    /// Its value in a plain run.
+    pub fn plain(&self) -> Id {
+        self.pinned.unwrap_or(self.baseline)
+    }
+}
+
 pub struct Named {
     pub name: String,
     pub family: usize,
@@ -143,6 +158,27 @@ impl Model {
             others().insert((TypeId::of::<T>(), key), built.clone());
             built
         })
+    }
+
+    pub fn maximizes(&self) -> bool {
+        self.objective.as_ref().is_some_and(|objective| objective.maximize)
+    }
+
+    pub fn constraints(&self) -> &[Constraint] {
+        self.objective.as_ref().map_or(&[], |objective| &objective.constraints)
+    }
+
+    /// The parameters that the optimiser picks.
+    pub fn chosen(&self) -> &[Chosen] {
+        self.objective.as_ref().map_or(&[], |objective| &objective.chosen)
+    }
+
+    /// Each element of each parameter: its slot, its family and its number in that.
+    pub fn parameters(&self) -> impl Iterator<Item = (usize, usize, u64)> {
+        self.slots
+            .iter()
+            .enumerate()
+            .filter_map(|(slot, entry)| entry.element.map(|(family, element)| (slot, family, element)))
     }
 
     pub fn infected(&self) -> Vec<usize> {

@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::base::error::Faults;
-use crate::base::text::{plural, some_of};
+use crate::base::text::{plural, some_of, whole};
 use crate::base::{Diagnostic, Error, Result, Span, limits};
 use crate::expr::parser::is_word_character;
 use crate::expr::syntax::{Key, Statement, Subscript, Word};
@@ -105,7 +105,11 @@ impl Names {
                 let kind = if entry.role == Role::State { "states" } else { "controls" };
                 return Err(Error::at(
                     &entry.span,
-                    format!("with `{}` the model has more than the limit of 200,000 {kind}", entry.name),
+                    format!(
+                        "with `{}` the model has more than the limit of {} {kind}",
+                        entry.name,
+                        whole(limits::STATES)
+                    ),
                 )
                 .help("use smaller sets, or fewer subscripts"));
             }
@@ -310,7 +314,10 @@ impl Names {
 }
 
 pub fn too_many_elements(family: &Family) -> Error {
-    Diagnostic::at(&family.span, format!("`{}` has more than the limit of 2,000,000 elements", family.name))
-        .help("use smaller sets, or make it 0 wherever a list of links has no pair")
-        .into()
+    Diagnostic::at(
+        &family.span,
+        format!("`{}` has more than the limit of {} elements", family.name, whole(limits::ELEMENTS)),
+    )
+    .help("use smaller sets, or make it 0 wherever a list of links has no pair")
+    .into()
 }

@@ -1,9 +1,10 @@
 //! The objective and its limits, as running and terminal parts.
 
 use super::lower::{Lowerer, Scope};
-use super::rules::{Index, Pattern, combinations};
+use super::pattern::{Index, Pattern, combinations};
 use super::{Along, Knob, Reading, Role};
 use crate::base::error::Faults;
+use crate::base::text::whole;
 use crate::base::{Error, Result, Span, limits};
 use crate::expr::syntax::{Expr, Key, Kind};
 use crate::expr::{Binary, Id, Node, Uses, Var};
@@ -201,7 +202,10 @@ impl<'a> Lowerer<'a> {
                     .help("put every changing name inside `integral` or `final`, or none"));
             }
             if constraints.len() >= limits::STATES {
-                return Err(Error::at(&expr.span, "this stands for more than the limit of 200,000 constraints"));
+                return Err(Error::at(
+                    &expr.span,
+                    format!("this stands for more than the limit of {} constraints", whole(limits::STATES)),
+                ));
             }
             constraints.push(Constraint {
                 name,

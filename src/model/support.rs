@@ -3,9 +3,9 @@
 use rustc_hash::FxHashMap;
 
 use super::lower::Lowerer;
-use super::rules::{Bindings, Index};
+use super::pattern::{Bindings, Index};
 use super::{Names, Role};
-use crate::base::Result;
+use crate::base::{Result, deeper};
 use crate::expr::syntax::{Expr, Key, Kind};
 use crate::expr::{Binary, Unary};
 
@@ -99,7 +99,7 @@ impl<'a> Lowerer<'a> {
     }
 
     fn support(&mut self, expr: &'a Expr, index: Index<'a>, bindings: &Bindings<'a>) -> Result<Option<Support>> {
-        let mut of = |expr: &'a Expr| stacker::maybe_grow(64 << 10, 1 << 20, || self.support(expr, index, bindings));
+        let mut of = |expr: &'a Expr| deeper(|| self.support(expr, index, bindings));
         Ok(match &expr.kind {
             Kind::Number(value) => Support::everywhere(*value),
             Kind::Unary(op, x) => of(x)?.map(|support| support.unary(*op)),

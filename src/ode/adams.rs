@@ -3,6 +3,7 @@
 use super::explicit::Explicit;
 use super::methods::AdamsPair;
 use super::stepper::{Point, Rhs, Stepper, Tolerance};
+use crate::base::vector::add_scaled;
 
 pub struct Adams {
     pair: &'static AdamsPair,
@@ -26,7 +27,7 @@ impl Adams {
 fn advance<'a>(out: &mut [f64], from: &[f64], h: f64, weights: &[f64], slopes: impl Iterator<Item = &'a Vec<f64>>) {
     out.fill(0.0);
     for (weight, slope) in weights.iter().zip(slopes) {
-        out.iter_mut().zip(slope).for_each(|(sum, slope)| *sum += weight * slope);
+        add_scaled(out, *weight, slope);
     }
     out.iter_mut().zip(from).for_each(|(sum, y)| *sum = y + h * *sum);
 }

@@ -163,7 +163,7 @@ impl Controller {
         self.attempts += 1;
         if self.attempts.is_multiple_of(REVIEW) {
             let needed = (rhs.system.instance.end - t) / (t - self.reviewed_at) * REVIEW as f64;
-            if needed > 200.0 * limits::ADAPTIVE_STEPS as f64 || self.attempts >= limits::ADAPTIVE_STEPS {
+            if needed > 200.0 * limits::ADAPTIVE_STEPS as f64 || self.attempts >= limits::ADAPTIVE_STEPS as u64 {
                 return Err(Halt::Crawling);
             }
             self.reviewed_at = t;

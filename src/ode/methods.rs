@@ -20,7 +20,8 @@ pub enum Scheme {
     Radau(usize),
 }
 
-/// Predict, evaluate, correct, evaluate. Weights run from the newest slope back; the corrector's first is the predicted one.
+/// Predict, evaluate, correct, evaluate. Weights run from the newest slope back; the corrector's first is the predicted
+/// one.
 pub struct AdamsPair {
     pub predictor: &'static [f64],
     pub corrector: &'static [f64],

@@ -3,10 +3,9 @@
 use std::sync::Arc;
 
 use super::search::{first_time, maximize, parts};
-use super::stops;
-use super::{Forcing, Trajectory};
+use super::{Forcing, Trajectory, stops};
 use crate::base::Result;
-use crate::expr::{Evaluator, Uses};
+use crate::expr::{Evaluator, Id, Uses};
 use crate::model::Observer;
 
 pub struct Probe<'a> {
@@ -37,7 +36,7 @@ const KRONROD: [(f64, f64, f64); 4] = [
 
 impl<'a> Probe<'a> {
     /// `parameter` also gives the readings that the expression holds.
-    pub fn new(run: &'a Trajectory, node: crate::expr::Id, parameter: &dyn Fn(usize) -> f64) -> Self {
+    pub fn new(run: &'a Trajectory, node: Id, parameter: &dyn Fn(usize) -> f64) -> Self {
         let observer = run.instance().model.observer(run.system.drive, node);
         let evaluators = [&observer.kernel]
             .into_iter()

@@ -7,6 +7,7 @@ use super::collocation::{Collocation, lagrange};
 use super::sparse::{Factors, FastestRate, Structure};
 use super::stepper::{Adaptive, Point, Rhs, Stepper, Tolerance, all_finite, larger};
 use super::wide::with_wide_vectors;
+use crate::base::vector;
 use crate::expr::Evaluator;
 
 /// The error estimate is of the polynomial between the nodes, and overstates even that. The end of the step is of
@@ -41,11 +42,7 @@ pub struct Radau {
 fn add_scaled(sum: &mut [f64], factor: f64, x: &[f64]) {
     with_wide_vectors(
         #[inline(always)]
-        || {
-            for (sum, x) in sum.iter_mut().zip(x) {
-                *sum += factor * x;
-            }
-        },
+        || vector::add_scaled(sum, factor, x),
     );
 }
 

@@ -10,7 +10,7 @@ use super::stepper::{Point, Rhs, Tolerance, all_finite};
 use super::stops::Stop;
 use super::trouble::{Halt, explain_lost, explain_negative};
 use super::{Curve, Settings, System};
-use crate::base::text::{number, plural};
+use crate::base::text::{number, plural, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
 
@@ -155,11 +155,12 @@ fn check_step(settings: &Settings, step: f64, span: f64) -> Result<()> {
         return Err(Error::input("the method `auto` chooses its own steps")
             .help("name a method to go with the step, such as `rk4`"));
     }
-    if span / step > limits::FIXED_STEPS * (1.0 + 1e-9) {
+    if span / step > limits::FIXED_STEPS as f64 * (1.0 + 1e-9) {
         return Err(Error::input(format!(
-            "a step of {} means {} steps, past the limit of 100,000,000",
+            "a step of {} means {} steps, past the limit of {}",
             number(step),
-            number((span / step).ceil())
+            number((span / step).ceil()),
+            whole(limits::FIXED_STEPS)
         ))
         .help("take a longer step, or use the method `auto`"));
     }

@@ -1,6 +1,6 @@
 //! The times that no solver may step over: events, corners of inputs, and switches on time.
 
-use crate::base::text::rounded;
+use crate::base::text::{rounded, whole};
 use crate::base::{Error, Result, limits};
 use crate::expr::Var;
 use crate::expr::interval::{Interval, Switches};
@@ -113,8 +113,11 @@ impl Search<'_> {
             // At this pace the limit would be passed many times over, so there is no need to get there.
             let is_hopeless = self.found.len() - before > 20_000 && (end - start) / (to - start) > 1e4;
             if self.found.len() > limits::STOPS || is_hopeless {
-                return Err(Error::input("the equations switch on `t` more than the limit of 1,000,000 times")
-                    .help("lengthen the period, or use its average"));
+                return Err(Error::input(format!(
+                    "the equations switch on `t` more than the limit of {} times",
+                    whole(limits::STOPS)
+                ))
+                .help("lengthen the period, or use its average"));
             }
         }
         Ok(())

@@ -64,8 +64,7 @@ impl Trajectory {
     pub fn integral_as_state(&self, node: Id, parameter: &dyn Fn(usize) -> f64, progress: &Progress) -> Result<f64> {
         struct Augmented(Dynamics);
         let (model, drive) = (&self.instance().model, self.system.drive);
-        let dynamics =
-            model.cached(node.index() * 4 + drive as usize, || Augmented(Dynamics::new(model, drive, &[node])));
+        let dynamics = model.cached(drive.key_for(node), || Augmented(Dynamics::new(model, drive, &[node])));
         let Solution { curve, failure, .. } = solve(&self.system, &dynamics.0, parameter, &self.settings, progress)?;
         Ok(if failure.is_some() {
             f64::NAN

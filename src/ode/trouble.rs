@@ -3,8 +3,8 @@
 use super::search::bisect;
 use super::stepper::{Point, Rhs};
 use super::{Curve, Settings};
-use crate::base::Error;
-use crate::base::text::{number, significant};
+use crate::base::text::{number, significant, whole};
+use crate::base::{Error, limits};
 use crate::expr::{Graph, Var};
 
 pub enum Halt {
@@ -57,7 +57,7 @@ impl Halt {
                 "look for a division by something that reaches 0".into(),
             ),
             (Self::Crawling, ..) if settings.method.can_fix_step() => (
-                format!("`{method}` needs more than the limit of 5,000,000 steps after {when}"),
+                format!("`{method}` needs more than the limit of {} steps after {when}", whole(limits::ADAPTIVE_STEPS)),
                 "the model may be stiff: use the method `auto`".into(),
             ),
             (Self::Crawling, ..) => (
@@ -80,13 +80,16 @@ impl Halt {
                 (format!("the implicit step of `{method}` has no solution that could be found after {when}"), smaller)
             }
             (Self::OutOfRoom, ..) => (
-                format!("the solution passes the limit of 60,000,000 stored numbers at {when}"),
+                format!("the solution passes the limit of {} stored numbers at {when}", whole(limits::STORED)),
                 "shorten the run, or loosen `rtol` or `atol`".into(),
             ),
             (Self::Endless(event), ..) => {
                 let error =
                     Error::failed(format!("this event fires without end at {when}")).at_span(&model.events[event].span);
-                return error.help("make it move the state well clear of its condition, or leave a gap between the levels that switch on and off");
+                return error.help(
+                    "make it move the state well clear of its condition, or leave a gap \
+                     between the levels that switch on and off",
+                );
             }
             (Self::BadJump { event, state }, ..) => {
                 return Error::failed(format!("this event gives `{}` no finite value at {when}", name(state)))

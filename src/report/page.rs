@@ -2,6 +2,7 @@
 
 use super::{Ink, Line};
 use crate::base::text::significant;
+use crate::base::vector::extent;
 use crate::scenario::clock::Clock;
 
 #[derive(Default)]
@@ -262,8 +263,7 @@ pub struct HeatMap {
 
 impl HeatMap {
     pub fn range(&self) -> [f64; 2] {
-        [f64::min, f64::max]
-            .map(|pick| self.values.iter().copied().filter(|value| value.is_finite()).reduce(pick).unwrap_or(0.0))
+        extent(self.values.iter().copied().filter(|value| value.is_finite()))
     }
 
     /// Interpolates `values` at these shares of the two axes.

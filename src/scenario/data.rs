@@ -7,10 +7,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::{self, Order};
 use super::document::{Fields, Item};
-use super::files::{decode, reason};
+use super::encoding::decode;
 use super::read::Reader;
 use super::sheet::{Row, Sheet};
 use super::{Points, accents};
+use crate::base::text::whole;
 use crate::base::{Error, Result, Source, Span, Text, limits};
 
 pub const CSV_KEYS: [&str; 5] = ["csv", "key", "column", "decimal", "dates"];
@@ -62,7 +63,10 @@ impl Collector<'_> {
         };
         match self.seen.insert(key, value) {
             None if self.table.values.len() >= limits::ELEMENTS => {
-                return fail("is past the limit of 2,000,000 values in one table", "use fewer rows");
+                return fail(
+                    &format!("is past the limit of {} values in one table", whole(limits::ELEMENTS)),
+                    "use fewer rows",
+                );
             }
             None => self.table.values.push(value),
             Some(earlier) if mirror && earlier == value => self.table.keys.truncate(first_key),
@@ -87,8 +91,7 @@ impl Reader<'_> {
         let relative = spellings.into_iter().find(|path| self.origin.beside(path).exists()).unwrap_or(written.into());
         let path = self.data_path(&relative);
         let bytes = self.origin.bytes(&path, limits::DATA_BYTES).map_err(|error| {
-            Error::at(&name.span, format!("cannot read `{}`: {}", path.display(), reason(&error)))
-                .help("name a CSV file, by its path from the scenario's folder")
+            error.at_span(&name.span).help("name a CSV file, by its path from the scenario's folder")
         })?;
         if bytes.starts_with(b"PK\x03\x04") || bytes.starts_with(b"\xd0\xcf\x11\xe0") {
             return Err(Error::at(&name.span, "this is a workbook, not a CSV file").help("save the sheet as CSV"));
@@ -197,7 +200,8 @@ impl Reader<'_> {
                 return Err(Error::at(&span, format!("`{}` is given twice", row.cell(key))).help("keep one of the two"));
             }
             if points.len() >= limits::STOPS {
-                return Err(Error::at(&span, "an input has at most 1,000,000 points").help("thin the data"));
+                return Err(Error::at(&span, format!("an input has at most {} points", whole(limits::STOPS)))
+                    .help("thin the data"));
             }
             points.push((time, sheet.number(&row, column, mark)?));
         }
@@ -215,7 +219,7 @@ fn decimal_mark(fields: Fields<'_>, sheet: &Sheet, columns: &[usize]) -> Result<
     Ok(stated.or_else(|| sheet.decimal_mark(columns)))
 }
 
-pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, whole: &Span) -> Result<Vec<String>> {
+pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Vec<String>> {
     let (mut labels, mut seen) = (Vec::new(), FxHashSet::default());
     for label in found {
         let (label, span) = label?;
@@ -228,8 +232,8 @@ pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, whol
         labels.push(label);
     }
     match labels.len() {
-        0 => Err(Error::at(whole, "this set has no labels").help("give at least one; in a file, under the header")),
+        0 => Err(Error::at(set, "this set has no labels").help("give at least one; in a file, under the header")),
         1..=limits::ELEMENTS => Ok(labels),
-        _ => Err(Error::at(whole, "a set has at most 2,000,000 labels")),
+        _ => Err(Error::at(set, format!("a set has at most {} labels", whole(limits::ELEMENTS)))),
     }
 }

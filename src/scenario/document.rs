@@ -6,6 +6,7 @@ use jiff::civil::Date;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::base::error::Faults;
 use crate::base::{Error, Result, Source, Span, Text};
 use crate::expr::parser;
 use crate::expr::syntax::Expr;
@@ -190,7 +191,7 @@ impl Item {
 
     /// A table with only the `known` keys. `place` names it in messages.
     pub fn fields<'a>(&'a self, place: &'a str, known: &[&str]) -> Result<Fields<'a>> {
-        let mut faults = crate::base::error::Faults::default();
+        let mut faults = Faults::default();
         for (key, _) in self.pairs()?.iter().filter(|pair| !known.contains(&pair.0.value.as_str())) {
             faults.add(
                 Error::at(&key.span, format!("unknown key `{}` in {place}", key.value)).suggest(&key.value, known, ""),

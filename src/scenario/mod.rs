@@ -3,10 +3,13 @@
 //! Nothing here knows what a name means; `model` resolves names and subscripts.
 
 mod accents;
+pub(crate) mod atomic;
 mod cells;
+mod choice;
 pub(crate) mod clock;
 mod data;
 mod document;
+pub(crate) mod encoding;
 mod experiments;
 pub(crate) mod files;
 mod overrides;
@@ -15,7 +18,8 @@ pub(crate) mod save;
 mod sheet;
 mod spec;
 
+pub(crate) use choice::{Axis, Choice};
 pub(crate) use data::DataTable;
-pub(crate) use experiments::{Axis, Check, Choice, Sweep};
+pub(crate) use experiments::{Check, Sweep};
 pub(crate) use overrides::{Bound, Layer, Override, Target};
 pub(crate) use spec::*;

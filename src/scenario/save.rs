@@ -5,7 +5,9 @@ use std::{fs, io};
 
 use toml_edit::{DocumentMut, InlineTable, Item, Table};
 
-use super::files::{Existing, Origin, decode, reason, write_whole};
+use super::atomic::{Existing, write_whole};
+use super::encoding::decode;
+use super::files::Origin;
 use super::{Override, Spec};
 use crate::base::{Error, Result, Source, limits};
 
@@ -15,13 +17,12 @@ pub fn write_starter(path: &Path) -> Result<()> {
 
 /// Copies a scenario with its data. Nothing is overwritten, and a clash is found before anything is written.
 pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
-    let read = |path: &Path| {
-        let bytes = spec.origin.bytes(path, limits::DATA_BYTES);
-        bytes.map_err(|error| Error::input(format!("cannot read `{}`: {}", path.display(), reason(&error))))
-    };
     let mut files = Vec::new();
     for relative in spec.data_files.iter().filter(|file| file.is_relative()) {
-        let (target, bytes) = (Origin::File(to.to_owned()).beside(relative), read(&spec.origin.beside(relative))?);
+        let (target, bytes) = (
+            Origin::File(to.to_owned()).beside(relative),
+            spec.origin.bytes(&spec.origin.beside(relative), limits::DATA_BYTES)?,
+        );
         if fs::read(&target).is_ok_and(|there| there == bytes) {
             continue;
         }
@@ -34,7 +35,7 @@ pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
         }
         files.push((target, bytes));
     }
-    files.push((to.to_owned(), read(&spec.origin.path())?));
+    files.push((to.to_owned(), spec.origin.read()?));
     if let Some((taken, _)) = files.iter().find(|file| file.0.symlink_metadata().is_ok()) {
         return Err(Error::input(format!("`{}` already exists", taken.display())).help("choose another name or folder"));
     }
@@ -49,9 +50,7 @@ pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
 /// Adds a variant to the file as it is now on disk, so that comments and other people's edits stay.
 pub fn add_variant(path: &Path, name: &str, overrides: &[Override]) -> Result<()> {
     let origin = Origin::File(path.to_owned());
-    let read = || origin.bytes(path, limits::SCENARIO_BYTES);
-    let before =
-        read().map_err(|error| Error::input(format!("cannot read `{}`: {}", path.display(), reason(&error))))?;
+    let before = origin.read()?;
     let (text, form) = decode(&before);
     let parse = |text: &str| Spec::parse(&Source::new(path.display().to_string(), text), origin.clone());
     if parse(&text)?.variants.iter().any(|variant| variant.name == name) {
@@ -76,6 +75,7 @@ pub fn add_variant(path: &Path, name: &str, overrides: &[Override]) -> Result<()
     parse(&text)?;
     write_whole(path, Existing::Replace, |out| {
         out.write_all(&form.encode(&text))?;
-        if read()? == before { Ok(()) } else { Err(io::Error::other("it was changed meanwhile; save again")) }
+        let is_unchanged = origin.read().is_ok_and(|now| now == before);
+        if is_unchanged { Ok(()) } else { Err(io::Error::other("it was changed meanwhile; save again")) }
     })
 }

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::cells::{self, Order};
+use crate::base::text::whole;
 use crate::base::{Error, Result, Source, Span, Text, limits};
 
 /// How many rows from the top may be titles and notes.
@@ -115,8 +116,11 @@ impl Sheet {
         // Counted first, since collecting that many rows would take most of a gigabyte.
         if sheet.source.text.lines().nth(limits::ELEMENTS).is_some() && sheet.all_rows().nth(limits::ELEMENTS).is_some()
         {
-            return Err(Error::at(at, format!("`{}` has more rows than the limit of 2,000,000", sheet.source.name))
-                .help("use fewer rows"));
+            return Err(Error::at(
+                at,
+                format!("`{}` has more rows than the limit of {}", sheet.source.name, whole(limits::ELEMENTS)),
+            )
+            .help("use fewer rows"));
         }
         Ok(sheet)
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::outcome::uses_sweep;
+use super::solved::uses_sweep;
 use super::{Run, Study};
 use crate::base::{Error, Progress, Result};
 use crate::control::calendar::{Phase, phases, relax};
@@ -44,7 +44,7 @@ impl Calendar {
         Ok(Self { smooth, staged, controls })
     }
 
-    pub fn shown(&self) -> &Run {
+    pub fn shown(&self) -> &Arc<Run> {
         self.staged.as_ref().unwrap_or(&self.smooth)
     }
 

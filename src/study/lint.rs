@@ -2,15 +2,15 @@
 
 use rustc_hash::FxHashSet;
 
-use super::outcome::uses_sweep;
+use super::cautions::cautions;
+use super::solved::uses_sweep;
 use super::verify::study_of;
 use super::{Grid, Study};
 use crate::base::error::Faults;
-use crate::base::text::number;
 use crate::base::{Diagnostic, Result, Text};
 use crate::control::derivation::compare_written;
-use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
-use crate::model::{Along, Instance, Model, Reading, Role, Trigger};
+use crate::expr::{Id, Uses};
+use crate::model::{Along, Model, Reading, Role, Trigger};
 use crate::scenario::Choice;
 
 /// Fails with the errors of the study, its variants, sweeps and checks. Returns the warnings.
@@ -45,69 +45,6 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
         );
     }
     Ok(warnings)
-}
-
-/// What is allowed, but is seldom meant. A run repeats these.
-pub fn cautions(instance: &Instance) -> Vec<String> {
-    let model = &instance.model;
-    let pinned_outside = model.controls.iter().take(100).find_map(|control| {
-        let [value, min, max] =
-            [control.pinned?, control.min, control.max].map(|node| instance.value_at(node, instance.start));
-        (value < min || value > max).then(|| {
-            format!(
-                "`{}` is pinned to {}, outside its bounds of {} to {}",
-                control.name,
-                number(value),
-                number(min),
-                number(max)
-            )
-        })
-    });
-    let far_inputs = model.spec.inputs.iter().zip(&instance.inputs).filter_map(|(written, input)| {
-        let (first, last) = (input.points.first()?.0, input.points.last()?.0);
-        let is_far = first > instance.end + 20.0 * instance.span() || last < instance.start - 20.0 * instance.span();
-        is_far.then(|| {
-            format!(
-                "the points of `{}` lie from t = {} to {}, far outside the run; write dates as 2020-05-08",
-                written.name.text,
-                number(first),
-                number(last)
-            )
-        })
-    });
-    pinned_outside
-        .into_iter()
-        .chain(far_inputs)
-        .chain(model.cached(0, || FleetingEquality::of(model)).0.clone())
-        .collect()
-}
-
-/// A condition with `==` on something that moves continuously holds for an instant, which no solver lands on.
-struct FleetingEquality(Option<String>);
-
-impl FleetingEquality {
-    fn of(model: &Model) -> Self {
-        let events = model
-            .events
-            .iter()
-            .filter_map(|event| if let Trigger::When(condition) = event.trigger { Some(condition) } else { None });
-        let metrics = model.readings.iter().filter_map(|reading| {
-            if let Reading::Along(Along::First | Along::Last, condition) = *reading { Some(condition) } else { None }
-        });
-        let is_fleeting = |&id: &Id| {
-            let Node::Binary(Binary::Equal, a, b) = model.graph.node(id) else { return false };
-            let mut graph = Graph::default();
-            let sides = graph.import(&model.graph, &[a, b], Graph::var);
-            let moves = |var: Var| {
-                var == Var::Time
-                    || (b != Id::ZERO && var.state().is_some_and(|state| model.states[state].rate != Id::ZERO))
-            };
-            !graph.jacobian(&sides, Uses::TIME | Uses::STATE, |var| moves(var).then_some(0)).is_empty()
-        };
-        let fleeting =
-            model.graph.reachable(&events.chain(metrics).collect::<Vec<_>>()).into_iter().any(|id| is_fleeting(&id));
-        Self(fleeting.then(|| "a condition uses `==` on something that moves continuously, so it may never be seen to hold; write `>=` or `<=`, or give the event a time with `at` or `every`".into()))
-    }
 }
 
 fn used_families(model: &Model) -> FxHashSet<usize> {

@@ -1,10 +1,13 @@
 //! A question about a scenario to its answer.
 
 mod calendar;
+mod cautions;
 pub(crate) mod lint;
 mod outcome;
+mod rows;
 mod run;
 mod series;
+mod solved;
 mod stability;
 mod sweep;
 mod verify;
@@ -12,7 +15,8 @@ mod verify;
 use std::sync::Arc;
 
 pub(crate) use calendar::{Calendar, ControlPlan};
-pub(crate) use run::{Rows, Run};
+pub(crate) use rows::Rows;
+pub(crate) use run::Run;
 pub(crate) use series::{Samples, Series, SeriesKind};
 pub(crate) use stability::Stability;
 pub(crate) use sweep::{Grid, Swept, SweptRow, leading_curve};
@@ -21,6 +25,7 @@ pub(crate) use verify::Verdict;
 use crate::analysis::branches::{self, Diagram};
 use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
+use crate::base::vector::extent;
 use crate::base::{Error, Progress, Result, Text};
 use crate::control::WarmStart;
 use crate::model::{Catalog, Drive, Instance};
@@ -125,7 +130,7 @@ impl Study {
         let not_numbers = || Error::input("branches follow one number").help("write `--over beta=0:2:20`");
         let ((name, values), target) = axis.numbers().zip(first.overrides().next()).ok_or_else(not_numbers)?;
         let ends = if let Axis::Spaced { from, to, .. } = *axis { vec![from, to] } else { values };
-        let range = [f64::min, f64::max].map(|pick| ends.iter().copied().reduce(pick).unwrap_or(0.0));
+        let range = extent(ends);
         let instance_at =
             |value: f64| self.catalog.instance(&self.choice.then(&Choice::setting(target.with_number(value))));
         let instance = self.instance()?;
@@ -141,7 +146,7 @@ impl Answer {
     pub fn run(&self) -> Option<&Arc<Run>> {
         match &self.result {
             Findings::Run(run) => Some(run),
-            Findings::Calendar(calendar) => Some(calendar.staged.as_ref().unwrap_or(&calendar.smooth)),
+            Findings::Calendar(calendar) => Some(calendar.shown()),
             _ => None,
         }
     }

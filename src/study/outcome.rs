@@ -1,4 +1,4 @@
-//! One run, plain or optimised, and the metrics read from it. A value that does not exist is NaN.
+//! The metrics read from a run. A value that does not exist is NaN.
 
 use std::cell::{OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -8,49 +8,15 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::Study;
-use crate::analysis::equilibria::{Equilibria, LARGEST_DENSE, equilibria};
+use super::solved::Solved;
+use crate::analysis::equilibria::{Equilibria, Equilibrium, LARGEST_DENSE, equilibria};
 use crate::analysis::reproduction::{disease_free, reproduction};
-use crate::base::{Error, Progress, Result, Text};
-use crate::control::{self, Optimum, calendar};
+use crate::base::{Error, Progress, Result, Text, deeper};
+use crate::control::calendar;
 use crate::expr::{Id, Uses, Var};
 use crate::model::{Along, Drive, Instance, Reading, Role};
 use crate::ode::{Probe, System, Trajectory};
 use crate::scenario::{Choice, Override, Target};
-
-pub enum Solved {
-    Plain(Box<Trajectory>),
-    Optimal(Box<Optimum>),
-}
-
-impl Solved {
-    pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
-        let (instance, settings, asked) = (study.instance()?, study.settings()?, &study.solver);
-        let sweeps = uses_sweep(study, &instance)?;
-        if !optimize {
-            return Trajectory::solve(System::new(instance, Drive::Plain), settings, progress)
-                .map(|run| Self::Plain(run.into()));
-        }
-        let mut optimum = match sweeps {
-            true => control::sweep(instance, &settings, asked.damping, progress)?,
-            false => control::optimize(instance, study.warm.as_ref(), progress)?,
-        };
-        if !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some()) {
-            optimum.warnings.push("the method, step and damping were not used: they belong to `--solver sweep`".into());
-        }
-        Ok(Self::Optimal(optimum.into()))
-    }
-
-    pub fn trajectory(&self) -> &Trajectory {
-        match self {
-            Self::Plain(run) => run,
-            Self::Optimal(optimum) => &optimum.run,
-        }
-    }
-
-    pub fn optimum(&self) -> Option<&Optimum> {
-        if let Self::Optimal(optimum) = self { Some(optimum) } else { None }
-    }
-}
 
 /// A crossing or an extreme, or NaN if the run has none. None for any other reading.
 fn search(run: &Trajectory, along: Along, mut probe: Probe<'_>) -> Result<Option<f64>> {
@@ -68,18 +34,6 @@ fn search(run: &Trajectory, along: Along, mut probe: Probe<'_>) -> Result<Option
 
 /// Numbers stored, past which a search is worth a thread.
 const LARGE_SOLUTION: usize = 1 << 20;
-
-pub const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
-
-pub fn uses_sweep(study: &Study, instance: &Instance) -> Result<bool> {
-    match &study.solver.solver {
-        Some(name) if !SOLVERS.contains(&name.value.as_str()) => {
-            Err(Error::at(&name.span, format!("there is no solver `{}`", name.value)).suggest(&name.value, SOLVERS, ""))
-        }
-        Some(name) if name.value != "auto" => Ok(name.value == "sweep"),
-        _ => Ok(instance.model.use_costates && !instance.model.written_costates.is_empty()),
-    }
-}
 
 /// Works out each reading once, and whatever further run or analysis it needs.
 pub struct Outcome<'a> {
@@ -183,9 +137,7 @@ impl<'a> Outcome<'a> {
         if let Some(known) = self.readings.borrow()[index] {
             return known;
         }
-        let value = self.progress.check().and_then(|()| {
-            stacker::maybe_grow(256 << 10, 4 << 20, || self.read(&self.instance().model.readings[index]))
-        });
+        let value = self.progress.check().and_then(|()| deeper(|| self.read(&self.instance().model.readings[index])));
         let value = self.noting("a metric has no value", value).flatten().unwrap_or(f64::NAN);
         self.readings.borrow_mut()[index] = Some(value);
         value
@@ -212,7 +164,7 @@ impl<'a> Outcome<'a> {
                 };
                 instance.model.graph.evaluate(&[node], |var| match var {
                     Var::State(state) => point.state[state as usize],
-                    Var::Control(_) => instance.value_at(control(var), instance.start),
+                    Var::Control(_) => instance.first_value(control(var)),
                     Var::Reading(reading) => self.reading(reading as usize),
                     _ => instance.known(var, instance.start),
                 })[0]
@@ -322,7 +274,7 @@ impl<'a> Outcome<'a> {
         self.equilibria.get_or_init(|| self.noting("no equilibria", find())).as_ref()
     }
 
-    fn endemic(&self) -> Option<&crate::analysis::equilibria::Equilibrium> {
+    fn endemic(&self) -> Option<&Equilibrium> {
         let mut endemic =
             self.equilibria()?.1.list.iter().filter(|point| point.feasible && point.endemic == Some(true));
         endemic.next().filter(|only| only.varying.is_empty() && endemic.next().is_none())

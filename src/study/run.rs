@@ -2,11 +2,12 @@
 
 use std::time::Instant;
 
-use super::Study;
-use super::lint::cautions;
-use super::outcome::{Outcome, Solved, uses_sweep};
-use crate::base::text::{duration, number, plural, round_step, rounded, significant};
-use crate::base::{Error, Progress, Result, limits};
+use super::cautions::{cautions, faint_wave};
+use super::outcome::Outcome;
+use super::solved::{Solved, uses_sweep};
+use super::{Rows, Study};
+use crate::base::text::{duration, plural, rounded};
+use crate::base::{Progress, Result};
 use crate::control::{self, Optimum};
 use crate::model::{Along, Instance};
 use crate::ode::Trajectory;
@@ -25,55 +26,6 @@ pub struct Run {
     pub terms: Vec<(String, f64, f64)>,
     /// For a sweep's answer: the default optimiser's objective.
     pub best_objective: Option<f64>,
-}
-
-/// The times of the rows that are asked for.
-#[derive(Clone, Default)]
-pub enum Rows {
-    #[default]
-    Usual,
-    At(Vec<f64>),
-    Every(f64),
-}
-
-impl Rows {
-    /// By default there are about this `usual` number of them, at round times.
-    pub fn times(&self, instance: &Instance, usual: f64) -> Result<Vec<f64>> {
-        let (start, end) = (instance.start, instance.end);
-        let step = match self {
-            Rows::At(times) => {
-                let outside = times.iter().find(|t| !(start..=end.max(rounded(end, 14))).contains(t));
-                let error = |t: &f64| {
-                    Error::input(format!(
-                        "the time {t} is outside the run, which goes from {} to {}",
-                        number(start),
-                        number(end)
-                    ))
-                    .help("to run for longer, add `--set time.end=...`")
-                };
-                return outside.map_or_else(|| Ok(times.clone()), |t| Err(error(t)));
-            }
-            Rows::Every(step) if !(*step > 0.0 && step.is_finite()) => {
-                return Err(Error::input("`--every` must be a finite number above 0"));
-            }
-            Rows::Every(step) => *step,
-            Rows::Usual if (usual / 5.0..=4.0 * usual).contains(&instance.span()) && usual >= 100.0 => 1.0,
-            Rows::Usual => round_step(instance.span() / usual),
-        };
-        let count = (instance.span() / step - 1e-9).ceil();
-        if count > limits::ROWS as f64 {
-            return Err(Error::input(format!(
-                "a row every {} makes {} rows, past the limit of 1,000,000",
-                number(step),
-                number(count)
-            ))
-            .help("ask for fewer rows; they do not change the answer"));
-        }
-        Ok((0..count as usize)
-            .map(|row| if row == 0 { start } else { rounded(start + row as f64 * step, 15) })
-            .chain([end])
-            .collect())
-    }
 }
 
 /// A sum over a network would fill a page, so a long term keeps only its two ends.
@@ -171,12 +123,7 @@ impl Run {
     /// The parameters that the optimiser chose, with their values.
     pub fn chosen(&self) -> Vec<(String, f64)> {
         let instance = self.instance();
-        let chosen = instance
-            .model
-            .objective
-            .iter()
-            .filter(|_| self.optimum().is_some())
-            .flat_map(|objective| &objective.chosen);
+        let chosen = instance.model.chosen().iter().filter(|_| self.optimum().is_some());
         chosen
             .map(|chosen| (instance.model.slot_name(chosen.slot).unwrap_or_default(), instance.values[chosen.slot]))
             .collect()
@@ -195,40 +142,4 @@ impl Run {
         times.dedup_by(|a, b| a == b && !matches!(rows, Rows::At(_)));
         Ok(times)
     }
-}
-
-/// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
-/// shares or larger units, the test is less than one person on Earth.
-fn faint_wave(run: &Trajectory) -> Option<String> {
-    let (instance, curve) = (run.instance(), &run.solution.curve);
-    let populations = || (0..instance.initial.len()).filter(|&state| instance.is_population(state));
-    let everyone: f64 = populations().map(|state| instance.initial[state]).sum();
-    let watch = |group: &[usize]| {
-        let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
-        let person = if total(&instance.initial) >= 1.0 && everyone >= 100.0 { 1.0 } else { 1e-10 * everyone };
-        let (mut was_present, mut trough) = (false, None::<(f64, f64)>);
-        for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
-            match trough {
-                _ if level <= 0.0 => (was_present, trough) = (false, None),
-                Some((_, low)) if level > 10.0 * person && level > 100.0 * low => return trough,
-                _ if level < person && was_present && trough.is_none_or(|trough| level < trough.1) => {
-                    trough = Some((t, level))
-                }
-                _ => was_present |= level >= person,
-            }
-        }
-        None
-    };
-    let infected = instance.model.infected();
-    let (name, (t, low)) = match infected.is_empty() {
-        true => populations()
-            .take(50)
-            .find_map(|state| Some((format!("`{}` falls", instance.model.states[state].name), watch(&[state])?)))?,
-        false => ("the infected fall".to_owned(), watch(&infected)?),
-    };
-    Some(format!(
-        "a wave grows from less than one person: {name} to {} near t = {}, where a real outbreak would have died out",
-        significant(low, 2),
-        significant(t, 3)
-    ))
 }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use crate::base::text::whole;
 use crate::base::{Error, Result, limits};
 use crate::expr::{Graph, Kernel, Var};
 use crate::model::{Model, Role};
@@ -71,8 +72,9 @@ impl Samples {
         let width = n + derived.0.outputs() + costates.map_or(0, |_| n);
         if times.len() * width > limits::CELLS {
             return Err(Error::input(format!(
-                "{} rows of {width} series pass the limit of 30,000,000 values",
-                times.len()
+                "{} rows of {width} series pass the limit of {} values",
+                times.len(),
+                whole(limits::CELLS)
             ))
             .help("ask for fewer rows with `--every` or `--at`"));
         }

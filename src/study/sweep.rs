@@ -5,13 +5,14 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
-use super::Study;
 use super::outcome::Outcome;
+use super::{Series, Study};
 use crate::analysis::reproduction::reproduction;
+use crate::base::text::whole;
 use crate::base::{Error, Progress, Result, limits};
 use crate::expr::Id;
 use crate::model::Model;
-use crate::scenario::{Choice, Sweep};
+use crate::scenario::{Axis, Choice, Sweep};
 
 /// Up to this many points, each also gives R0 and a summary of one curve, for the charts.
 const ILLUSTRATED: usize = 2500;
@@ -29,9 +30,18 @@ impl Grid {
     pub fn new(sweep: Sweep) -> Result<Self> {
         let count = sweep.axes.iter().fold(1usize, |count, axis| count.saturating_mul(axis.len()));
         if count > limits::SWEEP_POINTS {
-            return Err(Error::input("this grid has more than the limit of 1,000,000 points").help("use fewer values"));
+            return Err(Error::input(format!(
+                "this grid has more than the limit of {} points",
+                whole(limits::SWEEP_POINTS)
+            ))
+            .help("use fewer values"));
         }
         Ok(Self { sweep, points: 0..count })
+    }
+
+    /// The points of the whole grid, in all its shards.
+    pub fn size(&self) -> usize {
+        self.sweep.axes.iter().map(Axis::len).product()
     }
 
     /// Share `shard` of `of`, counted from 1. The shards' rows, in their order, are the whole grid's.
@@ -62,7 +72,7 @@ impl Grid {
     /// A wrong name is the request's fault, not a point's.
     pub fn validate(&self, study: &Study) -> Result<()> {
         for axis in &self.sweep.axes {
-            let distinct = if matches!(axis, crate::scenario::Axis::Listed(_)) { axis.len().min(200) } else { 1 };
+            let distinct = if matches!(axis, Axis::Listed(_)) { axis.len().min(200) } else { 1 };
             (0..distinct).try_for_each(|index| {
                 study.catalog.model(&self.study_at(study, &axis.point(index)).choice).map(drop)
             })?;
@@ -113,7 +123,7 @@ pub struct SweptRow {
 
 /// The curve that stands for a run: the first that the file shows, else the last infected state, else the first state.
 pub fn leading_curve(model: &Model) -> (String, usize) {
-    let shown = |name: &String| super::Series::all(model).iter().position(|series| series.name == *name);
+    let shown = |name: &String| Series::all(model).iter().position(|series| series.name == *name);
     let infected = model.states.iter().rposition(|state| state.infected);
     let listed: Vec<usize> = model.shown.iter().take(12).filter_map(shown).collect();
     let column = listed.iter().copied().rfind(|&column| {
@@ -124,7 +134,7 @@ pub fn leading_curve(model: &Model) -> (String, usize) {
         .filter(|&column| column < model.states.len() + model.definitions.len())
         .or(infected)
         .unwrap_or(0);
-    (super::Series::all(model)[column].name.clone(), column)
+    (Series::all(model)[column].name.clone(), column)
 }
 
 fn node_of(model: &Model, column: usize) -> Id {
@@ -136,7 +146,7 @@ fn node_of(model: &Model, column: usize) -> Id {
 
 impl Swept {
     pub fn new(study: &Study, grid: &Grid, progress: &Progress) -> Result<Self> {
-        let (base, count) = (&study.catalog.base, grid.sweep.axes.iter().map(|axis| axis.len()).product::<usize>());
+        let (base, count) = (&study.catalog.base, grid.size());
         if grid.sweep.optimize {
             crate::control::require_objective(base)?;
         }

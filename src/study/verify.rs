@@ -8,7 +8,7 @@ use rayon::prelude::*;
 
 use super::Study;
 use super::outcome::Outcome;
-use crate::base::text::number;
+use crate::base::text::{exact, number};
 use crate::base::{Progress, Result};
 use crate::model::Catalog;
 use crate::scenario::Check;
@@ -26,8 +26,7 @@ fn settings(check: &Check) -> String {
     let solver = &check.solver;
     let words = [solver.solver.as_ref(), solver.method.as_ref()].into_iter().flatten().map(|name| name.value.clone());
     let numbers = [("step", solver.step), ("rtol", solver.rtol), ("atol", solver.atol), ("damping", solver.damping)];
-    let numbers =
-        numbers.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", crate::base::text::exact(value?))));
+    let numbers = numbers.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", exact(value?))));
     let parts = [check.choice.describe()]
         .into_iter()
         .chain(check.optimize.then(|| "optimised".into()))

@@ -3,9 +3,9 @@
 use crossterm::event::{Event, KeyEvent, KeyEventKind};
 
 use super::app::{App, Effect, Pane};
+use super::content::compose;
 use super::dialogs::{Dialog, Purpose};
 use super::keys::{self, Action};
-use super::screen::compose;
 use super::views::{VIEWS, View};
 use crate::base::text::{exact, round_step, rounded};
 use crate::base::{Error, Result, Text};

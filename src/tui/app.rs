@@ -7,9 +7,10 @@ use std::sync::Arc;
 use super::dialogs::Dialog;
 use super::jobs::{Done, Job, Product, Ticket};
 use super::knobs::{self, Knob};
-use super::library::{Library, Watch};
+use super::library::Library;
 use super::theme::Theme;
 use super::views::View;
+use super::watch::Watch;
 use crate::base::progress::Status;
 use crate::base::{Error, Result, Text};
 use crate::control::WarmStart;
@@ -178,7 +179,7 @@ impl App {
     pub fn report(&mut self, outcome: Result<String>) {
         self.message = match outcome {
             Ok(news) => (!news.is_empty()).then(|| Line::new(news, Ink::Good)),
-            Err(error) => Some(Line::new(format!("{}. {}", error.summary(), error.advice()), Ink::Bad)),
+            Err(error) => Some(Line::new(error.in_brief(), Ink::Bad)),
         };
     }
 

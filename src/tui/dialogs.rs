@@ -89,10 +89,8 @@ impl App {
             }
             (Dialog::Prompt { purpose, text, .. }, KeyCode::Enter) => {
                 // What was typed is kept, so that a slip can be mended.
-                let problem = self
-                    .submit(&purpose, text.trim())
-                    .err()
-                    .map(|error| Line::new(format!("{}. {}", error.summary(), error.advice()), Ink::Bad));
+                let problem =
+                    self.submit(&purpose, text.trim()).err().map(|error| Line::new(error.in_brief(), Ink::Bad));
                 self.dialog = problem.is_some().then_some(Dialog::Prompt { purpose, text, problem });
             }
             (Dialog::Prompt { purpose, mut text, .. }, _) => {

@@ -1,4 +1,4 @@
-//! Taking things away: files of what is shown, the command that reproduces it, and changes saved into the scenario.
+//! Taking things away: files of what is shown, and changes saved into the scenario.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,14 +7,14 @@ use crossterm::event::KeyCode;
 
 use super::app::{App, Effect};
 use super::dialogs::{Dialog, Purpose};
-use super::views::Asking;
-use crate::base::text::{exact, printable};
 use crate::base::{Error, Result, Text};
+use crate::report::Look;
+use crate::report::draw::Pen;
 use crate::report::write::{self, Format, Paper};
-use crate::report::{Look, pages};
-use crate::scenario::files::{Existing, Origin, write_whole};
+use crate::scenario::atomic::{Existing, write_whole};
+use crate::scenario::files::Origin;
 use crate::scenario::{Spec, save};
-use crate::study::{Answer, Findings, Rows};
+use crate::study::{Answer, Findings};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Export {
@@ -45,46 +45,6 @@ fn free_name(stem: &str, ending: &str) -> PathBuf {
 }
 
 impl App {
-    /// Quoted for a POSIX shell. With `as_shown`, it also picks the page and its curves.
-    pub fn command(&self, asking: &Asking, as_shown: bool) -> Option<String> {
-        let mut words =
-            vec!["epiterm".to_owned(), asking.command.to_owned(), self.catalog.as_ref()?.spec.origin.argument()];
-        words.extend(asking.arguments.iter().cloned());
-        let mut flag = |name: &str, value: String| match value.starts_with('-') {
-            true => words.push(format!("--{name}={value}")),
-            false => words.extend([format!("--{name}"), value]),
-        };
-        if asking.command != "verify" {
-            self.variants.iter().for_each(|variant| flag("variant", variant.value.clone()));
-            self.changes.iter().for_each(|change| flag("set", change.flag()));
-            let solver = self.solver();
-            let numbers = [("step", solver.step), ("rtol", solver.rtol), ("atol", solver.atol)]
-                .map(|(name, value)| (name, value.map(exact)));
-            let method = ("method", solver.method.as_ref().map(|method| method.value.clone()));
-            let given = [method]
-                .into_iter()
-                .chain(numbers)
-                .filter(|given| asking.command != "compare" || given.0.ends_with("tol"));
-            given.filter_map(|(name, value)| Some((name, value?))).for_each(|(name, value)| flag(name, value));
-        }
-        if as_shown && asking.command != "verify" {
-            if self.answer().is_some_and(|answer| pages::names(answer)[0] != self.page_name()) {
-                flag("page", self.page_name().into());
-            }
-            self.look
-                .picks
-                .iter()
-                .flatten()
-                .filter(|_| ["run", "optimize"].contains(&asking.command))
-                .for_each(|pick| flag("show", pick.spelling().into()));
-            if let Rows::At(times) = &self.look.rows {
-                flag("at", times.iter().map(|&t| exact(t)).collect::<Vec<_>>().join(","));
-            }
-            words.extend((self.look.log == Some(true)).then(|| "--log".into()));
-        }
-        Some(printable(&words.iter().map(|word| quoted(word)).collect::<Vec<_>>().join(" ")).into_owned())
-    }
-
     pub fn exportable(&self) -> Result<&Arc<Answer>> {
         self.current_answer().ok_or_else(|| Error::input("there is no current result to export"))
     }
@@ -130,10 +90,8 @@ impl App {
     }
 
     fn rendered(&self, format: Format) -> Result<Vec<u8>> {
-        let (mut bytes, paper) = (
-            Vec::new(),
-            Paper { width: 100, pictures: true, pen: crate::report::draw::Pen { colour: false, ..self.theme.pen } },
-        );
+        let (mut bytes, paper) =
+            (Vec::new(), Paper { width: 100, pictures: true, pen: Pen { colour: false, ..self.theme.pen } });
         let look = Look { cursor: self.look.cursor.filter(|_| self.page_name() == "values"), ..self.look.clone() };
         write::prepare(self.exportable()?, Some(self.page_name()), &look, format, paper)?(&mut bytes)
             .map_err(|error| Error::failed(error.to_string()))?;
@@ -158,14 +116,6 @@ impl App {
         Ok(self.library.origin().path())
     }
 
-    /// What reopens the explorer with the changes that were not saved, if there are any.
-    pub fn parting_command(&self) -> Option<String> {
-        let scenario = self.catalog.as_ref().filter(|_| !self.changes.is_empty())?.spec.origin.argument();
-        let variants = self.variants.iter().map(|variant| format!(" --variant={}", quoted(&variant.value)));
-        let changes = self.changes.iter().map(|change| format!(" --set {}", quoted(&change.flag())));
-        Some(format!("epiterm {}{}", quoted(&scenario), variants.chain(changes).collect::<String>()))
-    }
-
     /// The new variant holds the active variants' overrides too, so that it alone gives what is on screen.
     pub fn save_variant(&mut self, name: &str) -> Result<()> {
         let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
@@ -177,12 +127,4 @@ impl App {
         self.report(Ok(format!("Saved as the variant `{name}` of {}.", path.display())));
         Ok(())
     }
-}
-
-/// Without quotes where a shell would read the word the same way.
-fn quoted(word: &str) -> String {
-    let is_plain = !word.is_empty()
-        && !word.starts_with('=')
-        && word.chars().all(|c| c.is_alphanumeric() || "-_./=,:+".contains(c));
-    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
 }

@@ -27,17 +27,12 @@ pub struct Knob {
 pub fn list(instance: &Instance, open: &BTreeSet<String>, filter: &str) -> Vec<Knob> {
     let (model, filter) = (&instance.model, filter.to_lowercase());
     let mut elements = vec![Vec::new(); model.names.families.len()];
-    model
-        .slots
-        .iter()
-        .enumerate()
-        .filter_map(|(slot, entry)| Some((entry.element?, slot)))
-        .for_each(|((family, element), slot)| elements[family].push((element, slot)));
+    model.parameters().for_each(|(slot, family, element)| elements[family].push((element, slot)));
     let mut knobs = Vec::new();
     for role in [Role::Parameter, Role::Control, Role::State] {
         for (family, entry) in model.names.families.iter().enumerate().filter(|family| family.1.role == role) {
             let notes = [entry.notes.about.clone(), entry.notes.unit.as_ref().map(|unit| format!("({})", unit.value))];
-            let range = model.ranges.get(&family).map(|range| range.map(|end| instance.value_at(end, instance.start)));
+            let range = model.ranges.get(&family).map(|range| range.map(|end| instance.first_value(end)));
             let whole = Knob {
                 label: model.names.signature(family),
                 key: entry.name.clone(),
@@ -73,10 +68,8 @@ pub fn list(instance: &Instance, open: &BTreeSet<String>, filter: &str) -> Vec<K
                     Role::State => knob.value = Some(instance.initial[index]),
                     _ => {
                         let control = &model.controls[index];
-                        (knob.value, knob.is_free) = (
-                            Some(instance.value_at(control.pinned.unwrap_or(control.baseline), instance.start)),
-                            control.pinned.is_none(),
-                        );
+                        (knob.value, knob.is_free) =
+                            (Some(instance.first_value(control.plain())), control.pinned.is_none());
                         knob.range =
                             Some([control.min, control.max].map(|bound| instance.value_at(bound, instance.end)));
                     }

@@ -1,11 +1,10 @@
-//! The list of scenarios, and the files behind the open one.
+//! The list of scenarios.
 
 use std::path::{Path, PathBuf};
-use std::time::SystemTime;
 
-use crate::base::{Error, Result, limits};
+use crate::base::{Error, Result};
 use crate::scenario::Spec;
-use crate::scenario::files::{Origin, decode};
+use crate::scenario::files::Origin;
 
 pub struct Entry {
     pub origin: Origin,
@@ -29,12 +28,8 @@ fn scenarios_in(folder: &Path) -> Vec<Origin> {
     paths.sort();
     let origins =
         paths.into_iter().map(|path| Origin::File(path.strip_prefix(".").map_or(path.clone(), Path::to_owned)));
-    let is_scenario = |text: String| text.contains("states") && text.contains("equations");
-    origins
-        .filter(|origin| {
-            origin.bytes(&origin.path(), limits::SCENARIO_BYTES).is_ok_and(|bytes| is_scenario(decode(&bytes).0))
-        })
-        .collect()
+    let is_scenario = |text: &str| text.contains("states") && text.contains("equations");
+    origins.filter(|origin| origin.source().is_ok_and(|source| is_scenario(&source.text))).collect()
 }
 
 impl Library {
@@ -85,31 +80,5 @@ impl Library {
             [&entry.origin.name(), &entry.title, &entry.topic].iter().any(|text| text.to_lowercase().contains(&filter))
         };
         (0..self.entries.len()).filter(|&at| passes(&self.entries[at])).collect()
-    }
-}
-
-/// Files, and how they stood when last looked at.
-#[derive(Default)]
-pub struct Watch(Vec<(PathBuf, Option<(SystemTime, u64)>)>);
-
-fn stamp(path: &Path) -> Option<(SystemTime, u64)> {
-    path.metadata().and_then(|found| Ok((found.modified()?, found.len()))).ok()
-}
-
-impl Watch {
-    pub fn add(&mut self, path: PathBuf) {
-        if self.0.iter().all(|known| known.0 != path) {
-            let now = stamp(&path);
-            self.0.push((path, now));
-        }
-    }
-
-    pub fn has_changed(&mut self) -> bool {
-        let mut changed = false;
-        for (path, known) in &mut self.0 {
-            let now = stamp(path);
-            changed |= std::mem::replace(known, now) != now;
-        }
-        changed
     }
 }

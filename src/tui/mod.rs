@@ -2,8 +2,11 @@
 
 mod actions;
 mod app;
+mod command;
+mod content;
 mod dialogs;
 mod export;
+mod footer;
 mod jobs;
 mod keys;
 mod knobs;
@@ -15,6 +18,7 @@ mod terminal;
 mod tests;
 mod theme;
 mod views;
+mod watch;
 
 use std::future::poll_fn;
 use std::io::{self, IsTerminal, Write};
@@ -23,7 +27,7 @@ use std::sync::Arc;
 use std::task::Poll;
 use std::time::Duration;
 
-use crossterm::event::EventStream;
+use crossterm::event::{Event, EventStream};
 use futures_util::StreamExt;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
@@ -32,6 +36,7 @@ use self::jobs::Worker;
 use self::library::Library;
 use self::terminal::{Screen, Signals};
 use self::theme::Theme;
+use crate::base::progress::LOG_TARGET;
 use crate::base::text::printable;
 use crate::base::{Error, Result};
 use crate::model::Catalog;
@@ -56,7 +61,7 @@ pub fn explore(arguments: &[PathBuf], glyphs: Glyphs, prepare: &dyn Fn(&Arc<Cata
     if tui_logger::init_logger(log::LevelFilter::Info).is_ok() {
         // The libraries' own chatter stays out of the solvers' story.
         tui_logger::set_default_level(log::LevelFilter::Off);
-        tui_logger::set_level_for_target(crate::base::progress::LOG_TARGET, log::LevelFilter::Info);
+        tui_logger::set_level_for_target(LOG_TARGET, log::LevelFilter::Info);
     }
     let failed = |error: io::Error| Error::failed(format!("the terminal failed: {}", reason(&error)));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
@@ -102,14 +107,17 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
                         Some(away @ (Effect::Suspend | Effect::Edit(_))) => {
                             // Our reader would take the keys that are meant for the shell or the editor.
                             drop(events);
-                            let outcome = screen.away(|| if let Effect::Edit(path) = &away { terminal::edit(path) } else { terminal::suspend() })?;
+                            let outcome = screen.away(|| match &away {
+                                Effect::Edit(path) => terminal::edit(path),
+                                _ => terminal::suspend(),
+                            })?;
                             app.returned(matches!(away, Effect::Edit(_)), outcome);
                             events = EventStream::new();
                             signals.forget_interrupts().await;
                         }
                         None => {}
                     }
-                    next = poll_fn(|context| Poll::Ready(if let Poll::Ready(event) = events.poll_next_unpin(context) { Some(event) } else { None })).await;
+                    next = queued(&mut events).await;
                 }
                 due = soon(due);
             }
@@ -122,5 +130,13 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
             },
             () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {}
         }
+    }
+}
+
+/// The next event if one is waiting. The stream keeps the waker that it is given, so this must be the task's own.
+async fn queued(events: &mut EventStream) -> Option<Option<io::Result<Event>>> {
+    match poll_fn(|context| Poll::Ready(events.poll_next_unpin(context))).await {
+        Poll::Ready(event) => Some(event),
+        Poll::Pending => None,
     }
 }

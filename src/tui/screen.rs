@@ -15,90 +15,18 @@ use ratatui::widgets::{Block as Border, Clear, Paragraph};
 use tui_logger::TuiLoggerWidget;
 
 use super::app::{App, Pane};
+use super::content::compose;
 use super::dialogs::Dialog;
-use super::keys::{Action, short_label};
+use super::footer::footer;
 use super::sidebar;
 use super::views::{VIEWS, View};
-use crate::base::Error;
 use crate::base::text::duration;
-use crate::report::draw::{self, Glyphs, to_ascii};
-use crate::report::{Axis, Block, Chart, Ink, Line, Page, Trace, pages};
+use crate::report::draw::{Glyphs, to_ascii};
+use crate::report::{Ink, Line};
 
 const SMALLEST: [u16; 2] = [40, 12];
 /// From this width the side panes always show; below it, only while one has the keys.
 const WIDE: u16 = 110;
-
-/// The page that the view shows now.
-pub struct Shown {
-    pub page: Page,
-}
-
-impl Shown {
-    pub fn lines(&self, app: &App) -> Vec<Line> {
-        draw::fit(&self.page, app.room[0], app.room[1], app.theme.pen)
-    }
-
-    pub fn is_logarithmic(&self) -> bool {
-        self.page.leaves().any(|leaf| {
-            matches!(leaf, Block::Chart(chart) if chart.y.log) || matches!(leaf, Block::Strips(strips) if strips.log)
-        })
-    }
-}
-
-fn error_block(error: &Error, most: usize) -> Block {
-    if error.diagnostics[0].span.as_ref().is_none_or(|span| !span.source.text.contains('\n')) {
-        let summary = error.summary();
-        let sentence: String =
-            summary.chars().take(1).flat_map(char::to_uppercase).chain(summary.chars().skip(1)).collect();
-        return Block::Text(vec![
-            Line::new(format!("{sentence}."), if error.is_input() { Ink::Strong } else { Ink::Bad }),
-            error.advice().into(),
-        ]);
-    }
-    let rendered = error.to_string();
-    let lines = rendered.lines().filter(|line| line.trim() != "|").take(most);
-    Block::Code(
-        lines
-            .map(|line| {
-                Line::new(
-                    line,
-                    if line.starts_with("error") || line.trim_end().ends_with('^') { Ink::Bad } else { Ink::Plain },
-                )
-            })
-            .collect(),
-    )
-}
-
-pub fn compose(app: &App) -> Shown {
-    let asking = app.asking();
-    let is_solving = app.needed().is_some();
-    let error = app
-        .load_error
-        .as_ref()
-        .or(asking.as_ref().err())
-        .or(app.kept().and_then(|kept| kept.error.as_ref()).filter(|_| !is_solving));
-    let mut page = match app.answer().map(|answer| pages::page(answer, app.page_name(), &app.look)) {
-        Some(page) => page.unwrap_or_else(|error| Page::of([error_block(&error, 8)])),
-        None if error.is_some() => Page::default(),
-        None => waiting(app),
-    };
-    if let Some(error) = error {
-        let kept = app
-            .answer()
-            .map(|_| Block::text(Line::new("Below is the last good result, which is out of date.", Ink::Warn)));
-        page.blocks.splice(0..0, [error_block(error, if kept.is_some() { 5 } else { 200 })].into_iter().chain(kept));
-    }
-    Shown { page }
-}
-
-/// Before the first answer: what is going on and, from the optimiser, how the cost is falling.
-fn waiting(app: &App) -> Page {
-    let costs = Trace::new("", 0, (1..).map(f64::from).zip(app.status.costs.iter().copied()));
-    let chart = (costs.points.len() > 2)
-        .then(|| Block::Chart(Chart::new("Cost so far", Axis::named("iteration"), Axis::default(), [costs])));
-    let doing = if app.status.message.is_empty() { String::new() } else { format!(": {}", app.status.message) };
-    Page::of([Block::text(format!("Solving{doing}. Esc cancels."))].into_iter().chain(chart))
-}
 
 pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
     panes(frame, app);
@@ -240,94 +168,6 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     }
     frame.render_widget(border, area);
     put(frame, app, &lines[app.scroll..], inner);
-}
-
-/// The keys that matter most here, as many as fit. Help and quit always do.
-fn key_bar(app: &App, width: usize) -> Line {
-    let own: &[(Action, &str)] = match (app.pane, app.view, app.page_name()) {
-        (Pane::Scenarios, ..) => {
-            &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
-        }
-        (Pane::Knobs, ..) => &[
-            (Action::Horizontal, "adjust"),
-            (Action::Enter, "type"),
-            (Action::Reset, "reset"),
-            (Action::Save, "save"),
-            (Action::Filter, "filter"),
-        ],
-        (_, _, "places" | "place") => &[
-            (Action::Page, "page"),
-            (Action::Vertical, "place"),
-            (Action::Filter, "filter"),
-            (Action::Horizontal, "cursor"),
-        ],
-        (_, View::Trajectory, _)
-            if app.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some()) =>
-        {
-            &[
-                (Action::Page, "page"),
-                (Action::Horizontal, "cursor"),
-                (Action::Curves, "curves"),
-                (Action::Optimised, if app.optimised { "plain" } else { "optimise" }),
-            ]
-        }
-        (_, View::Trajectory, _) => {
-            &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
-        }
-        (_, View::Methods, "values") => &[(Action::Page, "page"), (Action::Time, "times"), (Action::Stride, "step")],
-        (_, View::Methods, _) => &[(Action::Page, "page"), (Action::Stride, "halve, double step")],
-        (_, View::Equilibria, "branches") => {
-            &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")]
-        }
-        (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
-        (_, View::Sweep, _) => &[
-            (Action::Page, "page"),
-            (Action::Stride, "sweep"),
-            (Action::Knob, "parameter"),
-            (Action::Vertical, "metric"),
-        ],
-        (_, _, "dimensions") => &[(Action::Page, "page"), (Action::Scales, "scales")],
-        (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
-        _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
-    };
-    let common = [
-        (Action::Pane, "pane"),
-        (Action::Adjust, "adjust"),
-        (Action::Export, "export"),
-        (Action::Pin, "pin"),
-        (Action::Edit, "edit"),
-        (Action::Log, "log scale"),
-        (Action::Zoom, "zoom"),
-    ];
-    let hint = |&(action, name): &(Action, &str)| {
-        Line::new(format!(" {}", short_label(action).replace(' ', "")), Ink::Accent).and(format!(" {name} "))
-    };
-    let last = hint(&(Action::Help, "help")).join(&hint(&(Action::Quit, "quit")));
-    let fresh = common.iter().filter(|common| own.iter().all(|own| own.1 != common.1));
-    own.iter()
-        .chain(fresh)
-        .map(hint)
-        .fold(
-            Line::default(),
-            |bar, hint| if bar.width() + hint.width() + last.width() <= width { bar.join(&hint) } else { bar },
-        )
-        .join(&last)
-}
-
-fn footer(app: &App, width: usize) -> Vec<Line> {
-    let wrapped = |message: &Line| Line::from(" ").join(message).wrapped(width, 1).into_iter().take(3);
-    match (&app.dialog, &app.message) {
-        (Some(Dialog::Prompt { purpose, text, problem }), _) => {
-            let question = Line::new(format!(" {} ", purpose.question()), Ink::Accent).clipped(width / 2);
-            let skipped = text.chars().count().saturating_sub(width - question.width() - 2);
-            let typed = question.and(text.chars().skip(skipped).collect::<String>()).with(" ", Ink::Selected);
-            problem.iter().flat_map(wrapped).chain([typed]).collect()
-        }
-        (_, Some(message)) => wrapped(message).collect(),
-        (Some(Dialog::Curves { .. }), _) => vec![" Space turns a curve on or off, typing filters, Enter closes".into()],
-        (Some(_), _) => vec![" Esc closes. The mouse is left to the terminal, so text can be selected.".into()],
-        (None, None) => vec![key_bar(app, width)],
-    }
 }
 
 fn dialog(frame: &mut Frame<'_>, app: &App, area: Rect) {

@@ -130,7 +130,8 @@ impl Explorer {
             ("2", &["euler", "heun", "rk4", "order"]),
             ("3", &["R0 = 13.596", "unstable"]),
             ("4", &["u[young]", "u[adult]", "u[elderly]", "626,754"]),
-            // The adults' true day, 14.956, lies on the edge of rounding, so the catalogue checks it and this only its date.
+            // The adults' true day, 14.956, lies on the edge of rounding, so the catalogue checks it and this only its
+            // date.
             ("5", &["45.2", "2020-06-22", "2020-05-23", "5.3", "2020-05-13"]),
         ];
         for (key, texts) in views {

@@ -1,13 +1,13 @@
 //! The pages of a relaxation calendar.
 
 use super::control::{control_picks, cost_facts, limit_notes, schedules};
-use super::curves::Sampled;
+use super::curves::{Sampled, behind};
 use super::trajectory::metric_facts;
 use super::{Look, strong, sweep, warnings};
 use crate::base::Result;
 use crate::base::text::{number, significant};
 use crate::control::calendar::{Level, Phase};
-use crate::model::Instance;
+use crate::model::{Control, Instance};
 use crate::report::*;
 use crate::study::{Calendar, ControlPlan, Grid};
 
@@ -19,16 +19,13 @@ fn time(instance: &Instance, t: impl Into<Option<f64>>) -> Cell {
 }
 
 fn date(instance: &Instance, t: Option<f64>) -> Cell {
-    t.and_then(|t| instance.model.spec.clock.date_after(t - instance.start))
-        .map_or(Cell::Empty, |date| Cell::text(date.to_string()))
+    t.and_then(|t| instance.date_at(t)).map_or(Cell::Empty, |date| Cell::text(date.to_string()))
 }
 
 pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
     let (run, instance) = (calendar.shown(), calendar.shown().instance());
     if name == "phases" {
-        let table = phases(calendar).trimmed();
-        let count = table.rows.len();
-        return Ok(Page::of([Block::Table(table.focused(look.focus_among(count)))]).choosing(count));
+        return Ok(look.listing(phases(calendar).trimmed()));
     }
     let (count, mut facts) = (calendar.controls.len(), cost_facts(run));
     let mut blocks = Vec::new();
@@ -84,7 +81,7 @@ fn bars(calendar: &Calendar, look: &Look) -> Strips {
     let (run, instance) = (calendar.shown().trajectory(), calendar.shown().instance());
     let axis = look.time_axis(instance);
     let [from, to] = axis.range.unwrap_or_default();
-    let strip = |control: &crate::model::Control| {
+    let strip = |control: &Control| {
         let [values, bounds] = [control.value, control.max].map(|node| {
             let mut probe = run.probe(node);
             (0..SAMPLES)
@@ -122,9 +119,7 @@ fn staged_chart(calendar: &Calendar, look: &Look) -> Result<Chart> {
     let mut chart = schedules(run, &Sampled::new(run, &axis, look)?, look)?;
     chart.traces.retain(|trace| trace.ink != Ink::Faint);
     let smooth = Sampled::new(calendar.smooth.trajectory(), &axis, look)?.traces(&control_picks(run.instance()));
-    chart.traces.extend(smooth.into_iter().enumerate().map(|(at, trace)| {
-        Trace { name: if at == 0 { "smooth optimum".into() } else { String::new() }, ..trace }.drawn(Stroke::Dashed)
-    }));
+    chart.traces.extend(behind("smooth optimum", smooth));
     Ok(Chart { title: "Staged plan".into(), ..chart })
 }
 
@@ -132,9 +127,7 @@ fn staged_chart(calendar: &Calendar, look: &Look) -> Result<Chart> {
 fn stages(instance: &Instance, plan: &ControlPlan) -> Line {
     let clock = &instance.model.spec.clock;
     let when = |t: f64| {
-        clock
-            .date_after(t - instance.start)
-            .map_or(format!("{} {}", clock.unit, number(t)), |date| date.strftime("%-d %b").to_string())
+        instance.date_at(t).map_or(format!("{} {}", clock.unit, number(t)), |date| date.strftime("%-d %b").to_string())
     };
     let add = |line: Line, phase: &Phase| match phase.from == instance.start {
         true => line.join(&strong(significant(phase.mean, 3))),

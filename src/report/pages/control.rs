@@ -1,10 +1,10 @@
 //! The pages of an optimum: its schedules, its effect, its costates, and the evidence for it.
 
-use super::curves::{MOST_CURVES, Pick, Sampled, chosen, time_chart};
+use super::curves::{MOST_CURVES, Pick, Sampled, behind, chosen, time_chart};
 use super::trajectory::{metric_facts, pinned_traces};
 use super::{Look, or_none, strong, warnings};
 use crate::base::Result;
-use crate::base::text::{number, plural, significant};
+use crate::base::text::{number, plural, significant, some_of};
 use crate::control::{LimitReport, Optimum};
 use crate::expr::{Id, Uses};
 use crate::model::{Constraint, Instance};
@@ -38,12 +38,12 @@ pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
 }
 
 pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
-    let (objective, optimum) = (run.instance().model.objective.as_ref(), run.optimum());
-    let word = if objective.is_some_and(|objective| objective.maximize) { "payoff" } else { "cost" };
-    let without = if run.instance().model.controls.is_empty() {
+    let (model, optimum) = (&run.instance().model, run.optimum());
+    let word = if model.maximizes() { "payoff" } else { "cost" };
+    let without = if model.controls.is_empty() {
         String::new()
     } else {
-        let is_limited = objective.is_some_and(|objective| !objective.constraints.is_empty());
+        let is_limited = !model.constraints().is_empty();
         format!(" ({} without control{})", or_none(run.baseline_objective), if is_limited { " or limits" } else { "" })
     };
     let own = optimum.map_or(f64::NAN, |optimum| optimum.objective);
@@ -108,10 +108,7 @@ fn effect(run: &Run, sampled: &Sampled<'_>, look: &Look) -> Result<Chart> {
     let controlled = top(&traces);
     for baseline in run.baseline.iter().filter(|_| !instance.model.controls.is_empty()) {
         let free = Sampled::new(baseline.trajectory(), &look.time_axis(instance), look)?.traces(&picks);
-        traces.extend(free.into_iter().enumerate().map(|(at, trace)| {
-            Trace { name: if at == 0 { "without control".into() } else { String::new() }, ..trace }
-                .drawn(Stroke::Dashed)
-        }));
+        traces.extend(behind("without control", free));
     }
     let log = look.log.or((top(&traces) > 30.0 * controlled).then_some(true));
     traces.extend(pinned_traces(&picks, &look.time_axis(instance), look)?);
@@ -119,19 +116,10 @@ fn effect(run: &Run, sampled: &Sampled<'_>, look: &Look) -> Result<Chart> {
     Ok(time_chart("Outcome", run.trajectory(), &picks, traces, &Look { log, ..look.clone() }))
 }
 
-fn constraint<'a>(optimum: &'a Optimum, report: &LimitReport) -> Option<&'a Constraint> {
-    Some(&optimum.run.instance().model.objective.as_ref()?.constraints[report.constraint])
-}
-
 /// What is limited at every time against its limit; as shares of the limits where there are several.
 fn limit_chart(optimum: &Optimum, sampled: &Sampled<'_>, look: &Look) -> Option<Chart> {
-    let limits: Vec<&Constraint> = optimum
-        .limits
-        .iter()
-        .filter_map(|report| constraint(optimum, report))
-        .filter(|limit| limit.always)
-        .take(6)
-        .collect();
+    let limits: Vec<&Constraint> =
+        optimum.run.instance().model.constraints().iter().filter(|limit| limit.always).take(6).collect();
     let as_shares = limits.len() > 1 && optimum.limits.iter().all(|report| report.limit != 0.0);
     let mut traces = Vec::new();
     for (series, limit) in limits.iter().enumerate() {
@@ -157,9 +145,9 @@ fn limit_chart(optimum: &Optimum, sampled: &Sampled<'_>, look: &Look) -> Option<
 /// When each limit binds, and its shadow price in words.
 pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
     let model = &optimum.run.instance().model;
-    let maximize = model.objective.as_ref()?.maximize;
+
     let note = |report: &LimitReport| {
-        let limit = constraint(optimum, report)?;
+        let limit = &model.constraints()[report.constraint];
         let stretch = |&(from, to): &(f64, f64)| {
             if to - from < 3e-3 * optimum.run.instance().span() || significant(from, 3) == significant(to, 3) {
                 format!("at t = {}", significant(from, 3))
@@ -167,11 +155,8 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
                 format!("from t = {} to {}", significant(from, 3), significant(to, 3))
             }
         };
-        let when = if limit.always {
-            format!(" {}", crate::base::text::some_of(report.binds.iter().map(stretch), 3))
-        } else {
-            String::new()
-        };
+        let when =
+            if limit.always { format!(" {}", some_of(report.binds.iter().map(stretch), 3)) } else { String::new() };
         // The price is a slope, so it is put for a step that is small beside the limit.
         let step = if report.limit == 0.0 || report.limit.abs() >= 20.0 {
             1.0
@@ -185,8 +170,9 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
         } else {
             limit.limit.1.clone()
         };
-        let verb = [["save", "cost"], ["lose", "gain"]][usize::from(maximize)][usize::from(report.price > 0.0)];
-        Some(Line::new(&limit.name, Ink::Accent).and(match report.binds.is_empty() {
+        let verb =
+            [["save", "cost"], ["lose", "gain"]][usize::from(model.maximizes())][usize::from(report.price > 0.0)];
+        Line::new(&limit.name, Ink::Accent).and(match report.binds.is_empty() {
             true => format!(" does not bind: the closest is {}.", significant(report.quantity, 4)),
             false if report.price.is_nan() => format!(" binds{when}."),
             false => format!(
@@ -194,13 +180,11 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
                 number(step),
                 significant(step * report.price.abs(), 3)
             ),
-        }))
+        })
     };
     let mut reports: Vec<&LimitReport> = optimum.limits.iter().collect();
     reports.sort_by_key(|report| report.binds.is_empty());
-    Some(reports.into_iter().take(6).filter_map(note).collect::<Vec<_>>())
-        .filter(|lines| !lines.is_empty())
-        .map(Block::Text)
+    Some(reports.into_iter().take(6).map(note).collect::<Vec<_>>()).filter(|lines| !lines.is_empty()).map(Block::Text)
 }
 
 fn costates(optimum: &Optimum, sampled: &Sampled<'_>, look: &Look) -> Chart {

@@ -4,7 +4,7 @@ use super::Look;
 use crate::base::Result;
 use crate::model::Model;
 use crate::ode::Trajectory;
-use crate::report::{Axis, Chart, Trace};
+use crate::report::{Axis, Chart, Stroke, Trace};
 use crate::study::{Samples, Series, SeriesKind};
 
 /// More curves than this on one chart cannot be told apart.
@@ -124,6 +124,12 @@ impl<'a> Sampled<'a> {
     pub fn traces(&self, picks: &[Pick]) -> Vec<Trace> {
         picks.iter().enumerate().filter_map(|(series, pick)| self.trace(pick, series)).collect()
     }
+}
+
+/// Another run's traces, dashed, under one name in the legend.
+pub fn behind(name: &str, traces: Vec<Trace>) -> impl Iterator<Item = Trace> {
+    let names = [name].into_iter().chain(std::iter::repeat(""));
+    traces.into_iter().zip(names).map(|(trace, name)| Trace { name: name.into(), ..trace }.drawn(Stroke::Dashed))
 }
 
 /// The user's picks that this model has, else its own.

@@ -54,11 +54,7 @@ pub fn page(comparison: &Comparison, name: &str, look: &Look) -> Result<Page> {
     Ok(match name {
         "curves" => curves(comparison, look)?,
         "work" => Page::of([Block::Chart(work(comparison))].into_iter().chain(verdict(comparison))),
-        "values" => {
-            let values = values(comparison, &times(comparison, look)?, MOST_STATES);
-            let count = values.rows.len();
-            Page::of([Block::Table(values.focused(look.focus_among(count)))]).choosing(count)
-        }
+        "values" => look.listing(values(comparison, &times(comparison, look)?, MOST_STATES)),
         _ => {
             let (table, work) = (
                 Block::Table(table(comparison).trimmed().focused(focus)),

@@ -1,10 +1,14 @@
 //! The pages of each kind of answer.
 
+mod branches;
 mod calendar;
+mod checks;
 mod control;
 mod curves;
 mod methods;
 mod model;
+mod places;
+mod scaling;
 mod stability;
 mod sweep;
 mod trajectory;
@@ -12,16 +16,17 @@ mod trajectory;
 use std::sync::Arc;
 
 pub(crate) use calendar::NAMES as CALENDAR;
+pub(crate) use checks::verdict_table;
 pub(crate) use control::NAMES as CONTROL;
 pub(crate) use curves::{MOST_CURVES, Pick, chosen, default_picks, picks};
 pub(crate) use methods::NAMES as METHODS;
 pub(crate) use model::NAMES as MODEL;
-pub(crate) use model::verdict_table;
 pub(crate) use sweep::NAMES as SWEEP;
 pub(crate) use trajectory::names as trajectory_names;
 
 use super::{Axis, Block, Ink, Line, Page, Table};
 use crate::base::Result;
+use crate::base::text::number;
 use crate::model::Instance;
 use crate::study::{Answer, Findings, Rows, Run};
 
@@ -45,6 +50,12 @@ pub struct Look {
 impl Look {
     fn focus_among(&self, count: usize) -> Option<usize> {
         self.focus.filter(|_| count > 0).map(|focus| focus.min(count - 1))
+    }
+
+    /// A page of one table, with a row in focus.
+    fn listing(&self, table: Table) -> Page {
+        let count = table.rows.len();
+        Page::of([Block::Table(table.focused(self.focus_among(count)))]).choosing(count)
     }
 
     fn time_axis(&self, instance: &Instance) -> Axis {
@@ -80,14 +91,11 @@ pub fn page(answer: &Answer, name: &str, look: &Look) -> Result<Page> {
         Findings::Run(run) => trajectory::page(run, name, look)?,
         Findings::Comparison(comparison) => methods::page(comparison, name, look)?,
         Findings::Stability(found, diagram) => stability::page(instance, found, diagram.as_ref(), name, look),
-        Findings::Scaling(scaling) => model::dimensions(instance, scaling),
+        Findings::Scaling(scaling) => scaling::page(instance, scaling),
         Findings::Calendar(found) => calendar::page(found, name, look)?,
-        Findings::Calendars(grid, calendars) => Page::of([Block::Table(
-            calendar::grid_table(instance, grid, calendars).focused(look.focus_among(calendars.len())),
-        )])
-        .choosing(calendars.len()),
+        Findings::Calendars(grid, calendars) => look.listing(calendar::grid_table(instance, grid, calendars)),
         Findings::Sweep(swept) => sweep::page(instance, swept, name, look),
-        Findings::Verdicts(verdicts) => model::checks(instance, verdicts, look),
+        Findings::Verdicts(verdicts) => checks::page(instance, verdicts, look),
     };
     page.blocks.extend(instance.model.spec.notice.as_ref().map(|notice| Block::text(Line::new(notice, Ink::Warn))));
     Ok(page)
@@ -127,7 +135,7 @@ pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
         Findings::Run(run) => trajectory::data(run, &look.rows)?,
         Findings::Comparison(comparison) => methods::data(comparison, &look.rows)?,
         Findings::Stability(found, diagram) => stability::data(instance, found, diagram.as_ref()),
-        Findings::Scaling(scaling) => model::groups_table(instance, scaling),
+        Findings::Scaling(scaling) => scaling::groups_table(instance, scaling),
         Findings::Calendar(found) => calendar::data(found),
         Findings::Calendars(grid, calendars) => calendar::grid_table(instance, grid, calendars),
         Findings::Sweep(swept) => sweep::table(swept, false),
@@ -150,7 +158,7 @@ fn warnings(run: &Run, look: &Look) -> Option<Block> {
 }
 
 fn or_none(value: f64) -> String {
-    if value.is_nan() { "none".into() } else { crate::base::text::number(value) }
+    if value.is_nan() { "none".into() } else { number(value) }
 }
 
 fn strong(text: impl AsRef<str>) -> Line {

@@ -1,15 +1,14 @@
-//! The pages about the model itself: what it is, its equations, its derivation, its dimensions and its checks.
+//! The pages about the model itself: what it is, its equations and its derivation.
 
-use super::{Look, strong};
-use crate::analysis::groups::{self, Scaling};
+use super::strong;
 use crate::base::text::{number, plural, significant, some_of};
+use crate::base::vector::extent;
 use crate::control::derivation::{compare_written, derive};
 use crate::expr::Id;
 use crate::expr::syntax::Statement;
-use crate::model::{Instance, Role};
+use crate::model::{Control, Instance, Role};
 use crate::report::*;
-use crate::scenario::{Spec, Trigger};
-use crate::study::Verdict;
+use crate::scenario::{Event, Trigger};
 
 pub const NAMES: [&str; 3] = ["about", "equations", "derivation"];
 /// A network's thousands of like lines would say nothing more.
@@ -23,7 +22,7 @@ pub fn page(instance: &Instance, name: &str) -> Page {
     }
 }
 
-fn section(title: &str, lines: impl IntoIterator<Item = Line>) -> Option<Block> {
+pub fn section(title: &str, lines: impl IntoIterator<Item = Line>) -> Option<Block> {
     let lines: Vec<Line> = [strong(title)].into_iter().chain(lines).collect();
     (lines.len() > 1).then_some(Block::Code(lines))
 }
@@ -63,12 +62,8 @@ fn about(instance: &Instance) -> Page {
 /// Parameters and initial values. A family with more than `most` elements is one row.
 pub fn values_table(instance: &Instance, most: usize) -> Table {
     let model = &instance.model;
-    let mut elements: Vec<(usize, u64, f64)> = model
-        .slots
-        .iter()
-        .zip(&instance.values)
-        .filter_map(|(slot, &value)| slot.element.map(|(family, element)| (family, element, value)))
-        .collect();
+    let mut elements: Vec<(usize, u64, f64)> =
+        model.parameters().map(|(slot, family, element)| (family, element, instance.values[slot])).collect();
     elements.extend(
         model
             .states
@@ -88,8 +83,7 @@ pub fn values_table(instance: &Instance, most: usize) -> Table {
             rows.push(vec![Cell::text(name), Cell::text(role), value, Cell::text(&notes[0]), Cell::text(&notes[1])])
         };
         if same.len() > most {
-            let [low, high] =
-                [f64::min, f64::max].map(|pick| same.iter().map(|element| element.2).reduce(pick).unwrap_or(0.0));
+            let [low, high] = extent(same.iter().map(|element| element.2));
             row(
                 model.names.signature(family),
                 Cell::Shown(low, format!("{} to {}", significant(low, 3), significant(high, 3))),
@@ -125,11 +119,11 @@ fn equations(instance: &Instance) -> Page {
         .checked_sub(MOST_LINES + 1)
         .filter(|_| !is_plain)
         .map(|more| Line::from(format!("and {} more", more + 1)));
-    let control = |control: &crate::model::Control| match control.pinned {
+    let control = |control: &Control| match control.pinned {
         Some(pinned) => equation(&control.name, format!("is pinned to {}", print(pinned))),
         None => equation(&control.name, format!("from {} to {}", print(control.min), print(control.max))),
     };
-    let event = |event: &crate::scenario::Event| {
+    let event = |event: &Event| {
         let word = match event.trigger {
             Trigger::At(_) => "at",
             Trigger::Every(_) => "every",
@@ -161,10 +155,9 @@ fn equations(instance: &Instance) -> Page {
 fn derivation(instance: &Instance) -> Page {
     let derived = match derive(instance, MOST_LINES) {
         Ok(derived) => derived,
-        Err(error) => return Page::saying(format!("No costates: {}. {}", error.summary(), error.advice())),
+        Err(error) => return Page::saying(format!("No costates: {}", error.in_brief())),
     };
-    let objective = instance.model.objective.as_ref();
-    let sense = if objective.is_some_and(|objective| objective.maximize) { "maximised" } else { "minimised" };
+    let sense = if instance.model.maximizes() { "maximised" } else { "minimised" };
     let finals: Vec<Line> = derived
         .costates
         .iter()
@@ -174,9 +167,12 @@ fn derivation(instance: &Instance) -> Page {
     let heading = format!("Costates, which end at 0{}", if finals.is_empty() { "" } else { " unless listed below" });
     let differing =
         compare_written(instance).unwrap_or_default().into_iter().map(|warning| Line::new(warning.message, Ink::Warn));
-    let limited = objective
-        .is_some_and(|objective| !objective.constraints.is_empty())
-        .then(|| Block::text("Each limit that binds adds its price times its excess, to H or to the final cost; that is not written here."));
+    let limited = (!instance.model.constraints().is_empty()).then(|| {
+        Block::text(
+            "Each limit that binds adds its price times its excess, to H or to the \
+             final cost; that is not written here.",
+        )
+    });
     let sections = [
         section(&format!("Hamiltonian, {sense} over the controls"), [equation("H =", &derived.hamiltonian)]),
         section(&heading, derived.costates.iter().map(|[name, rate, _]| equation(format!("{name}' ="), rate))),
@@ -186,102 +182,4 @@ fn derivation(instance: &Instance) -> Page {
         limited,
     ];
     Page::of(sections.into_iter().flatten())
-}
-
-pub fn groups_table(instance: &Instance, scaling: &Scaling) -> Table {
-    let row = |(index, group): (usize, &groups::Product)| {
-        let value = groups::value(instance, group).map_or(Cell::Empty, |[low, high]| {
-            if low == high {
-                Cell::number(low)
-            } else {
-                Cell::Shown(low, format!("{} to {}", significant(low, 4), significant(high, 4)))
-            }
-        });
-        vec![Cell::text(format!("Pi{}", index + 1)), Cell::text(groups::describe(instance, None, group)), value]
-    };
-    Table::new([("group", 0), ("is", 0), ("value", 0)], scaling.groups.iter().enumerate().map(row))
-}
-
-pub fn dimensions(instance: &Instance, scaling: &Scaling) -> Page {
-    let families = &instance.model.names.families;
-    let named = |list: &[usize]| some_of(list.iter().map(|&family| &families[family].name), 20);
-    let facts = scaling.dimensions.of.iter().zip(families).filter_map(|(dimension, family)| {
-        Some((family.name.clone(), Line::from(dimension.as_ref()?.describe(instance))))
-    });
-    let assumed = (!scaling.dimensions.assumed.is_empty())
-        .then(|| format!(" Nothing settles {}: taken as pure numbers.", named(&scaling.dimensions.assumed)));
-    let scales = if scaling.scales.is_empty() {
-        "No parameter has a dimension to scale by".into()
-    } else {
-        format!("Scaled by {}", named(&scaling.scales))
-    };
-    let summary = format!(
-        "{scales}, the parameters form {}.{}",
-        plural(scaling.groups.len(), "dimensionless group"),
-        assumed.unwrap_or_default()
-    );
-    let variables = scaling
-        .variables
-        .iter()
-        .filter_map(|(name, product)| Some((name, groups::describe(instance, Some(name), product.as_ref()?))))
-        .filter(|(name, scaled)| *name != scaled);
-    let renamed: Vec<String> = variables.map(|(name, scaled)| format!("{name} for {scaled}")).collect();
-    let heading = if renamed.is_empty() {
-        "Scaled equations".into()
-    } else {
-        format!("Scaled equations, writing {}", renamed.join(", "))
-    };
-    let blocks = [Block::Facts(facts.collect()), Block::text(summary)]
-        .into_iter()
-        .chain((!scaling.groups.is_empty()).then(|| Block::Table(groups_table(instance, scaling))));
-    Page::of(blocks.chain(section(&heading, scaling.equations.iter().map(Line::from))))
-}
-
-pub fn verdict_table(spec: &Spec, verdicts: &[Verdict]) -> Table {
-    let row = |(check, verdict): (&crate::scenario::Check, &Verdict)| {
-        let mark = if verdict.holds { Cell::Text("ok".into(), Ink::Good) } else { Cell::Text("MISS".into(), Ink::Bad) };
-        let [expected, computed] =
-            [check.expect, verdict.computed].map(|value| Cell::shown(value, |value| significant(value, 8)));
-        let (printed, note) =
-            (check.printed.clone().map_or(Cell::Empty, Cell::text), verdict.error.as_ref().or(check.note.as_ref()));
-        vec![
-            mark,
-            Cell::text(check.value.span.text()),
-            Cell::text(&verdict.settings),
-            printed,
-            expected,
-            computed,
-            Cell::text(note.cloned().unwrap_or_default()),
-        ]
-    };
-    Table::new(
-        [("result", 0), ("value", 0), ("settings", 1), ("printed", 0), ("expected", 0), ("computed", 0), ("note", 2)],
-        spec.checks.iter().zip(verdicts).map(row),
-    )
-}
-
-pub fn checks(instance: &Instance, verdicts: &[Verdict], look: &Look) -> Page {
-    let (spec, focus) = (&instance.model.spec, look.focus_among(verdicts.len()));
-    if verdicts.is_empty() {
-        return Page::saying(
-            "This scenario has no checks. Add [[checks]] with a `value`, such as \"peak(I)\", and what you `expect`.",
-        );
-    }
-    let held = verdicts.iter().filter(|verdict| verdict.holds).count();
-    let summary = Line::new(
-        format!("{held} of {} hold.", plural(verdicts.len(), "check")),
-        if held == verdicts.len() { Ink::Good } else { Ink::Bad },
-    );
-    let detail = focus.map(|at| {
-        let parts = [Some(&verdicts[at].settings), verdicts[at].error.as_ref(), spec.checks[at].note.as_ref()]
-            .into_iter()
-            .flatten()
-            .filter(|part| !part.is_empty());
-        Block::text(
-            parts
-                .fold(Line::new(spec.checks[at].value.span.text(), Ink::Accent), |line, part| line.and(". ").and(part)),
-        )
-    });
-    let table = Block::Table(verdict_table(spec, verdicts).trimmed().focused(focus));
-    Page::of([table].into_iter().chain(detail).chain([Block::text(summary)])).choosing(verdicts.len())
 }

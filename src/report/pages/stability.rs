@@ -1,10 +1,11 @@
-//! The pages of R0, the equilibria and their branches.
+//! The pages of R0 and the equilibria.
 
 use super::{Look, strong};
-use crate::analysis::branches::{Change, Diagram};
+use crate::analysis::branches::Diagram;
 use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
 use crate::analysis::reproduction::Reproduction;
 use crate::base::text::{number, significant, some_of};
+use crate::base::vector::extent;
 use crate::model::Instance;
 use crate::report::*;
 use crate::study::Stability;
@@ -20,7 +21,7 @@ pub fn names(found: &Stability, with_branches: bool) -> Vec<&'static str> {
 
 pub fn page(instance: &Instance, found: &Stability, diagram: Option<&Diagram>, name: &str, look: &Look) -> Page {
     match (name, diagram) {
-        ("branches", Some(diagram)) => branches(instance, diagram, look),
+        ("branches", Some(diagram)) => super::branches::page(instance, diagram, look),
         ("r0", _) => reproduction(instance, found, look),
         ("effective", _) => effective(instance, found, look),
         ("plane", _) => plane(instance, found),
@@ -65,7 +66,7 @@ fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
     let (mut facts, mut zeros) = (Vec::new(), Vec::new());
     for family in named.chunk_by(|a, b| a.0.family == b.0.family) {
         let name = &model.names.families[family[0].0.family].name;
-        let [low, high] = [f64::min, f64::max].map(|pick| family.iter().map(|member| member.1).fold(f64::NAN, pick));
+        let [low, high] = extent(family.iter().map(|member| member.1));
         if is_large && family.iter().all(|member| member.1 == 0.0) {
             zeros.push(name);
         } else if family.len() > LARGEST_FAMILY {
@@ -135,7 +136,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
             [state].into_iter().chain(family.map(|family| family.trim().into())).chain(spectrum).collect(),
         ));
         let points = point.eigenvalues.iter().map(|value| (value.re, value.im));
-        let [left, right] = [f64::min, f64::max].map(|pick| points.clone().map(|point| point.0).fold(0.0, pick));
+        let [left, right] = extent(points.clone().map(|point| point.0).chain([0.0]));
         let reach = points
             .clone()
             .map(|point| point.1.abs())
@@ -268,60 +269,6 @@ fn plane(instance: &Instance, found: &Stability) -> Page {
         Axis::default().over(plane.ranges[1]),
         traces,
     ))])
-}
-
-fn branches(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
-    let states = &instance.model.states;
-    let mut order: Vec<usize> = (0..states.len()).collect();
-    let leading = crate::study::leading_curve(&instance.model).1;
-    order.sort_by_key(|&state| (!states[state].infected, state != leading));
-    let state = order[look.focus_among(order.len()).unwrap_or(0)];
-    let mut traces = [("stable", Stroke::Solid), ("unstable", Stroke::Dashed)]
-        .map(|(name, stroke)| Trace::new(name, usize::from(stroke == Stroke::Dashed), []).drawn(stroke));
-    for pair in diagram
-        .branches
-        .iter()
-        .flat_map(|branch| branch.windows(2))
-        .filter(|pair| pair[0].1.feasible && pair[1].1.feasible)
-    {
-        let [from, to] = [&pair[0], &pair[1]].map(|(value, point)| (*value, point.state[state]));
-        let points = &mut traces[usize::from(pair[0].1.stability != Some(Verdict::Stable))].points;
-        points.extend(if points.last() == Some(&from) { vec![to] } else { vec![(f64::NAN, f64::NAN), from, to] });
-    }
-    let marks = [(Change::Threshold, '◆'), (Change::Fold, '▲'), (Change::Hopf, '○')].map(|(kind, symbol)| {
-        let points = diagram
-            .changes
-            .iter()
-            .filter(|change| change.0 == kind)
-            .map(|(_, value, point)| (*value, point.state[state]));
-        Trace::new(kind.name(), 0, points).drawn(Stroke::Marks(symbol)).inked(Ink::Strong)
-    });
-    let traces = traces.into_iter().chain(marks).filter(|trace| !trace.points.is_empty());
-    let chart = Chart::new(
-        format!("{} at equilibrium", states[state].name),
-        Axis::named(&diagram.parameter).over(diagram.range),
-        Axis::default(),
-        traces,
-    );
-    let row = |(kind, value, point): &(Change, f64, Equilibrium)| {
-        vec![
-            Cell::text(kind.name()),
-            Cell::Number(*value, 8),
-            Cell::number(point.state[state]),
-            Cell::number(kind.period(point)),
-        ]
-    };
-    let titles = ["point", &diagram.parameter, &states[state].name, "period"].map(String::from);
-    let summary = match diagram.changes.is_empty() {
-        true => Block::text(format!(
-            "No threshold, fold or Hopf point was found for {} from {} to {}.",
-            diagram.parameter,
-            number(diagram.range[0]),
-            number(diagram.range[1])
-        )),
-        false => Block::Table(Table::in_order(titles, 2, diagram.changes.iter().map(row)).trimmed()),
-    };
-    Page::of([Block::Chart(chart), summary]).choosing(order.len())
 }
 
 pub fn data(instance: &Instance, found: &Stability, diagram: Option<&Diagram>) -> Table {

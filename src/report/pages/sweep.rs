@@ -2,7 +2,8 @@
 
 use super::Look;
 use super::curves::MOST_CURVES;
-use crate::base::text::{number, plural};
+use crate::base::text::{number, plural, significant};
+use crate::base::vector::extent;
 use crate::model::Instance;
 use crate::report::*;
 use crate::scenario::Choice;
@@ -71,15 +72,9 @@ pub fn table(swept: &Swept, extras: bool) -> Table {
 }
 
 pub fn page(instance: &Instance, swept: &Swept, name: &str, look: &Look) -> Page {
-    let whole = swept.rows.len() == swept.grid.sweep.axes.iter().map(|axis| axis.len()).product::<usize>();
+    let whole = swept.rows.len() == swept.grid.size();
     let mut page = match name {
-        "table" => {
-            let count = swept.rows.len();
-            return Page::of([Block::Table(
-                table(swept, look.focus.is_some()).trimmed().focused(look.focus_among(count)),
-            )])
-            .choosing(count);
-        }
+        "table" => return look.listing(table(swept, look.focus.is_some()).trimmed()),
         _ if !whole => return Page::default(),
         "curves" => curves(instance, swept, look),
         _ => metric(swept, look),
@@ -183,14 +178,14 @@ fn metric(swept: &Swept, look: &Look) -> Page {
         let between = |list: &[f64], (k, share): (usize, f64)| list[k - 1] + share * (list[k] - list[k - 1]);
         let mark = |at: (usize, f64)| {
             Trace::new(
-                format!("R0 = 1 near {}", crate::base::text::significant(between(&places, at), 2)),
+                format!("R0 = 1 near {}", significant(between(&places, at), 2)),
                 0,
                 [(between(&places, at), between(&values, at))],
             )
         };
         traces.extend(crossing.map(|at| mark(at).drawn(Stroke::Marks('◆')).inked(Ink::Strong)));
     }
-    let range = [f64::min, f64::max].map(|pick| places.iter().copied().reduce(pick).unwrap_or(0.0));
+    let range = extent(places);
     let (x, y) = (
         Axis::named(label).logarithmic(is_log(along)).over(range),
         Axis::default().logarithmic(look.log.unwrap_or(false)),

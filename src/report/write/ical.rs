@@ -34,9 +34,7 @@ pub fn calendar(answer: &Answer, title: &str) -> Result<String> {
     let undated = || {
         Error::input("iCalendar needs dates").help("give the date of the start under [time], as in `date = 2026-03-01`")
     };
-    let date = |t: f64| {
-        instance.model.spec.clock.date_after(t - instance.start).filter(|date| date.year() > 0).ok_or_else(undated)
-    };
+    let date = |t: f64| instance.date_at(t).filter(|date| date.year() > 0).ok_or_else(undated);
     let stamp = jiff::Timestamp::now().strftime("%Y%m%dT%H%M%SZ");
     let mut lines: Vec<String> =
         ["BEGIN:VCALENDAR", "VERSION:2.0", "PRODID:-//epiterm//EN", "CALSCALE:GREGORIAN"].map(String::from).into();

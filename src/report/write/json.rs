@@ -8,16 +8,16 @@ use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
 
 use super::Writer;
-use crate::analysis::branches::Diagram;
+use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::compare::{Comparison, Row};
 use crate::analysis::equilibria::Equilibrium;
 use crate::analysis::groups::{self, Scaling};
 use crate::base::Result;
-use crate::control::Optimum;
 use crate::control::derivation::derive;
-use crate::model::Instance;
+use crate::control::{LimitReport, Optimum};
+use crate::model::{Constraint, Instance};
 use crate::ode::Trajectory;
-use crate::scenario::{Choice, Spec};
+use crate::scenario::{Check, Choice, Spec};
 use crate::study::{Answer, Calendar, ControlPlan, Findings, Rows, Run, Samples, Stability, Swept, Verdict};
 
 /// Serialises what an iterator yields, as a list or as an object.
@@ -127,8 +127,10 @@ fn run(run: &Run) -> Value {
         "warnings": run.warnings,
         "error": trajectory.solution.failure.as_ref().map(|error| error.summary()),
         "stats": {
-            "seconds": run.seconds, "steps": stats.steps, "evaluations": stats.evaluations, "jacobians": stats.jacobians,
-            "stiff_steps": stats.stiff_steps, "method": trajectory.settings.method.name, "step": trajectory.settings.step,
+            "seconds": run.seconds, "steps": stats.steps, "evaluations": stats.evaluations,
+            "jacobians": stats.jacobians,
+            "stiff_steps": stats.stiff_steps, "method": trajectory.settings.method.name,
+            "step": trajectory.settings.step,
         },
     });
     merged(plain, run.optimum().map_or(Value::Null, |found| optimum(run, found)))
@@ -148,28 +150,42 @@ fn optimum(run: &Run, optimum: &Optimum) -> Value {
         "terms": named(run.terms.iter().map(|term| (term.0.as_str(), term.1))),
         "constraints": limits(optimum),
         "checks": {
-            "pontryagin_residual": evidence.residual, "refinement_change": evidence.refinement, "intervals": evidence.cells,
-            "starts": evidence.starts, "other_optima": evidence.rivals, "violation": optimum.worst_limit().map(|limit| limit.violation),
+            "pontryagin_residual": evidence.residual, "refinement_change": evidence.refinement,
+            "intervals": evidence.cells,
+            "starts": evidence.starts, "other_optima": evidence.rivals,
+            "violation": optimum.worst_limit().map(|limit| limit.violation),
         },
     })
 }
 
 fn limits(optimum: &Optimum) -> Value {
-    let constraints = optimum.run.instance().model.objective.iter().flat_map(|objective| &objective.constraints);
-    let entry = |(given, report): (&crate::model::Constraint, &crate::control::LimitReport)| json!({ "constraint": given.name, "value": report.quantity, "limit": report.limit, "violation": report.violation, "binds": report.binds, "shadow_price": report.price });
+    let constraints = optimum.run.instance().model.constraints().iter();
+    let entry = |(given, report): (&Constraint, &LimitReport)| {
+        json!({
+            "constraint": given.name, "value": report.quantity, "limit": report.limit,
+            "violation": report.violation, "binds": report.binds, "shadow_price": report.price,
+        })
+    };
     constraints.zip(&optimum.limits).map(entry).collect()
 }
 
 fn calendar(calendar: &Calendar) -> Value {
     let (run, [objective, optimal]) = (calendar.shown(), calendar.objectives());
-    let date =
-        |t: f64| run.instance().model.spec.clock.date_after(t - run.instance().start).map(|date| date.to_string());
+    let date = |t: f64| run.instance().date_at(t).map(|date| date.to_string());
     let control = |plan: &ControlPlan| {
-        let phases = plan.phases.iter().map(|phase| json!({ "from": phase.from, "to": phase.to, "level": phase.level.name(), "mean": phase.mean, "from_date": date(phase.from), "to_date": date(phase.to) }));
+        let phases = plan.phases.iter().map(|phase| {
+            json!({
+                "from": phase.from, "to": phase.to, "level": phase.level.name(), "mean": phase.mean,
+                "from_date": date(phase.from), "to_date": date(phase.to),
+            })
+        });
         let printed = plan.printed.as_ref().map(|printed| number_or_text(&printed.0));
         (
             plan.name.clone(),
-            json!({ "relax": plan.relax, "relax_date": plan.relax.and_then(date), "printed": printed, "phases": phases.collect::<Value>() }),
+            json!({
+                "relax": plan.relax, "relax_date": plan.relax.and_then(date), "printed": printed,
+                "phases": phases.collect::<Value>(),
+            }),
         )
     };
     json!({
@@ -205,12 +221,15 @@ fn comparison(comparison: &Comparison, rows: &Rows) -> Result<Value> {
     };
     let row = |Row { run, error, order }: &Row| {
         let (stats, negative) = (run.solution.stats, !run.solution.negatives.is_empty());
-        let own = json!({ "method": run.settings.method.name, "step": run.settings.step, "error": error, "order": order, "evaluations": stats.evaluations, "seconds": stats.seconds, "negative": negative });
+        let own = json!({
+            "method": run.settings.method.name, "step": run.settings.step, "error": error,
+            "order": order, "evaluations": stats.evaluations, "seconds": stats.seconds,
+            "negative": negative,
+        });
         merged(own, values(run))
     };
-    Ok(
-        json!({ "rows": comparison.rows.iter().map(row).collect::<Value>(), "reference": times.as_ref().map(|_| values(&comparison.reference)) }),
-    )
+    let reference = times.as_ref().map(|_| values(&comparison.reference));
+    Ok(json!({ "rows": comparison.rows.iter().map(row).collect::<Value>(), "reference": reference }))
 }
 
 fn equilibrium(instance: &Instance, point: &Equilibrium) -> Value {
@@ -240,29 +259,42 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
                 .collect::<Value>()
         })
     };
+    let no_r0 = found.reproduction.as_ref().err().map(|reason| format!("R0 has no value: {reason}."));
+    let split = found.details.split.iter().map(|(state, new)| (state.clone(), json!(new)));
     json!({
         "r0": reproduction.map(|found| found.value),
         "equilibria": found.equilibria.list.iter().map(|point| equilibrium(instance, point)).collect::<Value>(),
         "r0_squared": reproduction.filter(|found| found.alternates).map(|found| found.value * found.value),
         "r0_formula": found.details.formula,
         "disease_free": reproduction.map(|found| states(instance, &found.state)),
-        "new_infections": found.details.split.iter().map(|(state, new)| (state.clone(), json!(new))).collect::<Map<_, _>>(),
+        "new_infections": split.collect::<Map<_, _>>(),
         "F": entries(0),
         "V": entries(1),
         "elasticities": named(found.details.elasticities.iter().map(|entry| (entry.0.as_str(), entry.1))),
         "effective": found.effective,
         "conserved": found.equilibria.totals,
-        "notes": found.reproduction.as_ref().err().map(|reason| format!("R0 has no value: {reason}.")).iter().chain(&found.equilibria.notes).collect::<Vec<_>>(),
+        "notes": no_r0.iter().chain(&found.equilibria.notes).collect::<Vec<_>>(),
     })
 }
 
 fn branches(instance: &Instance, diagram: &Diagram) -> Value {
-    let point = |value: f64, at: &Equilibrium| json!({ "value": value, "state": states(instance, &at.state), "feasible": at.feasible, "stability": at.stability.map(|stability| stability.name()) });
-    let change = |(kind, value, at): &(crate::analysis::branches::Change, f64, Equilibrium)| json!({ "kind": kind.name(), "value": value, "state": states(instance, &at.state), "period": kind.period(at) });
+    let point = |value: f64, at: &Equilibrium| {
+        json!({
+            "value": value, "state": states(instance, &at.state), "feasible": at.feasible,
+            "stability": at.stability.map(|stability| stability.name()),
+        })
+    };
+    let change = |(kind, value, at): &(Change, f64, Equilibrium)| {
+        json!({
+            "kind": kind.name(), "value": value, "state": states(instance, &at.state), "period": kind.period(at),
+        })
+    };
+    let branch =
+        |points: &Vec<(f64, Equilibrium)>| points.iter().map(|(value, at)| point(*value, at)).collect::<Value>();
     json!({
         "parameter": diagram.parameter,
         "bifurcations": diagram.changes.iter().map(change).collect::<Value>(),
-        "branches": diagram.branches.iter().map(|branch| branch.iter().map(|(value, at)| point(*value, at)).collect::<Value>()).collect::<Value>(),
+        "branches": diagram.branches.iter().map(branch).collect::<Value>(),
     })
 }
 
@@ -282,9 +314,10 @@ fn scaling(instance: &Instance, scaling: &Scaling) -> Value {
         scaling.dimensions.of.iter().zip(families).filter_map(|(dimension, family)| {
             Some((family.name.clone(), json!(dimension.as_ref()?.describe(instance))))
         });
+    let value = |group| groups::value(instance, group).filter(|[low, high]| low == high).map(|[value, _]| value);
     json!({
         "groups": scaling.groups.iter().map(group).collect::<Vec<_>>(),
-        "values": scaling.groups.iter().map(|group| groups::value(instance, group).filter(|[low, high]| low == high).map(|[value, _]| value)).collect::<Vec<_>>(),
+        "values": scaling.groups.iter().map(value).collect::<Vec<_>>(),
         "scales": scaling.scales.iter().map(|&family| &families[family].name).collect::<Vec<_>>(),
         "dimensions": dimensions.collect::<Map<_, _>>(),
         "equations": scaling.equations,
@@ -302,16 +335,18 @@ fn settings(point: &Choice) -> Value {
 
 fn sweep_rows(swept: &Swept) -> impl Iterator<Item = Value> {
     swept.grid.points.clone().zip(&swept.rows).map(|(index, row)| {
-        let metrics = swept.metric_names.iter().map(String::as_str).zip(row.metrics.iter().copied().chain(std::iter::repeat(f64::NAN)));
-        json!({ "set": settings(&swept.grid.point(index)), "metrics": named(metrics), "objective": row.objective, "error": row.error })
+        let values = row.metrics.iter().copied().chain(std::iter::repeat(f64::NAN));
+        let (set, metrics) = (swept.grid.point(index), swept.metric_names.iter().map(String::as_str).zip(values));
+        json!({ "set": settings(&set), "metrics": named(metrics), "objective": row.objective, "error": row.error })
     })
 }
 
 pub fn verdicts(spec: &Spec, verdicts: &[Verdict]) -> Vec<Value> {
-    let entry = |(check, verdict): (&crate::scenario::Check, &Verdict)| {
+    let entry = |(check, verdict): (&Check, &Verdict)| {
         json!({
             "scenario": spec.origin.name(), "value": check.value.span.text(), "settings": verdict.settings,
-            "printed": check.printed.as_deref().map(number_or_text), "expected": check.expect, "within": check.within,
+            "printed": check.printed.as_deref().map(number_or_text), "expected": check.expect,
+            "within": check.within,
             "computed": verdict.computed, "holds": verdict.holds, "note": check.note, "error": verdict.error,
         })
     };
@@ -327,12 +362,17 @@ fn model(instance: &Instance) -> Value {
         .iter()
         .map(|state| (state.name.clone(), json!(instance.print(&model.graph, state.rate, &definitions))));
     let derived = derive(instance, 200).ok().map(|derived| {
-        let costates = derived.costates.into_iter().map(|[name, rate, last]| (name, json!({ "rate": rate, "final": last })));
+        let costates =
+            derived.costates.into_iter().map(|[name, rate, last]| (name, json!({ "rate": rate, "final": last })));
         let laws = derived.laws.into_iter().map(|(name, law)| (name, json!(law.trim_start_matches("= "))));
-        json!({ "hamiltonian": derived.hamiltonian, "costates": costates.collect::<Map<_, _>>(), "laws": laws.collect::<Map<_, _>>() })
+        json!({
+            "hamiltonian": derived.hamiltonian, "costates": costates.collect::<Map<_, _>>(),
+            "laws": laws.collect::<Map<_, _>>(),
+        })
     });
     let own = json!({
-        "title": model.spec.title, "start": instance.start, "end": instance.end, "parameters": parameters.collect::<Map<_, _>>(),
+        "title": model.spec.title, "start": instance.start, "end": instance.end,
+        "parameters": parameters.collect::<Map<_, _>>(),
         "initial": states(instance, &instance.initial), "rates": rates.collect::<Map<_, _>>(),
     });
     merged(own, derived.unwrap_or_default())

@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::base::text::{printable, significant};
 use crate::report::draw::{self, Glyphs, Pen};
 use crate::report::ticks::{Scale, clip};
-use crate::report::{Axis, Block, Chart, HeatMap, Ink, Page, Strips, Stroke, Trace};
+use crate::report::{Axis, Block, Chart, HeatMap, Ink, Page, Strip, Strips, Stroke, Trace};
 
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
@@ -208,7 +208,7 @@ impl Sheet {
     fn strips(&mut self, strips: &Strips) {
         self.y += LINE;
         self.text([WIDTH / 2.0, self.y], "middle", "", &strips.title);
-        let widest = |text: fn(&crate::report::Strip) -> &String| {
+        let widest = |text: fn(&Strip) -> &String| {
             strips.rows.iter().map(|row| text(row).width().min(28)).max().unwrap_or(0) as f64 * CHARACTER
         };
         let (left, pitch) = (24.0 + widest(|row| &row.name), if strips.bars { 56.0 } else { 12.0 });

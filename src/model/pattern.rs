@@ -1,0 +1,130 @@
+//! The elements that a key stands for, and the indices that it binds.
+
+use super::Names;
+use crate::base::{Error, Result};
+use crate::expr::syntax::Key;
+
+/// An index in scope. A set's name used twice in one key gives two indices, told apart by `repeat`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Index<'a> {
+    pub name: &'a str,
+    pub repeat: usize,
+    pub set: usize,
+    /// Bound by `in`, so that it hides a label of the same spelling.
+    pub explicit: bool,
+}
+
+pub type Bindings<'a> = Vec<(Index<'a>, u32)>;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    Label(u32),
+    Index(usize),
+}
+
+/// The elements that a key stands for.
+#[derive(Clone)]
+pub struct Pattern<'a> {
+    pub family: usize,
+    places: Vec<Place>,
+    pub indices: Vec<Index<'a>>,
+}
+
+impl<'a> Pattern<'a> {
+    /// A key without subscripts stands for the whole family.
+    pub fn new(names: &'a Names, family: usize, key: &'a Key) -> Result<Self> {
+        Self::within(names, family, key, &[])
+    }
+
+    /// `outer` holds the indices that another key of the same statement binds.
+    pub fn within(names: &'a Names, family: usize, key: &'a Key, outer: &[Index<'a>]) -> Result<Self> {
+        if !key.subscripts.is_empty() {
+            names.check_arity(family, key)?;
+        }
+        let mut pattern = Self { family, places: Vec::new(), indices: Vec::new() };
+        for (position, &set) in names.families[family].sets.iter().enumerate() {
+            let set_name = names.sets[set].name.as_str();
+            let subscript = key.subscripts.get(position);
+            let name = subscript.map_or(set_name, |subscript| &subscript.word.text);
+            let bound = pattern.indices.iter().chain(outer).find(|index| index.name == name).copied();
+            let explicit =
+                subscript.is_some_and(|s| s.set.is_some() || (!s.quoted && bound.is_some_and(|index| index.explicit)));
+            if let Some(subscript) = subscript {
+                if let Some(&label) = names.sets[set].positions.get(name).filter(|_| !explicit) {
+                    pattern.places.push(Place::Label(label));
+                    continue;
+                }
+                let stated = subscript.set.as_ref().map(|word| names.set(word)).transpose()?;
+                if let Some(other) =
+                    stated.or(names.find_set(name)).or(bound.map(|index| index.set)).filter(|&other| other != set)
+                {
+                    let message =
+                        format!("`{name}` runs over `{}` here, where `{set_name}` is due", names.sets[other].name);
+                    return Err(Error::at(&subscript.word.span, message)
+                        .help(format!("it is declared as `{}`", names.signature(family))));
+                }
+                if subscript.quoted
+                    || !(explicit
+                        || name == set_name
+                        || (name.chars().count() == 1 && name.chars().all(char::is_alphabetic)))
+                {
+                    return Err(names.unknown_label(set, name, &subscript.word.span));
+                }
+            }
+            let earlier = || pattern.indices.iter().filter(|index| index.name == name);
+            let repeat = if name == set_name { earlier().count() } else { 0 };
+            let known = pattern.indices.iter().position(|index| (index.name, index.repeat) == (name, repeat));
+            pattern.places.push(Place::Index(known.unwrap_or(pattern.indices.len())));
+            if known.is_none() {
+                pattern.indices.push(Index { name, repeat, set, explicit });
+            }
+        }
+        Ok(pattern)
+    }
+
+    /// A label, or an index that is repeated as in `beta[i, i]`, makes a key more particular.
+    pub fn rank(&self) -> usize {
+        self.places.len() - self.indices.len()
+    }
+
+    /// The values of its indices at these positions, if it covers them.
+    pub fn covers(&self, positions: &[u32]) -> Option<Vec<u32>> {
+        let mut values = Vec::with_capacity(self.indices.len());
+        for (&place, &position) in self.places.iter().zip(positions) {
+            match place {
+                Place::Index(index) if index == values.len() => values.push(position),
+                Place::Index(index) if values[index] == position => {}
+                Place::Label(label) if label == position => {}
+                _ => return None,
+            }
+        }
+        Some(values)
+    }
+
+    pub fn element(&self, names: &Names, values: &[u32]) -> u64 {
+        let position = |place: &Place| match *place {
+            Place::Label(label) => label,
+            Place::Index(index) => values[index],
+        };
+        names.element(self.family, self.places.iter().map(position))
+    }
+
+    /// Every combination of values of its indices.
+    pub fn combinations(&self, names: &Names) -> impl Iterator<Item = Vec<u32>> + use<> {
+        combinations(self.indices.iter().map(|index| names.sets[index.set].labels.len() as u32).collect())
+    }
+
+    pub fn elements(&self, names: &Names) -> impl Iterator<Item = u64> {
+        self.combinations(names).map(move |values| self.element(names, &values))
+    }
+}
+
+pub fn combinations(sizes: Vec<u32>) -> impl Iterator<Item = Vec<u32>> {
+    std::iter::successors(Some(vec![0; sizes.len()]), move |last: &Vec<u32>| {
+        let moving = (0..last.len()).rfind(|&at| last[at] + 1 < sizes[at])?;
+        let mut next = last.clone();
+        next[moving] += 1;
+        next[moving + 1..].fill(0);
+        Some(next)
+    })
+}

@@ -1,0 +1,54 @@
+//! Conditions and switches as kernels that show how near they are to changing.
+
+use crate::expr::interval::is_switch;
+use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses};
+
+pub fn with_margin(graph: &mut Graph, condition: Id) -> Kernel {
+    let outputs = [condition, graph.margin(condition), phase(graph, condition)];
+    Kernel::new(graph, &outputs)
+}
+
+/// Moves by at least a radian whenever something periodic in the expression does. The weights differ so that two
+/// phases cannot cancel.
+pub fn phase(graph: &mut Graph, root: Id) -> Id {
+    let mut phases = Vec::new();
+    for id in graph.reachable(&[root]).into_iter().filter(|&id| graph.uses(id, Uses::MOTION)).collect::<Vec<_>>() {
+        let (angle, turn) = match graph.node(id) {
+            Node::Unary(Unary::Sin | Unary::Cos | Unary::Tan, angle) => (angle, 1.0),
+            Node::Binary(Binary::Mod, a, b) if graph.uses(id, Uses::STATE) => (graph.div(a, b), std::f64::consts::TAU),
+            _ => continue,
+        };
+        let weight = graph.constant(turn * (1.0 + (0.618 * phases.len() as f64).fract()));
+        phases.push(graph.mul(weight, angle));
+    }
+    graph.sum(&phases)
+}
+
+pub fn state_switches(graph: &Graph, roots: &[Id]) -> Vec<Id> {
+    let mut nodes = graph.reachable_through(roots, |id| graph.uses(id, Uses::STATE | Uses::SIGNAL));
+    nodes.retain(|&id| is_switch(graph.node(id)) && graph.uses(id, Uses::STATE | Uses::SIGNAL));
+    nodes
+}
+
+/// What tells a switch's branch, and how far it is from changing.
+pub fn branch_of(graph: &mut Graph, switch: Id) -> (Id, Id) {
+    let (branch, a, b) = match graph.node(switch) {
+        Node::Binary(Binary::Min | Binary::Max, a, b) => (graph.binary(Binary::Less, a, b), a, b),
+        Node::Binary(Binary::Mod, a, b) => {
+            let quotient = graph.div(a, b);
+            (graph.unary(Unary::Floor, quotient), Id::ONE, Id::ZERO)
+        }
+        Node::Binary(_, a, b) => (switch, a, b),
+        Node::Unary(Unary::Abs, x) => (graph.binary(Binary::Less, x, Id::ZERO), x, Id::ZERO),
+        _ => (switch, Id::ONE, Id::ZERO),
+    };
+    (branch, graph.sub(a, b))
+}
+
+/// A network with a switch in each of thousands of places is left to the error control.
+pub fn branches(graph: &mut Graph, rates: &[Id]) -> Option<Kernel> {
+    let mut switches = state_switches(graph, rates);
+    switches.retain(|&switch| graph.uses(switch, Uses::STATE));
+    let (branches, gaps): (Vec<Id>, Vec<Id>) = switches.iter().map(|&switch| branch_of(graph, switch)).unzip();
+    (1..=500).contains(&switches.len()).then(|| Kernel::new(graph, &[branches, gaps].concat()))
+}

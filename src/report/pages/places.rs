@@ -1,0 +1,100 @@
+//! The pages of a run over many places: a strip for each, and the curves of one.
+
+use super::curves::{Pick, Sampled, chosen, time_chart};
+use super::trajectory::{curves, metric_facts};
+use super::{Look, or_none, strong};
+use crate::base::Result;
+use crate::base::text::{plural, significant};
+use crate::model::Model;
+use crate::report::*;
+use crate::study::{Run, Samples, Series, SeriesKind};
+
+/// A set with more labels than this is shown as places.
+const MANY: u64 = 6;
+
+/// The family that the strips show: the first that is picked, else an infected state, over a large set.
+pub fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
+    let picked = picks.iter().filter_map(|pick| model.names.find(pick.family()));
+    let is_spread = |family: &usize| model.names.families[*family].sets.len() == 1 && model.names.size(*family) > MANY;
+    let infected = model.states.iter().rev().filter(|state| state.infected).map(|state| state.family);
+    let unsaid = model.shown.is_empty() && picks == super::default_picks(model);
+    infected.filter(|_| unsaid).chain(picked).chain(model.states.iter().map(|state| state.family)).find(is_spread)
+}
+
+/// A strip for each element, sorted by arrival; or, with `detail`, the curves of the one in focus.
+pub fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
+    let (model, axis) = (&run.instance().model, look.time_axis(run.instance()));
+    let Some(family) = place_family(model, &chosen(model, look)) else { return curves(run, look) };
+    let [from, to] = axis.range.unwrap_or_default();
+    let count = (1_500_000 / Series::all(model).len()).clamp(30, 720);
+    let times = (0..count).map(|k| from + (to - from) * (k as f64 + 0.5) / count as f64).chain(look.cursor);
+    let samples = Samples::new(run.trajectory(), times.map(|t| t.min(run.trajectory().reached())).collect())?;
+    let columns: Vec<usize> = (0..samples.series().len())
+        .filter(|&column| {
+            samples.series()[column].family == family && samples.series()[column].kind != SeriesKind::Costate
+        })
+        .collect();
+    let top = columns.iter().flat_map(|&column| samples.column(column)).fold(f64::MIN_POSITIVE, f64::max);
+    // Shares are shaded evenly. Counts differ too much between places for that, so their shades span five powers of
+    // ten.
+    let log = look.log.unwrap_or(top > 1.0 + 1e-6);
+    let level = |value: f64| if log { 1.0 + (value / top).log10() / 5.0 } else { value / top }.max(0.0);
+    let labels = &model.names.sets[model.names.families[family].sets[0]].labels;
+    let strip = |(&column, label): (&usize, &String)| {
+        let levels: Vec<f64> = samples.column(column).take(count).map(level).collect();
+        let arrival = levels.iter().position(|&level| level >= 0.2);
+        let note = match look.cursor {
+            Some(_) => significant(samples.row(count)[column], 3),
+            None => arrival.map_or("never".into(), |row| significant(samples.times[row], 3)),
+        };
+        (arrival.unwrap_or(count), Strip { name: label.clone(), levels, note })
+    };
+    let filter = look.filter.to_lowercase();
+    let mut rows: Vec<(usize, Strip)> =
+        columns.iter().zip(labels).filter(|place| place.1.to_lowercase().contains(&filter)).map(strip).collect();
+    rows.sort_by_key(|row| row.0);
+    let (choices, focus) = (rows.len(), look.focus_among(rows.len()));
+    let Some((_, place)) = rows.get(focus.unwrap_or(0)) else {
+        return Ok(Page::saying(format!("No place has `{}` in its name.", look.filter)));
+    };
+    if detail {
+        return Ok(one_place(run, family, &place.name, look)?.choosing(choices));
+    }
+    let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
+    let title = format!(
+        "{name} in {}, shaded {scale} {}, with the time of arrival",
+        plural(choices, "place"),
+        significant(top, 3)
+    );
+    let strips = Strips {
+        title,
+        x: axis,
+        rows: rows.into_iter().map(|row| row.1).collect(),
+        bars: false,
+        log,
+        focus,
+        cursor: look.cursor,
+    };
+    Ok(Page::of([Block::Strips(strips), Block::Facts(metric_facts(run, look))]).choosing(choices))
+}
+
+fn one_place(run: &Run, family: usize, label: &str, look: &Look) -> Result<Page> {
+    let (model, ending) = (&run.instance().model, format!("[{label}]"));
+    let sampled = Sampled::new(run.trajectory(), &look.time_axis(run.instance()), look)?;
+    let chart = |title: &str, picks: Vec<Pick>| {
+        Block::Chart(time_chart(title, run.trajectory(), &picks, sampled.traces(&picks), look))
+    };
+    let infected: Vec<Pick> = model
+        .states
+        .iter()
+        .filter(|state| state.name.ends_with(&ending) && (state.infected || model.infected().is_empty()))
+        .map(|state| Pick::One(state.name.clone()))
+        .take(8)
+        .collect();
+    let own = run
+        .named_metrics()
+        .filter(|metric| metric.0.ends_with(&ending))
+        .map(|(name, value)| (name.trim_end_matches(&ending).to_owned(), strong(or_none(value))));
+    let shown = vec![Pick::One(format!("{}{ending}", model.names.families[family].name))];
+    Ok(Page::of([chart(label, shown), Block::Optional(chart("", infected).into()), Block::Facts(own.collect())]))
+}

@@ -1,0 +1,108 @@
+//! What is allowed, but is seldom meant.
+
+use crate::base::text::{number, significant};
+use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
+use crate::model::{Along, Instance, Model, Reading, Trigger};
+use crate::ode::Trajectory;
+
+/// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
+/// shares or larger units, the test is less than one person on Earth.
+pub fn faint_wave(run: &Trajectory) -> Option<String> {
+    let (instance, curve) = (run.instance(), &run.solution.curve);
+    let populations = || (0..instance.initial.len()).filter(|&state| instance.is_population(state));
+    let everyone: f64 = populations().map(|state| instance.initial[state]).sum();
+    let watch = |group: &[usize]| {
+        let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
+        let person = if total(&instance.initial) >= 1.0 && everyone >= 100.0 { 1.0 } else { 1e-10 * everyone };
+        let (mut was_present, mut trough) = (false, None::<(f64, f64)>);
+        for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
+            match trough {
+                _ if level <= 0.0 => (was_present, trough) = (false, None),
+                Some((_, low)) if level > 10.0 * person && level > 100.0 * low => return trough,
+                _ if level < person && was_present && trough.is_none_or(|trough| level < trough.1) => {
+                    trough = Some((t, level))
+                }
+                _ => was_present |= level >= person,
+            }
+        }
+        None
+    };
+    let infected = instance.model.infected();
+    let (name, (t, low)) = match infected.is_empty() {
+        true => populations()
+            .take(50)
+            .find_map(|state| Some((format!("`{}` falls", instance.model.states[state].name), watch(&[state])?)))?,
+        false => ("the infected fall".to_owned(), watch(&infected)?),
+    };
+    Some(format!(
+        "a wave grows from less than one person: {name} to {} near t = {}, where a real outbreak would have died out",
+        significant(low, 2),
+        significant(t, 3)
+    ))
+}
+
+/// What is allowed, but is seldom meant. A run repeats these.
+pub fn cautions(instance: &Instance) -> Vec<String> {
+    let model = &instance.model;
+    let pinned_outside = model.controls.iter().take(100).find_map(|control| {
+        let [value, min, max] = [control.pinned?, control.min, control.max].map(|node| instance.first_value(node));
+        (value < min || value > max).then(|| {
+            format!(
+                "`{}` is pinned to {}, outside its bounds of {} to {}",
+                control.name,
+                number(value),
+                number(min),
+                number(max)
+            )
+        })
+    });
+    let far_inputs = model.spec.inputs.iter().zip(&instance.inputs).filter_map(|(written, input)| {
+        let (first, last) = (input.points.first()?.0, input.points.last()?.0);
+        let is_far = first > instance.end + 20.0 * instance.span() || last < instance.start - 20.0 * instance.span();
+        is_far.then(|| {
+            format!(
+                "the points of `{}` lie from t = {} to {}, far outside the run; write dates as 2020-05-08",
+                written.name.text,
+                number(first),
+                number(last)
+            )
+        })
+    });
+    pinned_outside
+        .into_iter()
+        .chain(far_inputs)
+        .chain(model.cached(0, || FleetingEquality::of(model)).0.clone())
+        .collect()
+}
+
+/// A condition with `==` on something that moves continuously holds for an instant, which no solver lands on.
+struct FleetingEquality(Option<String>);
+
+impl FleetingEquality {
+    fn of(model: &Model) -> Self {
+        let events = model
+            .events
+            .iter()
+            .filter_map(|event| if let Trigger::When(condition) = event.trigger { Some(condition) } else { None });
+        let metrics = model.readings.iter().filter_map(|reading| {
+            if let Reading::Along(Along::First | Along::Last, condition) = *reading { Some(condition) } else { None }
+        });
+        let is_fleeting = |&id: &Id| {
+            let Node::Binary(Binary::Equal, a, b) = model.graph.node(id) else { return false };
+            let mut graph = Graph::default();
+            let sides = graph.import(&model.graph, &[a, b], Graph::var);
+            let moves = |var: Var| {
+                var == Var::Time
+                    || (b != Id::ZERO && var.state().is_some_and(|state| model.states[state].rate != Id::ZERO))
+            };
+            !graph.jacobian(&sides, Uses::TIME | Uses::STATE, |var| moves(var).then_some(0)).is_empty()
+        };
+        let fleeting =
+            model.graph.reachable(&events.chain(metrics).collect::<Vec<_>>()).into_iter().any(|id| is_fleeting(&id));
+        Self(fleeting.then(|| {
+            "a condition uses `==` on something that moves continuously, so it may never be seen to \
+             hold; write `>=` or `<=`, or give the event a time with `at` or `every`"
+                .into()
+        }))
+    }
+}

@@ -1,0 +1,95 @@
+//! The bottom of the screen: a prompt, a message, or the keys that matter here.
+
+use super::app::{App, Pane};
+use super::dialogs::Dialog;
+use super::keys::{Action, short_label};
+use super::views::View;
+use crate::report::{Ink, Line};
+
+pub fn footer(app: &App, width: usize) -> Vec<Line> {
+    let wrapped = |message: &Line| Line::from(" ").join(message).wrapped(width, 1).into_iter().take(3);
+    match (&app.dialog, &app.message) {
+        (Some(Dialog::Prompt { purpose, text, problem }), _) => {
+            let question = Line::new(format!(" {} ", purpose.question()), Ink::Accent).clipped(width / 2);
+            let skipped = text.chars().count().saturating_sub(width - question.width() - 2);
+            let typed = question.and(text.chars().skip(skipped).collect::<String>()).with(" ", Ink::Selected);
+            problem.iter().flat_map(wrapped).chain([typed]).collect()
+        }
+        (_, Some(message)) => wrapped(message).collect(),
+        (Some(Dialog::Curves { .. }), _) => vec![" Space turns a curve on or off, typing filters, Enter closes".into()],
+        (Some(_), _) => vec![" Esc closes. The mouse is left to the terminal, so text can be selected.".into()],
+        (None, None) => vec![key_bar(app, width)],
+    }
+}
+
+/// The keys that matter most here, as many as fit. Help and quit always do.
+fn key_bar(app: &App, width: usize) -> Line {
+    let own: &[(Action, &str)] = match (app.pane, app.view, app.page_name()) {
+        (Pane::Scenarios, ..) => {
+            &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
+        }
+        (Pane::Knobs, ..) => &[
+            (Action::Horizontal, "adjust"),
+            (Action::Enter, "type"),
+            (Action::Reset, "reset"),
+            (Action::Save, "save"),
+            (Action::Filter, "filter"),
+        ],
+        (_, _, "places" | "place") => &[
+            (Action::Page, "page"),
+            (Action::Vertical, "place"),
+            (Action::Filter, "filter"),
+            (Action::Horizontal, "cursor"),
+        ],
+        (_, View::Trajectory, _)
+            if app.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some()) =>
+        {
+            &[
+                (Action::Page, "page"),
+                (Action::Horizontal, "cursor"),
+                (Action::Curves, "curves"),
+                (Action::Optimised, if app.optimised { "plain" } else { "optimise" }),
+            ]
+        }
+        (_, View::Trajectory, _) => {
+            &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
+        }
+        (_, View::Methods, "values") => &[(Action::Page, "page"), (Action::Time, "times"), (Action::Stride, "step")],
+        (_, View::Methods, _) => &[(Action::Page, "page"), (Action::Stride, "halve, double step")],
+        (_, View::Equilibria, "branches") => {
+            &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")]
+        }
+        (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
+        (_, View::Sweep, _) => &[
+            (Action::Page, "page"),
+            (Action::Stride, "sweep"),
+            (Action::Knob, "parameter"),
+            (Action::Vertical, "metric"),
+        ],
+        (_, _, "dimensions") => &[(Action::Page, "page"), (Action::Scales, "scales")],
+        (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
+        _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
+    };
+    let common = [
+        (Action::Pane, "pane"),
+        (Action::Adjust, "adjust"),
+        (Action::Export, "export"),
+        (Action::Pin, "pin"),
+        (Action::Edit, "edit"),
+        (Action::Log, "log scale"),
+        (Action::Zoom, "zoom"),
+    ];
+    let hint = |&(action, name): &(Action, &str)| {
+        Line::new(format!(" {}", short_label(action).replace(' ', "")), Ink::Accent).and(format!(" {name} "))
+    };
+    let last = hint(&(Action::Help, "help")).join(&hint(&(Action::Quit, "quit")));
+    let fresh = common.iter().filter(|common| own.iter().all(|own| own.1 != common.1));
+    own.iter()
+        .chain(fresh)
+        .map(hint)
+        .fold(
+            Line::default(),
+            |bar, hint| if bar.width() + hint.width() + last.width() <= width { bar.join(&hint) } else { bar },
+        )
+        .join(&last)
+}
