@@ -99,7 +99,7 @@ pub fn follow(
     if seeds.iter().any(|seed| !seed.1.varying.is_empty() && seed.1.endemic == Some(false)) {
         tracer.follow_family(&mut diagram, progress)?;
     }
-    let mut paths: Vec<Vec<Place>> = Vec::new();
+    let (mut paths, mut exits) = (Vec::<Vec<Place>>::new(), Vec::new());
     for (share, seed) in seeds.iter().filter(|seed| seed.1.varying.is_empty()) {
         progress.check()?;
         let place = Place::from_iterator(
@@ -110,19 +110,27 @@ pub fn follow(
             let (mut path, closed) = tracer.trace(&place, -1.0);
             path.reverse();
             path.extend(if closed { Vec::new() } else { tracer.trace(&place, 1.0).0.split_off(1) });
-            tracer.record(&path, &mut diagram);
+            tracer.record(&path, &mut diagram, &mut exits);
             paths.push(path);
         }
     }
-    // A crossing is met on both branches, and is located best on the disease-free one.
-    diagram.changes.sort_by_key(|change| change.2.endemic);
+    // A crossing is met on both branches. On the one that leaves the feasible region there, the corrector may slip
+    // onto the other, and so place it anywhere within the step.
+    let mut changes: Vec<_> = diagram
+        .changes
+        .drain(..)
+        .map(|change| (false, change))
+        .chain(exits.into_iter().map(|change| (true, change)))
+        .collect();
+    changes.sort_by_key(|(is_exit, change)| (*is_exit, change.2.endemic));
     let mut distinct: Vec<(Change, f64, Equilibrium)> = Vec::new();
-    for change in std::mem::take(&mut diagram.changes) {
+    for (is_exit, change) in changes {
+        let blur = |known: Change| if is_exit && known == Change::Threshold { LONGEST_STEP } else { 1e-5 };
         let close = |a: &[f64], b: &[f64]| {
             tracer.field.active.iter().all(|&i| (a[i] - b[i]).abs() < 0.02 * tracer.field.scales[i])
         };
         if !distinct.iter().any(|known| {
-            (known.1 - change.1).abs() < 1e-5 * (range[1] - range[0]) && close(&known.2.state, &change.2.state)
+            (known.1 - change.1).abs() < blur(known.0) * (range[1] - range[0]) && close(&known.2.state, &change.2.state)
         }) {
             distinct.push(change);
         }
@@ -252,8 +260,8 @@ impl Tracer<'_> {
             .filter(|point| point.1.stability.is_some())
     }
 
-    /// Adds a path to the diagram, with the points where its stability changes.
-    fn record(&self, path: &[Place], diagram: &mut Diagram) {
+    /// Adds a path to the diagram, with the points where its stability changes. Those at the edge of the feasible region go to `exits`.
+    fn record(&self, path: &[Place], diagram: &mut Diagram, exits: &mut Vec<(Change, f64, Equilibrium)>) {
         let points: Vec<(&Place, (f64, Equilibrium))> =
             path.iter().filter_map(|place| Some((place, self.judge(place)?))).collect();
         let mut branch: Vec<(f64, Equilibrium)> = points.first().map(|first| first.1.clone()).into_iter().collect();
@@ -283,7 +291,8 @@ impl Tracer<'_> {
                     _ => Change::Threshold,
                 };
                 branch.push((value, Equilibrium { feasible: true, stability: after.1.stability, ..point.clone() }));
-                diagram.changes.extend(
+                let list = if before.feasible == after.1.feasible { &mut diagram.changes } else { &mut *exits };
+                list.extend(
                     (self.range[0] < value && value < self.range[1] && share > Some(1e-12))
                         .then_some((change, value, point)),
                 );

@@ -195,7 +195,7 @@ fn frozen_notes(instance: &Instance) -> Vec<String> {
         instance.bind_frozen(&dynamics.kernel, t).values(0.0, &x, &[]).into_iter().map(f64::to_bits).collect::<Vec<_>>()
     };
     let plain = model.dynamics(Drive::Plain);
-    let stops = System::new(Arc::new(instance.clone()), Drive::Plain).stops(plain).unwrap_or_default();
+    let stops = System::new(Arc::new(instance.clone()), Drive::Plain).stops(plain, false).unwrap_or_default();
     let mut times = stops
         .windows(2)
         .take(20)

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::eigen::eigenvalues;
 use super::formula::formula;
-use super::split::Split;
+use super::split::{Doubt, Split};
 use crate::base::text::number;
 use crate::base::{Progress, Result};
 use crate::expr::{Uses, Var};
@@ -221,17 +221,22 @@ pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -
         (model.states[state].name.clone(), instance.print(&split.graph, new, &definitions))
     };
     let split_text = split.infected.iter().zip(&split.new).take(24).map(describe).collect();
-    let caution = |state: usize| {
-        let name = &model.states[state].name;
-        format!(
-            "a negative term of `{name}` looks like a cut in its new infections, \
-     but R0 counts it in V; to net it off, {POINTER}"
-        )
+    let caution = |doubt: Doubt| match doubt {
+        Doubt::Offset(state) => format!(
+            "a negative term of `{}` looks like a cut in its new infections, but R0 counts it in V; \
+             to net it off, {POINTER}",
+            model.states[state].name
+        ),
+        Doubt::Unseen(state) => format!(
+            "a gain of `{}` looks like new infections, but holds no uninfected state, so R0 counts it in V; \
+             to count it in F, {POINTER}",
+            model.states[state].name
+        ),
     };
     Ok(Details {
         split: split_text,
         formula: formula(instance, &split, found),
-        caution: split.offset.map(caution),
+        caution: split.doubt.map(caution),
         elasticities: elasticities(instance, found.value, progress)?,
     })
 }

@@ -18,6 +18,15 @@ struct Term {
     bottom: Id,
 }
 
+/// An infected state whose terms the rule may have split otherwise than was meant.
+#[derive(Clone, Copy)]
+pub enum Doubt {
+    /// A negative term, such as `-q * beta * S * I`, holds a source and a carrier of its infections.
+    Offset(usize),
+    /// Its susceptibles are written as a difference, as in `b * (N - V) * I`.
+    Unseen(usize),
+}
+
 pub struct Split {
     /// Extends the model's graph, so that the model's names fit it.
     pub graph: Graph,
@@ -26,8 +35,7 @@ pub struct Split {
     pub new: Vec<Id>,
     /// For each infected state, the uninfected states that its infections come from.
     pub sources: Vec<Vec<usize>>,
-    /// An infected state with a negative term, such as `-q * beta * S * I`, that holds a source of its infections.
-    pub offset: Option<usize>,
+    pub doubt: Option<Doubt>,
     /// The entries of F and of V, by place among the infected states, and a kernel for their values.
     pub matrices: [(Vec<Entry>, Kernel); 2],
 }
@@ -180,7 +188,8 @@ impl Split {
         let mut terms: Vec<Vec<Term>> = vec![Vec::new(); infected.len()];
         let (mut sources, mut donors) = (vec![Vec::new(); infected.len()], vec![Vec::new(); infected.len()]);
         let mut new: Vec<Vec<Id>> = vec![Vec::new(); infected.len()];
-        let mut losses = Vec::new();
+        // The negative terms, and for each state the gains that are neither infections nor another state's loss.
+        let (mut losses, mut shed) = (Vec::new(), vec![Vec::new(); infected.len()]);
         let derivatives = infected
             .iter()
             .filter(|&&state| !model.states[state].has_flows)
@@ -205,20 +214,34 @@ impl Split {
                             sources[to].extend(splitter.uninfected_in(term));
                             terms[to].push(term);
                             new[to].push(splitter.graph.div(term.top, term.bottom));
+                        } else if let Some(donor) = splitter.donor(term) {
+                            donors[to].extend(place(donor));
                         } else {
-                            donors[to].extend(splitter.donor(term).and_then(place));
+                            shed[to].push(term);
                         }
                     }
                 }
             }
         }
-        let offsets = |(to, term): &&(usize, Term)| {
-            let factors = splitter.factors(*term).1;
-            factors.iter().filter(|&&state| splitter.is_infected(state)).count() == 1
-                && factors.iter().any(|state| sources[*to].contains(state))
+        let doubt = |&(to, loss): &(usize, Term)| {
+            let (factors, own) = (splitter.factors(loss).1, infected[to]);
+            let holds_one_of = |gains: &[Term]| {
+                let carriers = || factors.iter().filter(|&&state| splitter.is_infected(state));
+                gains.iter().any(|gain| carriers().any(|state| splitter.graph.states_in(&[gain.top]).contains(state)))
+            };
+            match factors[..] {
+                [a, b] if a != b && factors.contains(&own) && splitter.is_infected(a) && splitter.is_infected(b) => {
+                    let other = if a == own { b } else { a };
+                    shed[to].iter().any(|&gain| splitter.factors(gain).1 == [other]).then_some(Doubt::Unseen(own))
+                }
+                _ => {
+                    let is_single = factors.iter().filter(|&&state| splitter.is_infected(state)).count() == 1;
+                    (is_single && factors.iter().any(|state| sources[to].contains(state)) && holds_one_of(&terms[to]))
+                        .then_some(Doubt::Offset(own))
+                }
+            }
         };
-        let offset =
-            losses.iter().find(offsets).map(|loss| infected[loss.0]).filter(|_| model.new_infections.is_none());
+        let doubt = losses.iter().filter(|_| model.new_infections.is_none()).find_map(doubt);
         if let Some(given) = &model.new_infections {
             (terms, new) = (vec![Vec::new(); infected.len()], vec![Vec::new(); infected.len()]);
             for (to, rate) in given.iter().filter_map(|&(state, rate)| Some((place(state)?, rate))) {
@@ -251,7 +274,7 @@ impl Split {
             (entries, Kernel::new(&driven, &values))
         });
         let sources = (0..infected.len()).map(|to| upstream(to, &sources, &donors)).collect();
-        Self { graph, infected, new, sources, offset, matrices }
+        Self { graph, infected, new, sources, doubt, matrices }
     }
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 
 use super::Span;
-use super::text::{capitalised, printable};
+use super::text::{capitalised, looks_alike, nearest, printable, some_of};
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -37,6 +37,20 @@ impl Diagnostic {
 
     pub fn help(self, help: impl Into<String>) -> Self {
         Self { help: Some(abridged(help.into())), ..self }
+    }
+
+    /// Its file, and where it starts and ends there.
+    pub fn place(&self) -> Option<(&str, usize, usize)> {
+        self.span.as_ref().map(|span| (span.source.name.as_str(), span.range().start, span.range().end))
+    }
+
+    /// The place, the cause and the fix on one line.
+    pub fn in_brief(&self) -> String {
+        let place = self.span.as_ref().map_or(String::new(), |span| match span.source.text.contains('\n') {
+            true => format!("{}:{}: ", span.source.name, span.line()),
+            false => format!("{}: ", span.source.name),
+        });
+        format!("{place}{}{}", self.message, self.help.as_ref().map_or(String::new(), |help| format!("; {help}")))
     }
 
     pub fn as_warning(&self) -> String {
@@ -122,10 +136,14 @@ impl Error {
     /// Points at the nearest of the `known` words, or else offers `fallback`.
     pub(crate) fn suggest<S: AsRef<str>>(self, word: &str, known: impl IntoIterator<Item = S>, fallback: &str) -> Self {
         let known: Vec<S> = known.into_iter().collect();
-        match super::text::nearest(word, known.iter().map(S::as_ref)) {
+        if let Some(alike) = known.iter().map(S::as_ref).find(|other| looks_alike(word, other)) {
+            return self
+                .help(format!("copy `{alike}` from here: it looks alike, but is spelled with other characters"));
+        }
+        match nearest(word, known.iter().map(S::as_ref)) {
             Some(near) => self.help(format!("did you mean `{near}`?")),
             None if fallback.is_empty() && !known.is_empty() => {
-                self.help(format!("use one of {}", super::text::some_of(known.iter().map(S::as_ref), 16)))
+                self.help(format!("use one of {}", some_of(known.iter().map(S::as_ref), 16)))
             }
             None if fallback.is_empty() => self,
             None => self.help(fallback),
@@ -174,9 +192,8 @@ impl Faults {
 
     pub fn add(&mut self, error: Error) {
         for new in error.diagnostics {
-            let place = |d: &Diagnostic| d.span.as_ref().map(Span::range);
             let repeated =
-                |old: &Diagnostic| place(old) == place(&new) && (new.span.is_some() || old.message == new.message);
+                |old: &Diagnostic| old.place() == new.place() && (new.span.is_some() || old.message == new.message);
             if !self.is_full() && !self.0.iter().any(repeated) {
                 self.0.push(new);
             }
@@ -200,7 +217,7 @@ impl Faults {
         if self.0.is_empty() {
             return Ok(());
         }
-        self.0.sort_by_key(|d| d.span.as_ref().map(|span| span.range().start));
+        self.0.sort_by(|a, b| a.place().cmp(&b.place()));
         Err(Error { kind: Kind::Input, diagnostics: std::mem::take(&mut self.0) })
     }
 }

@@ -2,6 +2,8 @@
 
 use std::borrow::Cow;
 
+use unicode_normalization::UnicodeNormalization;
+
 /// Replaces whatever could steer a terminal or reorder a line: control characters and direction marks.
 pub fn printable(text: &str) -> Cow<'_, str> {
     let unsafe_to_show = |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
@@ -26,6 +28,11 @@ pub fn nearest<'a>(word: &str, known: impl IntoIterator<Item = &'a str>) -> Opti
     };
     let best = known.into_iter().filter(|&other| other != word).map(|other| (distance(other), other)).min();
     best.filter(|best| best.0 <= allowed).map(|best| best.1)
+}
+
+/// Such as the micro sign and the Greek mu, or a letter and its mathematical italic.
+pub fn looks_alike(word: &str, other: &str) -> bool {
+    !(word == other || word.is_ascii() && other.is_ascii()) && word.nfkc().eq(other.nfkc())
 }
 
 /// A list of at most `most` words, and how many more there are.

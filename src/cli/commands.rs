@@ -77,9 +77,11 @@ fn answer(
 ) -> Result<()> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
     let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
-    let spec = &study.catalog.spec;
-    destination.spare(spec.data_files.iter().map(|file| spec.origin.beside(file)).chain([spec.origin.path()]))?;
     let (question, look) = (question(&study.catalog.spec)?, look(asked, &study)?);
+    destination.spare(study.files())?;
+    if let Question::Sweep(grid) | Question::Calendars { grid, .. } = &question {
+        destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;
+    }
     if matches!(question, Question::Run | Question::Compare(_)) && !matches!(look.rows, Rows::Usual) {
         look.rows.times(&*study.instance()?, 1.0)?;
     }

@@ -66,10 +66,15 @@ pub fn list(destination: &Destination) -> Result<()> {
 
 pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination) -> Result<()> {
     let (mut errors, mut rows, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+    let columns = [("scenario", 0), ("result", 0)];
     for scenario in scenarios {
         let name = scenario.display().to_string();
-        let found =
-            Catalog::find(scenario).and_then(|catalog| lint::lint(&changes.apply(&catalog, &Optimiser::default())?));
+        let study = Catalog::find(scenario).and_then(|catalog| changes.apply(&catalog, &Optimiser::default()));
+        match &study {
+            Ok(study) => destination.spare(study.files())?,
+            Err(error) => destination.spare_unread(error, &columns.map(|column| column.0).join(","))?,
+        }
+        let found = study.and_then(|study| lint::lint(&study));
         let (warnings, faults) =
             found.as_ref().map_or_else(|error| (&[][..], &error.diagnostics[..]), |warnings| (&warnings[..], &[][..]));
         warnings.iter().for_each(|warning| complain(&format!("{}\n", warning.as_warning())));
@@ -89,7 +94,7 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
         destination.send_listing(
             "Checked scenarios",
             &page,
-            &Table::new([("scenario", 0), ("result", 0)], rows),
+            &Table::new(columns, rows),
             &json!({ "scenarios": entries }),
         )?;
     }
@@ -106,6 +111,7 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<
     let catalogs: Vec<Arc<Catalog>> =
         origins.into_iter().filter_map(|origin| faults.keep(origin.and_then(Catalog::open))).collect();
     faults.finish()?;
+    destination.spare(catalogs.iter().flat_map(|catalog| catalog.spec.files()))?;
     let answers = watched(|progress| {
         catalogs
             .par_iter()

@@ -1,6 +1,7 @@
 //! Where a command's result goes, and in what form.
 
-use std::io::{self, IsTerminal, Write};
+use std::fs::File;
+use std::io::{self, IsTerminal, Read, Write};
 use std::path::PathBuf;
 
 use super::args::Output;
@@ -54,6 +55,26 @@ impl Destination {
         match inputs.into_iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
             Some(input) => Err(Error::input(format!("`{}` is one of the scenario's own files", input.display()))
                 .help("write the result elsewhere")),
+            None => Ok(()),
+        }
+    }
+
+    /// The data of a scenario that could not be read are not known, so any CSV file but an earlier result, which begins
+    /// with `heading`, may be among them.
+    pub fn spare_unread(&self, error: &Error, heading: &str) -> Result<()> {
+        let sources = error.diagnostics.iter().filter_map(|found| found.span.as_ref());
+        self.spare(sources.map(|span| span.source.name.clone().into()))?;
+        let is_other = |file: &&PathBuf| {
+            let mut start = Vec::new();
+            file.is_file()
+                && File::open(file).and_then(|file| file.take(64).read_to_end(&mut start)).is_ok()
+                && !start.starts_with(heading.as_bytes())
+        };
+        match self.file.as_ref().filter(|_| self.format == Format::Csv).filter(is_other) {
+            Some(file) => Err(error.clone().and(
+                Error::input(format!("`{}` was kept, since it may be data of that scenario", file.display()))
+                    .help("write the result to a new file"),
+            )),
             None => Ok(()),
         }
     }

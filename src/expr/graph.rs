@@ -12,12 +12,16 @@ use super::{Binary, Id, Node, Unary, Uses, Var};
 pub struct Graph {
     nodes: Vec<Node>,
     uses: Vec<Uses>,
-    ids: FxHashMap<Node, Id>,
+    /// For each node, the first that has it as its latest operand, or `ZERO`. Most nodes are found this way, which in
+    /// a large graph is several times quicker than through the table of the others.
+    first_users: Vec<Id>,
+    others: FxHashMap<Node, Id>,
 }
 
 impl Default for Graph {
     fn default() -> Self {
-        let mut graph = Self { nodes: Vec::new(), uses: Vec::new(), ids: FxHashMap::default() };
+        let mut graph =
+            Self { nodes: Vec::new(), uses: Vec::new(), first_users: Vec::new(), others: FxHashMap::default() };
         graph.constant(0.0);
         graph.constant(1.0);
         graph
@@ -45,13 +49,29 @@ impl Graph {
         if let Node::Constant(bits) = self.node(id) { Some(f64::from_bits(bits)) } else { None }
     }
 
+    /// The node, if it is there already.
+    fn find(&self, node: Node) -> Option<Id> {
+        match node.operands().max().map(|latest| self.first_users[latest.index()]) {
+            Some(Id::ZERO) => None,
+            Some(user) if self.node(user) == node => Some(user),
+            _ => self.others.get(&node).copied(),
+        }
+    }
+
     pub(super) fn intern(&mut self, node: Node) -> Id {
-        *self.ids.entry(node).or_insert_with(|| {
-            let own = if let Node::Var(var) = node { var.kind() } else { Uses::NOTHING };
-            self.uses.push(node.operands().fold(own, |uses, id| uses | self.uses[id.0 as usize]));
-            self.nodes.push(node);
-            Id(self.nodes.len() as u32 - 1)
-        })
+        if let Some(known) = self.find(node) {
+            return known;
+        }
+        let id = Id(self.nodes.len() as u32);
+        match node.operands().max().map(|latest| &mut self.first_users[latest.index()]) {
+            Some(user) if *user == Id::ZERO => *user = id,
+            _ => _ = self.others.insert(node, id),
+        }
+        let own = if let Node::Var(var) = node { var.kind() } else { Uses::NOTHING };
+        self.uses.push(node.operands().fold(own, |uses, id| uses | self.kinds(id)));
+        self.nodes.push(node);
+        self.first_users.push(Id::ZERO);
+        id
     }
 
     pub fn constant(&mut self, value: f64) -> Id {
@@ -100,7 +120,7 @@ impl Graph {
                 let positive = self.binary(op, a, b);
                 self.neg(positive)
             }
-            (Add | Mul, ..) if self.ids.contains_key(&Node::Binary(op, b, a)) => self.intern(Node::Binary(op, b, a)),
+            (Add | Mul, ..) if let Some(swapped) = self.find(Node::Binary(op, b, a)) => swapped,
             _ => self.intern(Node::Binary(op, a, b)),
         }
     }

@@ -44,6 +44,7 @@ impl Interval {
 }
 
 /// The switches of some expressions that depend on time alone.
+#[derive(Default)]
 pub struct Switches {
     /// Each node with the positions of its operands in this list, and whether it is a switch to watch.
     nodes: Vec<(Node, [usize; 3], bool)>,

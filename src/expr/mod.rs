@@ -2,6 +2,7 @@
 
 pub(crate) mod algebra;
 mod derive;
+mod doubts;
 mod graph;
 pub(crate) mod interval;
 mod kernel;
@@ -13,6 +14,7 @@ mod node;
 mod operator;
 pub(crate) mod parser;
 mod print;
+mod slips;
 pub(crate) mod syntax;
 mod tape;
 #[cfg(test)]
@@ -20,6 +22,7 @@ mod tests;
 mod walk;
 
 pub(crate) use derive::Entry;
+pub(crate) use doubts::doubts;
 pub(crate) use graph::Graph;
 pub(crate) use kernel::{Evaluator, Kernel};
 pub(crate) use node::{Id, Node, Uses, Var};

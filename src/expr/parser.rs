@@ -53,10 +53,10 @@ const LEVELS: [&[Binary]; 5] = [
 ];
 const COMPARISONS: usize = 2;
 
-struct Parser<'a> {
-    text: &'a Text,
-    tokens: Vec<(Token, Range<usize>)>,
-    at: usize,
+pub(super) struct Parser<'a> {
+    pub text: &'a Text,
+    pub tokens: Vec<(Token, Range<usize>)>,
+    pub at: usize,
     depth: usize,
 }
 
@@ -65,19 +65,19 @@ impl<'a> Parser<'a> {
         Self { text, tokens: tokenize(&text.value), at: 0, depth: 0 }
     }
 
-    fn peek(&self) -> &Token {
+    pub fn peek(&self) -> &Token {
         &self.tokens[self.at].0
     }
 
-    fn spelling(&self, at: usize) -> &str {
+    pub fn spelling(&self, at: usize) -> &str {
         self.tokens.get(at).map_or("", |token| &self.text.value[token.1.clone()])
     }
 
-    fn span(&self) -> Span {
+    pub fn span(&self) -> Span {
         self.text.locate(self.tokens[self.at].1.clone())
     }
 
-    fn since(&self, first: usize) -> Span {
+    pub fn since(&self, first: usize) -> Span {
         self.text.locate(self.tokens[first].1.start..self.tokens[self.at.max(1) - 1].1.end)
     }
 
@@ -320,66 +320,5 @@ impl<'a> Parser<'a> {
             return Err(Error::at(&span, "this `(` is never closed").help("add `)`"));
         }
         Err(self.unexpected("an operator or `)`"))
-    }
-
-    /// Says what was wanted here and, for the usual slips, shows the right spelling.
-    fn unexpected(&self, wanted: &str) -> Error {
-        let found = self.spelling(self.at);
-        let previous = self.at.checked_sub(1).map(|at| (&self.tokens[at].0, self.spelling(at)));
-        let fail = |message: &str, help: String| Error::at(&self.span(), message).help(help);
-        let after_value = matches!(
-            previous,
-            Some((Token::Word | Token::Number(_) | Token::Close | Token::CloseSquare | Token::Superscript(_), _))
-        );
-        let next = self.spelling(self.at + 1);
-        match (self.peek(), previous) {
-            (Token::Comma, Some((Token::Number(_), whole))) if next.starts_with(|c: char| c.is_ascii_digit()) => fail(
-                "a number has a decimal point and no commas",
-                format!(
-                    "write `{whole}{}{next}`",
-                    if next.len() == 3 && whole != "0" { format!(".{next}` or `{whole}") } else { ".".into() }
-                ),
-            ),
-            (Token::Word | Token::Number(_) | Token::Open, Some((_, before)))
-                if after_value && wanted.contains("operator") =>
-            {
-                fail(
-                    &format!("an operator is missing before `{found}`"),
-                    format!("a product needs `*`: write `{before} * {found}`"),
-                )
-            }
-            (Token::Assign, _) if wanted.contains("operator") => {
-                fail("unexpected `=`", "write `==` to compare, and put each statement on a line of its own".into())
-            }
-            (Token::Prime, _) => fail(
-                "a derivative cannot be used in an expression",
-                "write out its right-hand side, or name it with a definition".into(),
-            ),
-            (Token::Close, _) if wanted.contains("operator") => {
-                fail("this `)` closes nothing", "remove it, or add the `(`".into())
-            }
-            (Token::Unknown, _) => {
-                let help = match found {
-                    ".*" | "./" | ".^" => format!("write `{}` without the dot", &found[1..]),
-                    "&&" | "&" => "write `and`".into(),
-                    "||" | "|" => "write `or`, or `abs(x)` for an absolute value".into(),
-                    "!" | "~" => "write `not`".into(),
-                    "~=" => "write `!=`".into(),
-                    "%" => "write 5% as `0.05`, a remainder as `mod(a, b)`, and a comment after `#`".into(),
-                    ";" => "remove it: each statement has a line of its own".into(),
-                    "{" | "}" => "use round brackets".into(),
-                    "√" => "write `sqrt(x)`".into(),
-                    "'" | "\"" => "this quote is never closed".into(),
-                    date if starts_with_date(date) => "an expression takes a time as a number, not as a date".into(),
-                    _ => format!("expected {wanted}"),
-                };
-                fail(&format!("`{found}` has no meaning here"), help)
-            }
-            (Token::End | Token::Newline, _) => {
-                let span = if self.at > 0 { self.since(self.at - 1) } else { self.text.span.clone() };
-                Error::at(&span, "this stops too early").help(format!("go on with {wanted}"))
-            }
-            _ => fail(&format!("unexpected `{found}`"), format!("expected {wanted}")),
-        }
     }
 }

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::switching::{branches, with_margin};
+use super::switching::{branches, pulse_centres, with_margin};
 use super::{Drive, Model, Trigger};
 use crate::expr::interval::Switches;
 use crate::expr::{Graph, Id, Kernel, Uses, Var};
@@ -17,6 +17,8 @@ pub struct Dynamics {
     pub branches: Option<Kernel>,
     /// Whether the rates move smoothly with time, so that a long step could miss a pulse.
     pub is_forced: bool,
+    /// The centres of smooth pulses, as switches.
+    pub pulses: Switches,
     /// The inputs whose corners matter.
     pub inputs: Vec<usize>,
     /// For each event, the new values of the states that it sets.
@@ -56,8 +58,9 @@ impl Dynamics {
                 with_margin(&mut graph, condition)
             }));
         }
-        let count = model.spec.inputs.len() as u32;
+        let (count, centres) = (model.spec.inputs.len() as u32, pulse_centres(&mut graph, &watched));
         Self {
+            pulses: Switches::of(&graph, &centres, |_| false),
             is_forced: !graph.jacobian(&watched, Uses::TIME, |var| (var == Var::Time).then_some(0)).is_empty(),
             branches: branches(&mut graph, &rates),
             kernel: Kernel::new(&graph, &rates),
@@ -84,12 +87,12 @@ impl Dynamics {
                 _ => var.state().filter(|&state| is_held(state)).map(|_| Id::ZERO),
             });
             (0..rates.len()).filter(|&state| is_held(state)).for_each(|state| rates[state] = Id::ZERO);
-            let (kernel, switches) = (Kernel::new(&graph, &rates), Switches::of(&graph, &[], |_| true));
             Self {
+                kernel: Kernel::new(&graph, &rates),
                 graph,
                 rates,
-                kernel,
-                switches,
+                switches: Switches::default(),
+                pulses: Switches::default(),
                 branches: None,
                 is_forced: false,
                 inputs: Vec::new(),

@@ -48,10 +48,13 @@ impl<'a> Builder<'a> {
         // A statement with a fault may be the one that was meant to move a state.
         let clean = self.faults.is_empty();
         for (state, _) in states.iter().zip(moved).filter(|(_, moved)| clean && !moved) {
-            self.faults.add(
-                Error::at(&names.families[state.family].span, format!("nothing changes the state `{}`", state.name))
-                    .help(format!("give it a flow or `{}' = ...`, or make it a parameter", state.name)),
-            );
+            let (family, name) = (&names.families[state.family], &state.name);
+            let spellings = ["d{}dt", "d{}_dt", "d{}", "{}dot", "{}_dot"].map(|form| form.replace("{}", &family.name));
+            let help = match spellings.iter().find(|spelling| names.find(spelling).is_some()) {
+                Some(meant) => format!("`{meant} = ...` is only a definition; write `{name}' = ...`"),
+                None => format!("give it a flow or `{name}' = ...`, or make it a parameter"),
+            };
+            self.faults.add(Error::at(&family.span, format!("nothing changes the state `{name}`")).help(help));
         }
         flows
     }

@@ -293,15 +293,16 @@ impl<'a> Lowerer<'a> {
         let Some(family) = self.names.find(word) else {
             let known =
                 Unary::FUNCTIONS.iter().map(|f| f.0).chain(OTHER_FUNCTIONS).chain(METRIC_FUNCTIONS.iter().map(|f| f.0));
+            let error = Error::at(&name.span, format!("unknown function `{word}`"));
             let help = match word {
-                "pow" | "power" => "write `a^b`",
-                "ifelse" => "write `if(condition, then, else)`",
+                "pow" | "power" => return error.help("write `a^b`"),
+                "ifelse" => return error.help("write `if(condition, then, else)`"),
                 _ => {
                     "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, \
                      floor, ceil, mod, min, max, clamp, if and sum"
                 }
             };
-            return Error::at(&name.span, format!("unknown function `{word}`")).suggest(word, known, help);
+            return error.suggest(word, known, help);
         };
         let inside = arguments.iter().map(|argument| argument.span.text()).collect::<Vec<_>>().join(", ");
         let help = match inside.as_str() {
@@ -323,7 +324,12 @@ pub fn check_arguments(name: &Word, arguments: &[Expr], takes: &str) -> Result<(
         return Ok(());
     }
     let message = format!("`{}` takes {}, not {}", name.text, plural(wanted, "argument"), arguments.len());
-    Err(Error::at(&name.span, message).help(format!("write `{}({takes})`, with decimal points in numbers", name.text)))
+    Err(Error::at(&name.span, message).help(match (name.text.as_str(), arguments.len()) {
+        ("log", 2) => {
+            "`log` is the natural logarithm; for another base write `log10(x)` or `log(x) / log(base)`".into()
+        }
+        (function, _) => format!("write `{function}({takes})`, with decimal points in numbers"),
+    }))
 }
 
 fn out_of_place(key: &Key, extra: Uses, scope: &Scope<'_>) -> Error {

@@ -303,8 +303,16 @@ impl Names {
     }
 
     pub fn unknown_label(&self, set: usize, word: &str, span: &Span) -> Error {
+        self.no_label(set, word, span, "use an index, or")
+    }
+
+    pub fn unknown_label_in_data(&self, set: usize, word: &str, span: &Span) -> Error {
+        self.no_label(set, word, span, "delete the row if it is a total or a note, or use")
+    }
+
+    fn no_label(&self, set: usize, word: &str, span: &Span, advice: &str) -> Error {
         let set = &self.sets[set];
-        let help = format!("use an index, or one of {}", some_of(&set.labels, 8));
+        let help = format!("{advice} one of {}", some_of(&set.labels, 8));
         Error::at(span, format!("`{word}` is not a label of `{}`", set.name)).suggest(
             word,
             set.labels.iter().chain([&set.name]),

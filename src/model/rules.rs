@@ -108,7 +108,8 @@ fn match_labels(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Resu
     for (index, labels) in pattern.indices.iter().zip(&table.labels) {
         let set = &names.sets[index.set];
         let find = |(label, span): &(String, Span)| {
-            set.positions.get(label).copied().ok_or_else(|| names.unknown_label(index.set, label, span))
+            let unknown = || names.unknown_label_in_data(index.set, label, span);
+            set.positions.get(label).copied().ok_or_else(unknown)
         };
         let found: Vec<u32> = labels.iter().map(find).collect::<Result<_>>()?;
         if !table.sparse && found.len() < set.labels.len() {

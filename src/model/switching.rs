@@ -1,7 +1,10 @@
 //! Conditions and switches as kernels that show how near they are to changing.
 
 use crate::expr::interval::is_switch;
-use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses};
+use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses, Var};
+
+/// The search for centres costs the square of their number.
+const MOST_PULSES: usize = 400;
 
 pub fn with_margin(graph: &mut Graph, condition: Id) -> Kernel {
     let outputs = [condition, graph.margin(condition), phase(graph, condition)];
@@ -51,4 +54,29 @@ pub fn branches(graph: &mut Graph, rates: &[Id]) -> Option<Kernel> {
     switches.retain(|&switch| graph.uses(switch, Uses::STATE));
     let (branches, gaps): (Vec<Id>, Vec<Id>) = switches.iter().map(|&switch| branch_of(graph, switch)).unzip();
     (1..=500).contains(&switches.len()).then(|| Kernel::new(graph, &[branches, gaps].concat()))
+}
+
+/// Conditions on time that turn at the centre of each smooth pulse or ramp, which may be narrower than a step: where
+/// the argument of an `exp` or a `tanh` passes 0, and where that of an `exp` or of a high power turns back.
+pub fn pulse_centres(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+    let (mut signed, mut turning) = (Vec::new(), Vec::new());
+    let is_timed = |id: Id| graph.kinds(id).without(Uses::PARAMETER) == Uses::TIME;
+    for id in graph.reachable_through(roots, |id| graph.uses(id, Uses::TIME)).into_iter().filter(|&id| is_timed(id)) {
+        match graph.node(id) {
+            Node::Unary(Unary::Tanh, x) => signed.push(x),
+            Node::Unary(Unary::Exp, x) => {
+                signed.push(x);
+                turning.push(x);
+            }
+            Node::Binary(Binary::Pow, base, power)
+                if graph.as_constant(power).is_none_or(|power| power.abs() > 8.0) =>
+            {
+                turning.extend([base, power])
+            }
+            _ => {}
+        }
+    }
+    let slopes = graph.jacobian(&turning, Uses::TIME, |var| (var == Var::Time).then_some(0));
+    signed.extend(slopes.iter().map(|slope| slope.value));
+    signed.into_iter().take(MOST_PULSES).map(|x| graph.binary(Binary::Less, x, Id::ZERO)).collect()
 }

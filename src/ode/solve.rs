@@ -110,7 +110,7 @@ pub fn solve(
         steps: 0,
         progress,
     };
-    let stops = system.stops(dynamics)?;
+    let stops = system.stops(dynamics, settings.step.is_none())?;
     let (outcome, tally) = match settings.step {
         Some(step) => {
             check_step(settings, step, instance.span())?;

@@ -63,6 +63,16 @@ pub fn find(
     Ok(stops)
 }
 
+/// The times at which these switches change, clear of the ends. Too many to list are left to the step control.
+pub fn centres(instance: &Instance, pulses: &Switches) -> Vec<f64> {
+    if pulses.is_empty() {
+        return Vec::new();
+    }
+    let (found, blur) = (find(instance, pulses, &[], std::iter::empty()).unwrap_or_default(), 1e-9 * instance.span());
+    let times = found.iter().map(|stop| stop.time).filter(|&t| instance.start + blur < t && t < instance.end - blur);
+    times.filter(|_| found.len() <= limits::STOPS / 10).collect()
+}
+
 struct Search<'a> {
     instance: &'a Instance,
     switches: &'a Switches,

@@ -26,14 +26,12 @@ impl System {
         self.instance.model.dynamics(self.drive)
     }
 
-    pub fn stops(&self, dynamics: &Dynamics) -> Result<Vec<Stop>> {
-        let knots = self.schedule.iter().flat_map(|schedule| schedule.knots());
-        stops::find(
-            &self.instance,
-            &dynamics.switches,
-            &dynamics.inputs,
-            knots.chain(self.instance.agenda.iter().map(|due| due.0)),
-        )
+    /// With `at_pulses`, also at the centre of each smooth pulse, so that an adaptive step must see it.
+    pub fn stops(&self, dynamics: &Dynamics, at_pulses: bool) -> Result<Vec<Stop>> {
+        let (instance, knots) = (&self.instance, self.schedule.iter().flat_map(|schedule| schedule.knots()));
+        let centres = if at_pulses { stops::centres(instance, &dynamics.pulses) } else { Vec::new() };
+        let marked = knots.chain(instance.agenda.iter().map(|due| due.0)).chain(centres);
+        stops::find(instance, &dynamics.switches, &dynamics.inputs, marked)
     }
 }
 

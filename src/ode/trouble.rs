@@ -65,9 +65,10 @@ impl Halt {
                 "an `if` on a state may be switching back and forth: smooth it with `tanh`, or use two `when` events"
                     .into(),
             ),
-            (Self::FixedStepFailed, _, state) if last.y[largest].abs() < 1e20 => {
-                (format!("`{method}` gives `{}` no finite value after {when}", name(state.unwrap_or(largest))), smaller)
-            }
+            (Self::FixedStepFailed, _, state) if last.y[largest].abs() < 1e20 => (
+                format!("`{method}` gives `{}` no finite value after {when}", name(state.unwrap_or(largest))),
+                format!("{smaller}; if a state runs out under a root or a power, write `max(x, 0)` there"),
+            ),
             (Self::FixedStepFailed, ..) => (
                 format!(
                     "`{method}` blows up by {when}: `{}` has reached {}",

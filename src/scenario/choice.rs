@@ -1,5 +1,6 @@
 //! What is changed for one run, and the axes along which a sweep changes it.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::document::{Item, Shape};
@@ -31,6 +32,11 @@ impl Choice {
 
     pub fn overrides(&self) -> impl Iterator<Item = &Override> {
         self.sets.iter().flat_map(|layer| layer.iter())
+    }
+
+    /// The data files that its flags read.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.overrides().flat_map(|change| change.files.clone())
     }
 
     /// Each thing that it sets: its name, its text, and its value if that is a number.
@@ -89,6 +95,13 @@ impl Axis {
         match self {
             Self::Listed(choices) => choices.len(),
             Self::Spaced { count, .. } => *count,
+        }
+    }
+
+    pub fn files(&self) -> Vec<PathBuf> {
+        match self {
+            Self::Listed(choices) => choices.iter().flat_map(Choice::files).collect(),
+            Self::Spaced { .. } => Vec::new(),
         }
     }
 

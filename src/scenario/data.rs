@@ -10,9 +10,9 @@ use super::document::{Fields, Item};
 use super::encoding::decode;
 use super::read::Reader;
 use super::sheet::{Row, Sheet};
-use super::{Points, accents};
+use super::{Points, accents, doubts};
 use crate::base::text::whole;
-use crate::base::{Error, Result, Source, Span, Text, limits};
+use crate::base::{Diagnostic, Error, Result, Source, Span, Text, limits};
 
 pub const CSV_KEYS: [&str; 5] = ["csv", "key", "column", "decimal", "dates"];
 
@@ -104,10 +104,12 @@ impl Reader<'_> {
         let name = fields.need("column")?.text()?;
         let sheet = self.sheet(fields, std::slice::from_ref(&name))?;
         let column = sheet.column(&name)?;
-        distinct_labels(
-            sheet.rows().map(|row| row.map(|row| (row.cell(column).to_owned(), sheet.span(&row, column)))),
-            &item.span,
-        )
+        let label = |row: Row| {
+            let (label, span) = (row.cell(column), sheet.span(&row, column));
+            self.doubt(doubts::named_total(label, &span));
+            (label.to_owned(), span)
+        };
+        distinct_labels(sheet.rows().map(|row| row.map(label)), &item.span)
     }
 
     pub fn csv_table(&self, fields: Fields<'_>) -> Result<Arc<DataTable>> {
@@ -124,7 +126,7 @@ impl Reader<'_> {
         let sheet = self.sheet(fields, &names)?;
         let columns: Vec<usize> = names.iter().map(|name| sheet.column(name)).collect::<Result<_>>()?;
         let value_columns = if grid { (1..sheet.header.width()).collect() } else { vec![columns[arity]] };
-        let mark = decimal_mark(fields, &sheet, &value_columns)?;
+        let mark = self.decimal_mark(fields, &sheet, &value_columns)?;
         let span = fields.need("csv")?.span.clone();
         let table = DataTable {
             span,
@@ -166,7 +168,11 @@ impl Reader<'_> {
                 }
             }
         }
-        Ok(Arc::new(collector.table))
+        let table = collector.table;
+        let is_empty = table.sparse && table.values.is_empty();
+        self.doubt(is_empty.then(|| Diagnostic::at(&table.span, "this file has no rows, so every pair is 0")));
+        self.doubt(doubts::summed_row(&table));
+        Ok(Arc::new(table))
     }
 
     pub fn csv_points(&self, fields: Fields<'_>) -> Result<Points> {
@@ -186,7 +192,7 @@ impl Reader<'_> {
             [Order::DayFirst, Order::MonthFirst].iter().any(|&order| cells::date(first.cell(key), order).is_some())
                 || first.cell(key).contains(':');
         let order = stated.or_else(|| dated.then(|| sheet.date_order(key)).flatten());
-        let mark = decimal_mark(fields, &sheet, &[key, column])?;
+        let mark = self.decimal_mark(fields, &sheet, &[key, column])?;
         let (mut points, mut seen) = (Vec::new(), FxHashSet::default());
         for row in sheet.rows() {
             let row = row?;
@@ -194,7 +200,14 @@ impl Reader<'_> {
             let time = if dated {
                 self.clock.elapsed(sheet.date(&row, key, order)?, &span)?
             } else {
-                sheet.number(&row, key, mark)?
+                sheet.number(&row, key, mark).map_err(|error| {
+                    match row.cell(key).contains(|c: char| c.is_alphabetic() || "/-".contains(c)) {
+                        true => {
+                            error.help("a time is a number, or a date with its day, month and year, such as 2020-05-08")
+                        }
+                        false => error,
+                    }
+                })?
             };
             if !seen.insert(time.to_bits()) {
                 return Err(Error::at(&span, format!("`{}` is given twice", row.cell(key))).help("keep one of the two"));
@@ -208,15 +221,19 @@ impl Reader<'_> {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(Points::Read { points, since_start: dated })
     }
-}
-
-fn decimal_mark(fields: Fields<'_>, sheet: &Sheet, columns: &[usize]) -> Result<Option<char>> {
-    let stated = fields.read("decimal", |item| match item.string()?.as_str() {
-        "." => Ok('.'),
-        "," => Ok(','),
-        _ => Err(Error::at(&item.span, "`decimal` is \".\" or \",\"")),
-    })?;
-    Ok(stated.or_else(|| sheet.decimal_mark(columns)))
+    fn decimal_mark(&self, fields: Fields<'_>, sheet: &Sheet, columns: &[usize]) -> Result<Option<char>> {
+        let stated = fields.read("decimal", |item| match item.string()?.as_str() {
+            "." => Ok('.'),
+            "," => Ok(','),
+            _ => Err(Error::at(&item.span, "`decimal` is \".\" or \",\"")),
+        })?;
+        if stated.is_some() {
+            return Ok(stated);
+        }
+        let (mark, doubt) = sheet.decimal_mark(columns);
+        self.doubt(doubt);
+        Ok(mark)
+    }
 }
 
 pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Vec<String>> {

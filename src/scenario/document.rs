@@ -55,6 +55,7 @@ fn syntax_error(within: &Span, error: &toml::de::Error) -> Error {
         () if line.contains("->") && !line.contains('=') => {
             "equations go between the triple quotes of `equations = \"\"\"`".into()
         }
+        () if value.starts_with('=') => "write one `=`".into(),
         () if value.is_empty() => "a line is `[table]` or `key = value`".into(),
         () if !quoted(key) && !key.chars().all(|c| c.is_ascii_alphanumeric() || "_-.".contains(c)) => {
             format!("quote the key: `\"{key}\" = ...`")

@@ -9,6 +9,7 @@ mod choice;
 pub(crate) mod clock;
 mod data;
 mod document;
+mod doubts;
 pub(crate) mod encoding;
 mod experiments;
 pub(crate) mod files;

@@ -1,13 +1,14 @@
 //! `set` in a file and `--set` on the command line.
 
 use std::borrow::Cow;
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::document::{self, Item, Shape};
 use super::read::Reader;
-use super::{Spec, Value, accents};
+use super::{Spec, Value, accents, doubts};
 use crate::base::text::exact;
-use crate::base::{Error, Result, Text};
+use crate::base::{Diagnostic, Error, Result, Text};
 use crate::expr::parser;
 use crate::expr::syntax::{Expr, Key};
 
@@ -44,9 +45,16 @@ pub struct Override {
     pub value: Value,
     /// The value as it would follow `=` on the command line.
     pub written: String,
+    /// For a flag: the data files that it reads, and what it may not mean.
+    pub files: Vec<PathBuf>,
+    pub doubts: Vec<Diagnostic>,
 }
 
 impl Override {
+    fn new(name: String, target: Target, value: Value, written: String) -> Self {
+        Self { name, target, value, written, files: Vec::new(), doubts: Vec::new() }
+    }
+
     /// Reads `NAME=VALUE`. A CSV path is looked for from the current folder, then from the scenario's.
     pub fn parse(spec: &Spec, assignment: &Text) -> Result<Self> {
         let (name, value) = match accents::joined(&assignment.value) {
@@ -59,7 +67,7 @@ impl Override {
     /// The same target with a number for its value.
     pub fn with_number(&self, number: f64) -> Self {
         let value = Value::Expr(Expr::number(number, self.value.span()));
-        Self { name: self.name.clone(), target: self.target.clone(), value, written: exact(number) }
+        Self::new(self.name.clone(), self.target.clone(), value, exact(number))
     }
 
     pub fn flag(&self) -> String {
@@ -92,7 +100,9 @@ impl Reader<'_> {
             toml if toml.starts_with(['[', '{', '"', '\'']) => document::parse_value(value)?,
             _ => Item { shape: Shape::Text(value.clone()), span: value.span.clone() },
         };
-        self.one_override(name, None, &item)
+        self.doubt(doubts::in_expressions(&item));
+        let change = self.one_override(name, None, &item)?;
+        Ok(Override { files: self.files.take(), doubts: self.doubts.take(), ..change })
     }
 
     pub fn layer<'a>(&self, pairs: impl IntoIterator<Item = &'a (Text, Item)>) -> Result<Layer> {
@@ -131,7 +141,7 @@ impl Reader<'_> {
         };
         let written = if let Shape::Text(text) = &item.shape { &text.value } else { item.span.text() };
         let name = field.map_or(head.value.clone(), |field| format!("{}.{}", head.value, field.value));
-        Ok(Override { name, target, value, written: written.to_owned() })
+        Ok(Override::new(name, target, value, written.to_owned()))
     }
 }
 

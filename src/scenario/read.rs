@@ -11,11 +11,12 @@ use super::experiments::solver_choice;
 use super::files::{Origin, builtin_names};
 use super::*;
 use crate::base::error::Faults;
-use crate::base::{Error, Result, Source, Text};
+use crate::base::{Diagnostic, Error, Result, Source, Text};
 use crate::expr::parser;
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 
 const FORMAT: f64 = 1.0;
+const MOST_DOUBTS: usize = 6;
 const NOTES: [&str; 3] = ["unit", "about", "range"];
 const TOP: [&str; 22] = [
     "format",
@@ -45,8 +46,10 @@ const TOP: [&str; 22] = [
 pub struct Reader<'a> {
     pub origin: &'a Origin,
     pub clock: Clock,
-    /// The data files read so far; None when reading a flag.
-    files: Option<RefCell<Vec<PathBuf>>>,
+    is_for_flags: bool,
+    /// The data files read so far: as the scenario names them, or for a flag from the current folder.
+    pub files: RefCell<Vec<PathBuf>>,
+    pub doubts: RefCell<Vec<Diagnostic>>,
     faults: RefCell<Faults>,
 }
 
@@ -93,8 +96,9 @@ impl Spec {
             return Err(Error::at(&states.span, "there are no states")
                 .help("declare each with its initial value, as in `S = 0.99`"));
         }
-        Reader { origin: &origin, clock: clock(time)?, files: Some(RefCell::default()), faults: RefCell::default() }
-            .spec(top, time, model)
+        let reader = Reader::new(&origin, clock(time)?);
+        reader.doubt(doubts::in_expressions(&root));
+        reader.spec(top, time, model)
     }
 }
 
@@ -111,19 +115,33 @@ fn clock(time: Fields<'_>) -> Result<Clock> {
 }
 
 impl<'a> Reader<'a> {
+    fn new(origin: &'a Origin, clock: Clock) -> Self {
+        let (files, doubts, faults) = Default::default();
+        Self { origin, clock, is_for_flags: false, files, doubts, faults }
+    }
+
     pub fn for_flags(spec: &'a Spec) -> Self {
-        Self { origin: &spec.origin, clock: spec.clock.clone(), files: None, faults: RefCell::default() }
+        Self { is_for_flags: true, ..Self::new(&spec.origin, spec.clock.clone()) }
     }
 
     pub fn data_path(&self, relative: &Path) -> PathBuf {
-        match &self.files {
-            Some(files) if !files.borrow().iter().any(|file| file == relative) => {
-                files.borrow_mut().push(relative.to_owned())
-            }
-            None if relative.exists() => return relative.to_owned(),
-            _ => {}
+        let path =
+            if self.is_for_flags && relative.exists() { relative.to_owned() } else { self.origin.beside(relative) };
+        let (mut files, listed) = (self.files.borrow_mut(), if self.is_for_flags { &path } else { relative });
+        if files.iter().all(|file| file != listed) {
+            files.push(listed.to_owned());
         }
-        self.origin.beside(relative)
+        path
+    }
+
+    /// Keeps the first few, and one for each place, since a file may be read for several tables.
+    pub fn doubt(&self, found: impl IntoIterator<Item = Diagnostic>) {
+        let mut doubts = self.doubts.borrow_mut();
+        for new in found {
+            if doubts.len() < MOST_DOUBTS && doubts.iter().all(|old| old.place() != new.place()) {
+                doubts.push(new);
+            }
+        }
     }
 
     /// Notes a fault and goes on, so that one run reports several.
@@ -158,6 +176,7 @@ impl<'a> Reader<'a> {
         let mut spec = Spec {
             origin: self.origin.clone(),
             data_files: Vec::new(),
+            doubts: Vec::new(),
             title: text("title"),
             about: text("about"),
             source: text("source"),
@@ -188,7 +207,7 @@ impl<'a> Reader<'a> {
             plot: self.optional(top.get("plot"), |item| self.plot(item)).unwrap_or_default(),
         };
         self.faults.into_inner().finish()?;
-        spec.data_files = self.files.unwrap_or_default().into_inner();
+        (spec.data_files, spec.doubts) = (self.files.into_inner(), self.doubts.into_inner());
         Ok(spec)
     }
 

@@ -7,11 +7,12 @@ use jiff::civil::Date;
 
 use super::cells::{self, Order};
 use crate::base::text::whole;
-use crate::base::{Error, Result, Source, Span, Text, limits};
+use crate::base::{Diagnostic, Error, Result, Source, Span, Text, limits};
 
 /// How many rows from the top may be titles and notes.
 const PREAMBLE: usize = 30;
 const LONGEST_ROW: usize = 1 << 20;
+const SAY_DECIMAL: &str = "beside `csv`, add `decimal = \",\"` or `decimal = \".\"`";
 
 pub struct Sheet {
     source: Arc<Source>,
@@ -160,9 +161,22 @@ impl Sheet {
                 &self.span(&row, width),
                 format!("this row has {wider} cells, but the header has {width}"),
             )
-            .help("put quotes round a cell that holds the separator, such as a number with a decimal comma")),
+            .help(self.advice_on_width(&row))),
             _ => Ok(row),
         })
+    }
+
+    fn advice_on_width(&self, row: &Row) -> &'static str {
+        let is_numbered = |(number, row): (usize, Row)| row.cell(0) == number.to_string();
+        match () {
+            () if row.record.iter().any(|cell| cell.starts_with(' ') && cell.trim_start().starts_with('"')) => {
+                "remove the space before each opening quote"
+            }
+            () if self.separator != b',' && (1..3).zip(self.all_rows()).all(is_numbered) => {
+                "name the column of row numbers in the header; in R, write with `row.names = FALSE`"
+            }
+            () => "put quotes round a cell that holds the separator, such as a number with a decimal comma",
+        }
     }
 
     /// Whether the row's last cell has swallowed the rows after it, which the CSV reader allows.
@@ -179,22 +193,28 @@ impl Sheet {
         Span::new(&self.source, row.start + start..row.start + end)
     }
 
-    /// The decimal mark that these columns show, or else the one that the rest of the file shows.
-    pub fn decimal_mark(&self, columns: &[usize]) -> Option<char> {
-        let mut elsewhere = [false; 2];
+    /// The decimal mark that these columns show, or else the one that the rest of the file shows. Semicolons go with
+    /// decimal commas, so there a point seen only in another column, as in pasted coordinates, leaves a doubt.
+    pub fn decimal_mark(&self, columns: &[usize]) -> (Option<char>, Option<Diagnostic>) {
+        let (mut elsewhere, mut unsettled) = ([false; 2], None);
         for row in self.all_rows() {
             for column in (0..row.width()).filter(|&column| row.cell(column).contains(['.', ','])) {
-                match cells::decimal_mark(row.cell(column)) {
-                    Some(mark) if columns.contains(&column) => return Some(mark),
-                    Some(mark) => elsewhere[usize::from(mark == ',')] = true,
-                    None => {}
+                match (cells::decimal_mark(row.cell(column)), columns.contains(&column)) {
+                    (Some(mark), true) => return (Some(mark), None),
+                    (Some(mark), false) => elsewhere[usize::from(mark == ',')] = true,
+                    (None, true) => _ = unsettled.get_or_insert_with(|| self.span(&row, column)),
+                    (None, false) => {}
                 }
             }
         }
+        let doubt = |span: Span| {
+            Diagnostic::at(&span, format!("`{}` is read with a decimal point, like another column", span.text()))
+                .help(SAY_DECIMAL)
+        };
         match elsewhere {
-            [true, false] => Some('.'),
-            [false, true] => Some(','),
-            _ => None,
+            [true, false] => (Some('.'), unsettled.filter(|_| self.separator == b';').map(doubt)),
+            [false, true] => (Some(','), None),
+            _ => (None, None),
         }
     }
 
@@ -205,11 +225,11 @@ impl Sheet {
         let mark = mark.or((!cell.contains(',') && (self.separator == b',' || !cell.contains('.'))).then_some('.'));
         match (cells::number(cell, mark.unwrap_or('.')), mark) {
             (Some(value), Some(_)) => Ok(value),
-            (Some(_), None) => fail(
-                format!("`{cell}` could be a decimal or a number of thousands"),
-                "beside `csv`, add `decimal = \",\"` or `decimal = \".\"`",
+            (Some(_), None) => fail(format!("`{cell}` could be a decimal or a number of thousands"), SAY_DECIMAL),
+            _ if cell.is_empty() => fail(
+                format!("this row has no `{}`", self.header.cell(column)),
+                "fill the cell in, or delete the row if it is a note",
             ),
-            _ if cell.is_empty() => fail(format!("this row has no `{}`", self.header.cell(column)), "fill the cell in"),
             (None, Some(mark)) if cells::decimal_mark(cell).is_some() => fail(
                 format!("`{cell}` does not fit the decimal mark `{mark}` of this column"),
                 "write all its numbers one way",

@@ -6,13 +6,15 @@ use std::sync::Arc;
 use super::clock::Clock;
 use super::files::Origin;
 use super::{Check, DataTable, Layer, Sweep};
-use crate::base::{Error, Result, Span, Text};
+use crate::base::{Diagnostic, Error, Result, Span, Text};
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 
 pub struct Spec {
     pub origin: Origin,
     /// The files that it reads, relative to itself.
     pub data_files: Vec<PathBuf>,
+    /// What it says, but may not mean.
+    pub doubts: Vec<Diagnostic>,
     pub title: Option<String>,
     pub about: Option<String>,
     pub source: Option<String>,
@@ -45,6 +47,11 @@ pub struct Spec {
 }
 
 impl Spec {
+    /// Its own file and its data files.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.data_files.iter().map(|file| self.origin.beside(file)).chain([self.origin.path()])
+    }
+
     pub fn variant(&self, name: &Text) -> Result<Option<&Variant>> {
         let found = self.variants.iter().find(|variant| variant.name == name.value);
         if found.is_none() && name.value != "base" {

@@ -1,9 +1,13 @@
 //! What is allowed, but is seldom meant.
 
+use super::Study;
+use crate::base::Diagnostic;
 use crate::base::text::{number, significant};
+use crate::expr::syntax::Subscript;
 use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
-use crate::model::{Along, Instance, Model, Reading, Trigger};
+use crate::model::{Along, Instance, Model, Names, Reading, Trigger};
 use crate::ode::Trajectory;
+use crate::scenario::{Override, Points, Target};
 
 /// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
 /// shares or larger units, the test is less than one person on Earth.
@@ -41,7 +45,33 @@ pub fn faint_wave(run: &Trajectory) -> Option<String> {
     ))
 }
 
-/// What is allowed, but is seldom meant. A run repeats these.
+/// What the files and the overrides say, but may not mean.
+pub fn doubts(study: &Study) -> Vec<Diagnostic> {
+    let (spec, names) = (&study.catalog.spec, &study.catalog.base.names);
+    let variants = spec.layers(&study.choice.variants).unwrap_or_default();
+    let overrides = variants.iter().flat_map(|layer| layer.iter()).chain(study.choice.overrides());
+    let own = overrides.flat_map(|change| change.doubts.iter().cloned().chain(index_for_label(names, change)));
+    spec.doubts.iter().cloned().chain(own).collect()
+}
+
+/// Where labels are single letters, a mistyped one is an index, and so sets every element.
+fn index_for_label(names: &Names, change: &Override) -> Option<Diagnostic> {
+    let (Target::Named(key) | Target::Bound(key, _)) = &change.target else { return None };
+    let is_letter = |word: &str| word.chars().count() == 1 && word.chars().all(char::is_alphabetic);
+    let sets = names.families[names.find(&key.name.text)?].sets.iter().map(|&set| &names.sets[set]);
+    let (Subscript { word, .. }, set) = key.subscripts.iter().zip(sets).find(|(subscript, set)| {
+        let word = subscript.word.text.as_str();
+        let is_index = subscript.set.is_some() || word == set.name || ["i", "j", "k"].contains(&word);
+        !is_index
+            && is_letter(word)
+            && !set.positions.contains_key(word)
+            && set.labels.iter().any(|label| is_letter(label))
+    })?;
+    let message = format!("`{}` is no label of `{}`, so it stands for every one", word.text, set.name);
+    Some(Diagnostic::at(&word.span, message).help(format!("if that is meant, write `{} in {}`", word.text, set.name)))
+}
+
+/// What is odd about a model with these numbers.
 pub fn cautions(instance: &Instance) -> Vec<String> {
     let model = &instance.model;
     let pinned_outside = model.controls.iter().take(100).find_map(|control| {
@@ -58,10 +88,12 @@ pub fn cautions(instance: &Instance) -> Vec<String> {
     });
     let far_inputs = model.spec.inputs.iter().zip(&instance.inputs).filter_map(|(written, input)| {
         let (first, last) = (input.points.first()?.0, input.points.last()?.0);
-        let is_far = first > instance.end + 20.0 * instance.span() || last < instance.start - 20.0 * instance.span();
-        is_far.then(|| {
+        // Points typed in the file may lie past a run that was shortened on purpose.
+        let is_data = matches!(written.points, Points::Read { .. }) && first < last;
+        let reach = if is_data { 0.0 } else { 20.0 * instance.span() };
+        (first > instance.end + reach || last < instance.start - reach).then(|| {
             format!(
-                "the points of `{}` lie from t = {} to {}, far outside the run; write dates as 2020-05-08",
+                "the points of `{}` lie from t = {} to {}, all outside the run; write dates as 2020-05-08",
                 written.name.text,
                 number(first),
                 number(last)

@@ -12,6 +12,7 @@ mod stability;
 mod sweep;
 mod verify;
 
+use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use calendar::{Calendar, ControlPlan};
@@ -26,7 +27,7 @@ use crate::analysis::branches::{self, Diagram};
 use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
 use crate::base::vector::extent;
-use crate::base::{Error, Progress, Result, Text};
+use crate::base::{Diagnostic, Error, Progress, Result, Text};
 use crate::control::WarmStart;
 use crate::model::{Catalog, Drive, Instance};
 use crate::ode::{Settings, System};
@@ -92,6 +93,11 @@ impl Study {
         Settings::resolve(&self.catalog.spec.solver, &self.solver)
     }
 
+    /// Every file that it reads.
+    pub fn files(&self) -> impl Iterator<Item = PathBuf> {
+        self.catalog.spec.files().chain(self.choice.files())
+    }
+
     /// The scenario's name with what was changed, such as `quarantine (delay-10, T=90)`.
     pub fn label(&self) -> String {
         let (name, changes) = (self.catalog.spec.origin.name(), self.choice.describe());
@@ -152,11 +158,13 @@ impl Answer {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        match &self.result {
-            Findings::Stability(found, _) => found.details.caution.iter().cloned().collect(),
-            Findings::Comparison(comparison) => comparison.shortened().into_iter().collect(),
-            _ => self.run().map(|run| run.warnings.clone()).unwrap_or_default(),
-        }
+        let own = match (self.run(), &self.result) {
+            (Some(run), _) => return run.warnings.clone(),
+            (_, Findings::Stability(found, _)) => found.details.caution.clone(),
+            (_, Findings::Comparison(comparison)) => comparison.shortened(),
+            _ => None,
+        };
+        cautions::doubts(&self.study).iter().map(Diagnostic::in_brief).chain(own).collect()
     }
 
     /// What went wrong in an answer that still has something to show.

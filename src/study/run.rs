@@ -2,12 +2,12 @@
 
 use std::time::Instant;
 
-use super::cautions::{cautions, faint_wave};
+use super::cautions::{cautions, doubts, faint_wave};
 use super::outcome::Outcome;
 use super::solved::{Solved, uses_sweep};
 use super::{Rows, Study};
 use crate::base::text::{duration, plural, rounded};
-use crate::base::{Progress, Result};
+use crate::base::{Diagnostic, Progress, Result};
 use crate::control::{self, Optimum};
 use crate::model::{Along, Instance};
 use crate::ode::Trajectory;
@@ -82,7 +82,8 @@ impl Run {
             }));
         }
         let run = outcome.solved.trajectory();
-        let mut warnings = run.solution.negatives.clone();
+        let mut warnings: Vec<String> = doubts(study).iter().map(Diagnostic::in_brief).collect();
+        warnings.extend(run.solution.negatives.clone());
         warnings.extend(run.solution.lost.clone().into_iter().chain(faint_wave(run)).chain(cautions(&instance)));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));

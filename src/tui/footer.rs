@@ -59,6 +59,7 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, View::Equilibria, "branches") => {
             &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")]
         }
+        (_, View::Equilibria, "equilibria") => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
         (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
         (_, View::Sweep, _) => &[
             (Action::Page, "page"),

@@ -206,3 +206,43 @@ fn a_date_with_two_readings_is_settled_by_the_file_or_by_a_key_and_never_guessed
         assert_close(&dated(first, date, key).json("run m.toml")["metrics"]["day"], day, 1e-12);
     }
 }
+
+#[test]
+fn a_table_from_another_program_is_told_its_own_fix() {
+    let cases = [
+        ("town, size\n\"Tumbes\", \"1,500.5\"\n", "space before"),
+        ("\"town\"\t\"size\"\n\"1\"\t\"Tumbes\"\t1\n\"2\"\t\"Jaén\"\t2\n", "row.names"),
+        ("town;size\nTumbes;1\nJaén;2\nFuente: INEI\n", "delete the row"),
+        ("town;size\nTumbes;1\nJaén;2\nTotal;3\n", "delete the row"),
+    ];
+    for (table, fix) in cases {
+        model(&towns("")).with("d.csv", table).run("run m.toml").exits(2).says(&[fix]);
+    }
+}
+
+#[test]
+fn no_command_writes_over_a_file_that_it_reads() {
+    let (table, other) = ("town,size\nTumbes,1\nJaén,2\n", "\"size={csv='e.csv', key='town', column='size'}\"");
+    let folder = model(&towns("")).with("d.csv", table).with("e.csv", table).with("m.txt", towns(""));
+    folder.write("broken.toml", towns("").replace("x[i]'", "y[i]'"));
+    let calls = [
+        "run m.toml -o ./d.csv".to_owned(),
+        "check m.toml -o d.csv".to_owned(),
+        "check broken.toml -o d.csv".to_owned(),
+        "check m.txt -o m.txt".to_owned(),
+        "verify m.toml -o d.csv".to_owned(),
+        format!("run m.toml --set {other} -o e.csv"),
+        format!("sweep m.toml --over {other} -o e.csv"),
+    ];
+    for call in calls {
+        folder.run(&call).exits(2);
+        assert_eq!(
+            [folder.read("d.csv"), folder.read("e.csv"), folder.read("m.txt")],
+            [table, table, &towns("")],
+            "{call}"
+        );
+    }
+    folder.run("check m.toml -o report.csv").exits(0);
+    folder.run("check broken.toml -o report.csv").exits(2);
+    assert!(folder.read("report.csv").contains("broken.toml"));
+}

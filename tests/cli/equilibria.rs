@@ -197,3 +197,39 @@ fn the_baseline_of_r0_and_of_the_endemic_point_frees_a_pinned_control() {
         assert_close(&metrics[name], expected, 1e-9);
     }
 }
+
+/// Saturated treatment (Zhang and Liu 2008) turns the endemic branch backward at R0 = 1.
+#[test]
+fn a_backward_bifurcation_has_one_threshold() {
+    let folder = model(
+        r#"time.end = 200
+        parameters.b = 0.01
+        states = { S = 100, I = 20, R = 0 }
+        model.infected = ["I"]
+        model.equations = """
+        S' = 16 - 0.1 * S - b * S * I / (1 + 0.01 * I)
+        I' = b * S * I / (1 + 0.01 * I) - 0.42 * I - 2 * I / (1 + 2 * I)
+        R' = 0.12 * I + 2 * I / (1 + 2 * I) - 0.1 * R
+        """"#,
+    );
+    for range in ["0.001:0.03:20", "0:0.1:20"] {
+        let report = folder.json(&format!("equilibria m.toml --over b={range}"));
+        let kinds = Vec::from_iter(list(&report["bifurcations"]).iter().map(|point| point["kind"].as_str().unwrap()));
+        assert_eq!(kinds.iter().filter(|&&kind| kind == "threshold").count(), 1, "{kinds:?}");
+        assert_close(&list(&report["bifurcations"]).last().unwrap()["value"], 2.42 / 160.0, 1e-7);
+    }
+}
+
+#[test]
+fn a_doubtful_split_is_warned_of_and_crowding_is_not() {
+    let with = |states: &str, infected: &str, equations: &str| {
+        let text =
+            format!("time.end = 30\nstates = {states}\nmodel.infected = {infected}\nmodel.equations = \"{equations}\"");
+        model(&text).run("equilibria m.toml").exits(0)
+    };
+    let vectors = r"S' = -S * V + I \n I' = S * V - I \n V' = 2 * (1 - V) * I - V";
+    with("{ S = 0.9, I = 0.1, V = 0 }", "['I', 'V']", vectors).says(&["`V`", "no uninfected state"]);
+    let foxes =
+        r"N = S + E + I \n S' = S - S * N - 9 * S * I \n E' = 9 * S * I - (2 + N) * E \n I' = 2 * E - (1 + N) * I";
+    assert_eq!(with("{ S = 1, E = 0, I = 0.01 }", "['E', 'I']", foxes).stderr, "");
+}

@@ -8,6 +8,7 @@ mod compatibility;
 mod control;
 mod counts;
 mod data;
+mod doubts;
 mod equilibria;
 mod format;
 mod integrators;

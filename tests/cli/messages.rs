@@ -14,3 +14,25 @@ fn each_broken_file_is_exit_2_with_its_place_its_cause_and_a_fix() {
         settings.bind(|| insta::assert_snapshot!(file.trim_end_matches(".toml"), message));
     }
 }
+
+#[test]
+fn a_habit_of_another_language_is_shown_its_spelling() {
+    let cases = [
+        ("x' = pow(x, 2)", "a^b"),
+        ("x' = log(x, 10)", "log10(x)"),
+        ("x' = 1 000 * x", "`1000`"),
+        ("x' = np.exp(x)", "without its module"),
+        (r"x' = \\beta * x", "LaTeX"),
+        ("dxdt = -x", "`dxdt = ...` is only a definition"),
+        (r"\u03bc = 1 \n x' = \u00b5", "looks alike"),
+    ];
+    for (equations, fix) in cases {
+        model(&DECAY.replace("x' = -k * x", equations)).run("check m.toml").exits(2).says(&[fix]);
+    }
+}
+
+#[test]
+fn faults_at_the_same_place_in_two_files_are_both_reported() {
+    let broken = DECAY.replace("-k", "-q");
+    model(&broken).with("n.toml", &broken).run("verify m.toml n.toml").exits(2).says(&["m.toml:5", "n.toml:5"]);
+}

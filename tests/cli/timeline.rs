@@ -134,3 +134,21 @@ fn a_jump_on_a_condition_is_not_taken_for_a_methods_error() {
     let rows = &model(SAWTOOTH).json("compare m.toml --methods rk4 --steps 0.1,0.05")["rows"];
     assert_near(&rows[1]["order"], 4.0, 0.3);
 }
+
+#[test]
+fn a_smooth_pulse_is_not_stepped_over_however_narrow() {
+    let root_pi = std::f64::consts::PI.sqrt();
+    // Wallis's integral: the mean of sin^2n is the product of (2k - 1) / 2k.
+    let mean_power: f64 = (1..=20_000).map(|k| 1.0 - 0.5 / f64::from(k)).product();
+    let cases = [
+        ("exp(-((t - 1234.5) / 0.01)^2)", 0.01 * root_pi),
+        ("exp(-(t - 77) * (t - 77) / 1e-6)", 1e-3 * root_pi),
+        ("tanh(500 * (t - 900)) - tanh(500 * (t - 900.1))", 0.2),
+        ("1 / (1 + exp(-900 * (t - 0.3))) - 1 / (1 + exp(-900 * (t - 0.4)))", 0.1),
+        ("sin(pi * t / 365)^40000", 3650.0 * mean_power),
+    ];
+    for (pulse, area) in cases {
+        let folder = model(&format!("time.end = 3650\nstates.x = 1\nmodel.equations = \"x' = {pulse}\""));
+        assert_near(&folder.json("run m.toml --at 3650")["series"]["x"][0], 1.0 + area, 1e-7 * (1.0 + area));
+    }
+}

@@ -1,6 +1,6 @@
 //! The page of equilibria against a parameter.
 
-use super::Look;
+use super::{Look, value_axis};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::equilibria::{Equilibrium, Stability as Verdict};
 use crate::base::text::number;
@@ -36,7 +36,7 @@ pub fn page(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
     let traces = traces.into_iter().chain(marks).filter(|trace| !trace.points.is_empty());
     let chart = Chart::new(
         format!("{} at equilibrium", states[state].name),
-        Axis::named(&diagram.parameter).over(diagram.range),
+        value_axis(instance, &diagram.parameter).over(diagram.range),
         Axis::default(),
         traces,
     );

@@ -157,6 +157,13 @@ fn warnings(run: &Run, look: &Look) -> Option<Block> {
     (look.focus.is_some() && !lines.is_empty()).then_some(Block::Text(lines))
 }
 
+/// An axis for the values of a parameter or one of its elements, with its unit.
+fn value_axis(instance: &Instance, name: &str) -> Axis {
+    let (names, family) = (&instance.model.names, name.split(['[', '.']).next().unwrap_or(name));
+    let unit = names.find(family).and_then(|family| names.families[family].notes.unit.as_ref());
+    Axis::named(unit.map_or(name.to_owned(), |unit| format!("{name} ({})", unit.value)))
+}
+
 fn or_none(value: f64) -> String {
     if value.is_nan() { "none".into() } else { number(value) }
 }

@@ -1,7 +1,7 @@
 //! The pages of a sweep: a metric against its parameters, the curves, and the table.
 
-use super::Look;
 use super::curves::MOST_CURVES;
+use super::{Look, value_axis};
 use crate::base::text::{number, plural, significant};
 use crate::base::vector::extent;
 use crate::model::Instance;
@@ -77,7 +77,7 @@ pub fn page(instance: &Instance, swept: &Swept, name: &str, look: &Look) -> Page
         "table" => return look.listing(table(swept, look.focus.is_some()).trimmed()),
         _ if !whole => return Page::default(),
         "curves" => curves(instance, swept, look),
-        _ => metric(swept, look),
+        _ => metric(instance, swept, look),
     };
     let failed: Vec<&String> = swept.rows.iter().filter_map(|row| row.error.as_ref()).collect();
     let sweep = &swept.grid.sweep;
@@ -126,7 +126,7 @@ fn leading_setting(axis: &crate::scenario::Axis) -> Option<(String, Vec<f64>)> {
 }
 
 /// A heat map over two even ranges; otherwise lines along the first numeric axis, one for each setting of the others.
-fn metric(swept: &Swept, look: &Look) -> Page {
+fn metric(instance: &Instance, swept: &Swept, look: &Look) -> Page {
     let (measures, axes) = (measures(swept, true), &swept.grid.sweep.axes);
     let Some((name, measure)) = measures.get(look.focus_among(measures.len()).unwrap_or(0)) else {
         return Page::default();
@@ -145,7 +145,10 @@ fn metric(swept: &Swept, look: &Look) -> Page {
         && is_even(1)
     {
         let axis = |at: usize, (name, values): &(String, Vec<f64>)| {
-            (Axis::named(name).logarithmic(is_log(at)).over([values[0], values[values.len() - 1]]), values.clone())
+            (
+                value_axis(instance, name).logarithmic(is_log(at)).over([values[0], values[values.len() - 1]]),
+                values.clone(),
+            )
         };
         let map = HeatMap {
             title: (*name).into(),
@@ -187,7 +190,7 @@ fn metric(swept: &Swept, look: &Look) -> Page {
     }
     let range = extent(places);
     let (x, y) = (
-        Axis::named(label).logarithmic(is_log(along)).over(range),
+        value_axis(instance, &label).logarithmic(is_log(along)).over(range),
         Axis::default().logarithmic(look.log.unwrap_or(false)),
     );
     Page::of([Block::Chart(Chart::new(*name, x, y, traces))]).choosing(measures.len())
