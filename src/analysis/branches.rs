@@ -260,7 +260,8 @@ impl Tracer<'_> {
             .filter(|point| point.1.stability.is_some())
     }
 
-    /// Adds a path to the diagram, with the points where its stability changes. Those at the edge of the feasible region go to `exits`.
+    /// Adds a path to the diagram, with the points where its stability changes. Those at the edge of the feasible
+    /// region go to `exits`.
     fn record(&self, path: &[Place], diagram: &mut Diagram, exits: &mut Vec<(Change, f64, Equilibrium)>) {
         let points: Vec<(&Place, (f64, Equilibrium))> =
             path.iter().filter_map(|place| Some((place, self.judge(place)?))).collect();

@@ -20,17 +20,21 @@ const ROUNDS_OF_SHARPENING: usize = 5;
 impl Candidate {
     /// The change of the cost under refinement and the residual that are accepted: a few times under what is promised.
     pub fn tolerance(&self) -> f64 {
-        let is_linear = (0..self.plan.ends.len()).any(|control| !self.plan.is_sloped(control));
         match () {
+            () if self.problem.is_anchored => 3e-4,
             () if !self.problem.always.is_empty() || self.problem.plant.rounded => 1e-4,
-            () if is_linear => 2e-5,
+            () if self.plan.has_linear_control() => 2e-5,
             () => 3e-6,
         }
     }
 
     pub fn precision(&self) -> Precision {
         let is_nested = self.plan.width() > 0 && !self.chosen().0.is_empty();
-        if self.problem.always.is_empty() && !is_nested { Precision::FINE } else { Precision::LIMITED }
+        match () {
+            () if self.problem.is_anchored => Precision::ANCHORED,
+            () if is_nested || !self.problem.always.is_empty() => Precision::LIMITED,
+            () => Precision::FINE,
+        }
     }
 
     fn method(&self) -> &'static str {
@@ -82,9 +86,10 @@ impl Candidate {
 
     /// `change` is known already for a plan that comes from a settled one.
     pub fn converge(&mut self, mut change: Option<f64>, progress: &Progress) -> Result<Evidence> {
-        let (tolerance, first_peak) = (self.tolerance(), self.peak().map_or(0.0, |peak| peak.2));
+        let first_peak = self.peak().map_or(0.0, |peak| peak.2);
         let (mut history, mut stalls, mut polished) = (vec![self.sign() * self.trace.cost], 0, 0);
         for round in 0.. {
+            let tolerance = self.tolerance();
             let mut review = self.review(tolerance)?;
             let cells = self.plan.cells.len();
             progress.tell(|| {
@@ -103,10 +108,12 @@ impl Candidate {
                 && is_sharp;
             let is_spent = round >= MOST_ROUNDS
                 || review.pieces.iter().sum::<usize>() > MOST_CELLS.max(2 * self.problem.stops.len());
-            // Once the cost has settled, further rounds only sharpen the schedule's corners.
+            // Once the cost has settled, further rounds only sharpen the schedule's corners. Where an anchor was needed
+            // they would set it swinging again.
             let sharpest = review.pieces.iter().copied().max().unwrap_or(1);
             polished += usize::from(is_good);
-            if is_good && (is_spent || sharpest <= polished || polished > 3) {
+            if is_good && (is_spent || sharpest <= polished || polished > if self.problem.is_anchored { 0 } else { 3 })
+            {
                 return Ok(Evidence {
                     method: self.method().into(),
                     residual: Some(review.residual),
@@ -191,6 +198,9 @@ impl Candidate {
                     whole(MOST_CELLS)
                 )
             }
+            () if self.problem.is_anchored => "a control that enters linearly swings along a limit; add a small cost \
+                 in its square, such as `0.1 * u^2`"
+                .into(),
             () => "the cost may have no minimum, or have it where the model is undefined; \
                  give the controls bounds inside the model's domain"
                 .into(),

@@ -1,6 +1,7 @@
 //! Differential dynamic programming with exact second derivatives and bounds on the controls
 //! (Jacobson and Mayne 1970; Tassa, Mansard and Todorov 2014).
 
+use super::anchor::Anchor;
 use super::boxed::BoxedQuadratic;
 use super::descent::{Ending, onto_bounds};
 use super::plan::Plan;
@@ -14,6 +15,9 @@ const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e10;
 /// Short first steps run down the start's own valley, where a full one may leap into the next.
 const CAUTIOUS_DAMPING: f64 = 30.0;
+
+/// A descent that may need an anchor gets one after this many iterations.
+const PATIENCE: usize = 20;
 
 /// The change of each cell's values: `step + gains * (change of the entering state)`.
 #[derive(Default)]
@@ -57,19 +61,30 @@ pub fn improve(
     let is_cautious = std::mem::take(&mut problem.is_cautious);
     let (mut damping, mut adapted_at) = (if is_cautious { CAUTIOUS_DAMPING } else { LEAST_DAMPING }, trace.merit);
     let is_boxed = bounds.iter().flatten().all(|bound| bound.is_finite());
+
+    let (may_anchor, mut anchor) = (
+        (0..plan.ends.len()).any(|control| !plan.is_sloped(control) && problem.plant.is_remote(control)),
+        Anchor::default(),
+    );
     for iteration in 1..=most {
         progress.check()?;
         *iterations += 1;
         let size = problem.size(trace);
         let weights: Vec<f64> =
             metric(plan, &bounds, problem.instance.span()).iter().map(|weight| weight * size).collect();
-        while !policy.derive(problem, plan, trace, &mut adjoint, &bounds, (&weights, damping)) {
+        problem.is_anchored |= may_anchor && iteration > PATIENCE;
+        if problem.is_anchored && !anchor.is_set() {
+            anchor = Anchor::at(&plan.values, &weights);
+        }
+        while !policy.derive(problem, plan, trace, &mut adjoint, &bounds, (&weights, damping, &anchor)) {
             damping = (100.0 * damping).max(1e-4);
             if damping > MOST_DAMPING {
                 return Ok(Ending::Stalled);
             }
         }
         let gain = -(policy.slope + policy.curvature);
+        // Under a heavy penalty a small gain can hide a large slope, which would spoil the prices.
+        let enough = tolerance * size / if anchor.is_set() { plan.penalty.clamp(1.0, 1e3) } else { 1.0 };
         let (mut accepted, mut values) = (None, plan.values.clone());
         for alpha in [1.0, 0.5, 0.2, 0.05, 0.01, 1e-3] {
             problem.roll_with(plan, &mut values, &mut trial, |cell, x, values| {
@@ -89,13 +104,14 @@ pub fn improve(
             });
             let predicted = alpha * policy.slope + alpha * alpha * policy.curvature;
             let has_exploded = is_boxed && trial.gross > 1e6 * size.max(problem.cost_scale);
-            if !has_exploded && trial.merit - trace.merit <= 1e-4 * predicted.min(0.0) + 1e-14 * size {
+            let change = trial.merit - trace.merit + (anchor.cost(&values) - anchor.cost(&plan.values));
+            if !has_exploded && change <= 1e-4 * predicted.min(0.0) + 1e-14 * size {
                 accepted = Some(alpha);
                 plan.values = values;
                 std::mem::swap(trace, &mut trial);
                 break;
             }
-            if gain.abs() <= tolerance * size {
+            if gain.abs() <= enough {
                 break;
             }
         }
@@ -112,7 +128,11 @@ pub fn improve(
             continue;
         }
         // Damping shortens the step, so a small gain proves less the more of it there is.
-        if gain.abs() * (1.0 + damping) <= tolerance * size {
+        let (left, held_back) = (gain.abs() * (1.0 + damping), anchor.cost(&plan.values));
+        if held_back > 1000.0 * tolerance * size && left <= 0.1 * held_back {
+            // The plan has gone as far as this anchor lets it, so the anchor moves up.
+            anchor = Anchor::default();
+        } else if left <= enough {
             return Ok(Ending::Converged);
         }
         damping = match accepted {
@@ -144,7 +164,7 @@ impl Policy {
         trace: &Trace,
         adjoint: &mut Adjoint,
         bounds: &[Vec<f64>; 2],
-        (weights, damping): (&[f64], f64),
+        (weights, damping, anchor): (&[f64], f64, &Anchor),
     ) -> bool {
         let (n, m) = (problem.plant.n, plan.width());
         self.steps.resize(plan.values.len(), 0.0);
@@ -157,7 +177,13 @@ impl Policy {
         for cell in (0..plan.cells.len()).rev() {
             adjoint.back(problem, plan, trace, cell, &mut costate);
             let d = adjoint.hessian(problem, plan, trace, cell, &beyond, &mut q);
-            let (first, gradient) = (cell * m, &adjoint.gradient);
+            let first = cell * m;
+            for i in (0..m).filter(|_| anchor.is_set()) {
+                let [slope, bend] = anchor.pull(first + i, plan.values[first + i]);
+                adjoint.gradient[i] += slope;
+                q[(n + i) * d + n + i] += bend;
+            }
+            let gradient = &adjoint.gradient;
             let q_uu = |i: usize, j: usize| q[(n + i) * d + n + j];
             for (room, bound) in room.iter_mut().zip(bounds) {
                 (0..m).for_each(|i| room[i] = bound[first + i] - plan.values[first + i]);

@@ -1,5 +1,4 @@
-//! Limited-memory BFGS in a box: for networks too large for second derivatives, for chosen parameters, and for the
-//! levels of a staged plan.
+//! Limited-memory BFGS in a box: for networks too large for second derivatives, and for chosen parameters.
 
 use std::collections::VecDeque;
 

@@ -5,6 +5,7 @@
 //! parameters, `settle` enforces limits, and `refine` judges the grid. `search` drives them from several `starts`,
 //! `converge` refines the best, and `certify` checks it against an accurate run.
 
+mod anchor;
 mod boxed;
 pub(crate) mod calendar;
 mod certify;

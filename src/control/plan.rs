@@ -112,6 +112,10 @@ impl Plan {
         self.ends[control][0] != self.ends[control][1]
     }
 
+    pub fn has_linear_control(&self) -> bool {
+        (0..self.ends.len()).any(|control| !self.is_sloped(control))
+    }
+
     fn limits(&self) -> usize {
         self.prices.len() / self.cells.len() / 2
     }

@@ -262,6 +262,13 @@ impl Plant {
         self.maps[ALWAYS].first.0.iter().any(matches)
     }
 
+    /// Whether some limit at every time feels this control only through other states, as hospital beds feel a lockdown.
+    pub fn is_remote(&self, control: usize) -> bool {
+        let is_moved =
+            |z: usize| z == self.n + control || self.maps[RATES].first.0.binary_search(&(z, self.n + control)).is_ok();
+        self.maps[ALWAYS].first.0.chunk_by(|a, b| a.0 == b.0).any(|limit| !limit.iter().any(|&(_, z)| is_moved(z)))
+    }
+
     /// For the implicit scheme: the rates' Jacobian in `x`, and its transpose.
     pub fn structures(&self) -> &[Structure; 2] {
         self.structures.get_or_init(|| {

@@ -33,6 +33,8 @@ pub struct Problem {
     pub cost_scale: f64,
     /// The next descent begins with short steps.
     pub is_cautious: bool,
+    /// A descent has been slow, so the later ones use an `Anchor`.
+    pub is_anchored: bool,
     pub fastest: FastestRate,
     /// For each map: its value, its Jacobian and, once needed, its Hessian.
     evaluators: Vec<(Evaluator, Evaluator, Option<Evaluator>)>,
@@ -66,6 +68,7 @@ impl Problem {
             at_end: plant.at_end.iter().map(|&index| limit(index, false)).collect(),
             cost_scale: 1.0,
             is_cautious: false,
+            is_anchored: false,
             fastest: FastestRate::new(plant.n),
             evaluators: plant.maps.iter().map(|map| (map.value.bind(values), map.first.1.bind(values), None)).collect(),
             bend: plant.bend.bind(values),

@@ -112,8 +112,7 @@ fn explore(problem: &mut Problem, progress: &Progress) -> Result<Vec<Candidate>>
         starts.into_par_iter().map(|start| solve_roughly(start, problem, &progress.quiet())).collect::<Result<Vec<_>>>()
     };
     tried = solve(tried)?;
-    let is_linear = (0..coarse.ends.len()).any(|control| !coarse.is_sloped(control));
-    if is_linear || distinct(&tried).len() != 1 || !tried[0].chosen().0.is_empty() {
+    if coarse.has_linear_control() || distinct(&tried).len() != 1 || !tried[0].chosen().0.is_empty() {
         tried.extend(solve(starts(problem, &coarse, &MORE_GUESSES, GUESSES.len(), false)?)?);
     }
     let work: usize = tried.iter().map(|start| start.iterations * start.plan.substeps()).sum();

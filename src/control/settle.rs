@@ -36,6 +36,7 @@ impl Precision {
     pub const FINE: Self = Self { gain: 1e-9, always: 5e-6, at_end: 1e-7 };
     /// A limit that holds at every time is promised less, and each digit costs more.
     pub const LIMITED: Self = Self { gain: 5e-8, always: 1e-5, at_end: 3e-6 };
+    pub const ANCHORED: Self = Self { always: 3e-5, ..Self::LIMITED };
 }
 
 impl Candidate {
@@ -102,16 +103,8 @@ impl Candidate {
         self.trace = self.problem.roll(&self.plan);
     }
 
+    /// The method of multipliers (Hestenes 1969, Powell 1969).
     pub fn settle(&mut self, precision: Precision, progress: &Progress) -> Result<()> {
-        self.meet_limits(precision, |candidate, gain| candidate.choose(gain, progress))
-    }
-
-    /// The method of multipliers (Hestenes 1969, Powell 1969) round any way of lowering the merit.
-    pub fn meet_limits(
-        &mut self,
-        precision: Precision,
-        mut lower: impl FnMut(&mut Self, f64) -> Result<Ending>,
-    ) -> Result<()> {
         let (mut last, mut last_violation, mut stuck) = (f64::INFINITY, f64::INFINITY, 0);
         self.feasible = false;
         for _ in 0..60 {
@@ -119,7 +112,7 @@ impl Candidate {
                 self.ending = Ending::Stalled;
                 return Ok(());
             }
-            self.ending = lower(self, precision.gain)?;
+            self.ending = self.choose(precision.gain, progress)?;
             if self.ending == Ending::Unbounded || self.trace.merit.is_infinite() {
                 return Ok(());
             }

@@ -17,7 +17,12 @@ pub fn faint_wave(run: &Trajectory) -> Option<String> {
     let everyone: f64 = populations().map(|state| instance.initial[state]).sum();
     let watch = |group: &[usize]| {
         let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
-        let person = if total(&instance.initial) >= 1.0 && everyone >= 100.0 { 1.0 } else { 1e-10 * everyone };
+        let person = match total(&instance.initial) {
+            1.0.. if everyone >= 100.0 => 1.0,
+            0.0 => 1e-10 * everyone,
+            // A share may stand among counts, as of mosquitoes among people.
+            _ => 1e-10 * everyone.min(1.0),
+        };
         let (mut was_present, mut trough) = (false, None::<(f64, f64)>);
         for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
             match trough {

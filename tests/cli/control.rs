@@ -241,3 +241,54 @@ fn an_impulse_is_no_answer() {
     let impulse = REGULATOR.replace("{}", "{ min = 0 }").replace("x' = u", "x' = -u * x").replace("u^2", "0.1 * u");
     model(&impulse).run("optimize m.toml").exits(1).prints_nothing().says(&["`u` grows without limit"]);
 }
+
+fn changes(calendar: &serde_json::Value, control: &str) -> Vec<f64> {
+    list(&calendar["controls"][control]["phases"])[1..].iter().map(|phase| number(&phase["from"])).collect()
+}
+
+/// The level from day d is at most d / 100, so it adds at most d (100 - d) / 100. Each start but an early one earns
+/// little.
+#[test]
+fn stages_wait_for_a_rising_bound() {
+    let folder = model(
+        r#"time.end = 100
+        states.x = 0
+        controls.u = { min = 0, max = "t / 100" }
+        model.equations = "x' = u * (t < 30)"
+        objective.maximize = "final(x) - 1e-6 * integral(u)""#,
+    );
+    let calendar = folder.json("calendar m.toml --stages 2");
+    assert_eq!(changes(&calendar, "u"), [15.0]);
+    assert_close(&calendar["objective"], 0.15 * (15.0 - 85e-6), 1e-7);
+}
+
+/// The best steps for a straight line are equal, and leave the line's variance over the square of their number.
+#[test]
+fn a_run_of_decades_is_staged_to_the_day() {
+    let folder = model(
+        r#"time.end = 21003
+        states.x = 0
+        controls.u = {}
+        model.equations = "x' = 1 / 21003"
+        objective.minimize = "integral((u - x)^2) + 1""#,
+    );
+    let calendar = folder.json("calendar m.toml --stages 3");
+    assert_close(&calendar["objective"], 1.0 + 21003.0 / 12.0 / 9.0, 1e-6);
+    assert_all_close(&changes(&calendar, "u").into(), &[7001.0, 14002.0], 1e-3);
+}
+
+/// One level spends the budget evenly, and then the peak is that of a plain SIR model.
+#[test]
+fn a_staged_plan_chooses_its_parameters_anew() {
+    let folder = model(
+        r#"time.end = 200
+        parameters.cap = 0.2
+        states = { S = 0.999, I = 0.001 }
+        controls.u = { min = 0, max = 0.7 }
+        model.equations = "S -> I : 0.3 * (1 - u) * S * I \n I -> : 0.1 * I"
+        objective = { minimize = "cap", subject_to = ["integral(u) <= 20", "I <= cap"], choose.cap = [0, 0.5] }"#,
+    );
+    let threshold: f64 = 0.1 / 0.27;
+    let peak = 1.0 - threshold + threshold * (threshold / 0.999).ln();
+    assert_close(&folder.json("calendar m.toml --stages 1")["objective"], peak, 1e-3);
+}

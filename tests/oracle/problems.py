@@ -151,6 +151,17 @@ def influenza_doses() -> Problem:
     return m
 
 
+def hospital_linear_cost() -> Problem:
+    m = Problem(knots=[0, 200])
+    s, i, beds_used = m.states(S=0.999, I=0.001, beds_used=0)
+    u = m.control("u", 0, 0.7)
+    infections = 0.35 * (1 - u) * s * i
+    m.rates = [-infections, infections - 0.14 * i, 0.0014 * i / 0.0006 - beds_used / 12]
+    m.running = u
+    m.always_nonpositive = [beds_used - 1]
+    return m
+
+
 def shared_staff() -> Problem:
     m = Problem(knots=[0, 40])
     s, i = m.states(S=0.95, I=0.05)
@@ -303,6 +314,7 @@ PROBLEMS: list[Callable[[], Problem]] = [
     ebola_millions,
     measles_linear_cost,
     influenza_doses,
+    hospital_linear_cost,
     shared_staff,
     tram_free_horizon,
     singular_harvest,

@@ -1,0 +1,242 @@
+//! The best levels for given days of change.
+
+use std::ops::Range;
+
+use nalgebra::{DMatrix, DVector};
+
+use super::grid::{Edges, Grid};
+use super::sqp::{Point, Program, Slopes, Sqp, Standing};
+use crate::control::limit::Limit;
+use crate::control::settle::Candidate;
+
+const NUDGE: f64 = 1e-7;
+
+#[derive(Clone)]
+pub struct Staged {
+    pub edges: Edges,
+    /// For each control, the level of each stage.
+    pub levels: Vec<Vec<f64>>,
+    /// The values of the grid's `parameters`.
+    pub parameters: Vec<f64>,
+    pub standing: Standing,
+    /// What the last solve learnt, in units of the cost. Either is dropped when it no longer fits.
+    curvature: DMatrix<f64>,
+    prices: DVector<f64>,
+}
+
+impl Staged {
+    /// At the smooth optimum's mean levels.
+    pub fn new(grid: &Grid, edges: Edges) -> Self {
+        let means = |(control, edges): (usize, &Vec<usize>)| {
+            edges.windows(2).map(|stage| grid.mean(control, grid.cells(stage[0], stage[1]))).collect()
+        };
+        let values = &grid.smooth.problem.instance.values;
+        Self {
+            levels: edges.iter().enumerate().map(means).collect(),
+            parameters: grid.parameters.iter().map(|parameter| values[parameter.0]).collect(),
+            edges,
+            standing: Standing::Lost,
+            curvature: DMatrix::zeros(0, 0),
+            prices: DVector::zeros(0),
+        }
+    }
+
+    /// Adds a change of a control that changes nothing yet. False if the day has one, or is the run's end.
+    pub fn split(&mut self, control: usize, day: usize) -> bool {
+        let Err(at) = self.edges[control].binary_search(&day) else { return false };
+        let levels = &mut self.levels[control];
+        levels.insert(at, levels[at - 1]);
+        self.edges[control].insert(at, day);
+        self.curvature = DMatrix::zeros(0, 0);
+        true
+    }
+
+    /// Takes a change away, leaving the mean of the two levels.
+    pub fn merge(&mut self, control: usize, change: usize) {
+        let (edges, levels) = (&mut self.edges[control], &mut self.levels[control]);
+        let share = (edges[change + 1] - edges[change]) as f64 / (edges[change + 1] - edges[change - 1]) as f64;
+        levels[change - 1] += share * (levels[change] - levels[change - 1]);
+        levels.remove(change);
+        edges.remove(change);
+    }
+
+    pub fn beats(&self, other: &Self) -> bool {
+        self.standing < other.to_beat()
+    }
+
+    /// A little better than its own standing, so that rounding cannot keep a search going.
+    pub fn to_beat(&self) -> Standing {
+        match self.standing {
+            Standing::Feasible { cost } => Standing::Feasible { cost: cost - 1e-7 * cost.abs() },
+            Standing::Infeasible { violation } => Standing::Infeasible { violation: 0.99 * violation },
+            Standing::Lost => Standing::Lost,
+        }
+    }
+}
+
+/// A candidate of its own on a grid, with which to try plans.
+#[derive(Clone)]
+pub struct Bench<'a> {
+    pub grid: &'a Grid,
+    pub candidate: Candidate,
+    /// Each stage's control and cells.
+    stages: Vec<(usize, Range<usize>)>,
+    /// The units of the levels and then the parameters, their bounds in those units, and the unit of the cost.
+    units: DVector<f64>,
+    upper: DVector<f64>,
+    size: f64,
+}
+
+impl<'a> Bench<'a> {
+    pub fn new(grid: &'a Grid) -> Self {
+        let (units, upper) = (DVector::zeros(0), DVector::zeros(0));
+        Self { grid, candidate: grid.smooth.clone(), stages: Vec::new(), units, upper, size: 1.0 }
+    }
+
+    fn limits(&self) -> impl Iterator<Item = &Limit> {
+        let Candidate { problem, plan, .. } = &self.candidate;
+        problem.always.iter().cycle().take(plan.prices.len()).chain(&problem.at_end)
+    }
+
+    /// Solves from the plan's present levels, and gives up once it is sure not to do better than `rival`.
+    pub fn level(&mut self, staged: &mut Staged, tolerance: f64, rival: Standing) {
+        let (grid, controls) = (self.grid, staged.edges.iter().enumerate());
+        self.stages = controls
+            .flat_map(|(control, edges)| edges.windows(2).map(move |stage| (control, grid.cells(stage[0], stage[1]))))
+            .collect();
+        let of_levels =
+            self.stages.iter().map(|(control, cells)| (grid.sizes[*control], grid.room(*control, cells.clone())));
+        let of_parameters = grid.parameters.iter().map(|&(slot, range)| {
+            let sizes = [grid.smooth.problem.instance.values[slot].abs(), 0.1 * (range[1] - range[0])];
+            (sizes.into_iter().find(|size| size.is_normal()).unwrap_or(1.0), range)
+        });
+        // In units that are powers of two, a level on its bound stays exactly there.
+        let (units, ranges): (Vec<f64>, Vec<[f64; 2]>) =
+            of_levels.chain(of_parameters).map(|(size, range)| (size.log2().round().exp2(), range)).unzip();
+        let (count, values) = (units.len(), [&staged.levels.concat()[..], &staged.parameters].concat());
+        staged.standing = Standing::Lost;
+        if ranges.iter().any(|range| !range.is_sorted()) {
+            return;
+        }
+        let bounds = [0, 1].map(|side| DVector::from_fn(count, |i, _| ranges[i][side] / units[i]));
+        let mut x = DVector::from_fn(count, |i, _| values[i].clamp(ranges[i][0], ranges[i][1]) / units[i]);
+        (self.units, self.upper) = (units.into(), bounds[1].clone());
+        if !self.apply(&x) {
+            return;
+        }
+        self.size = self.candidate.size();
+        let equal: Vec<bool> = self.limits().map(|limit| limit.equal).collect();
+        let mut curvature =
+            if staged.curvature.nrows() == count { &staged.curvature / self.size } else { self.first_curvature() };
+        let mut prices =
+            if staged.prices.len() == equal.len() { &staged.prices / self.size } else { DVector::zeros(equal.len()) };
+        let rival = if let Standing::Feasible { cost } = rival { cost / self.size } else { f64::INFINITY };
+        let sqp = Sqp { bounds, equal: &equal, tolerance, rival, curvature: &mut curvature, prices: &mut prices };
+        staged.standing = match sqp.minimize(self, &mut x) {
+            Standing::Feasible { cost } => Standing::Feasible { cost: cost * self.size },
+            other => other,
+        };
+        (staged.curvature, staged.prices) = (curvature * self.size, prices * self.size);
+        let all = staged.levels.iter_mut().flatten().chain(&mut staged.parameters);
+        all.zip(&x.component_mul(&self.units)).for_each(|(value, &solved)| *value = solved);
+        self.candidate.iterations += 1;
+    }
+
+    /// Solves closely and afresh, on substeps that suit the plan's own trajectory, and leaves the candidate on it.
+    pub fn settle(&mut self, staged: &mut Staged, tolerance: f64) {
+        for refit in [true, false] {
+            staged.curvature = DMatrix::zeros(0, 0);
+            self.level(staged, tolerance, Standing::Lost);
+            let values = DVector::from_vec([&staged.levels.concat()[..], &staged.parameters].concat());
+            if values.len() == self.units.len() && self.apply(&values.component_div(&self.units)) && refit {
+                self.candidate.fit_closely();
+            }
+        }
+    }
+
+    /// Gives the candidate the prices of the limits, for its report.
+    pub fn take_prices(&mut self, staged: &Staged) {
+        let prices: Vec<f64> = self.limits().zip(&staged.prices).map(|(limit, price)| price / limit.scale).collect();
+        self.set_prices(prices);
+    }
+
+    /// Those that are not given are 0.
+    pub fn set_prices(&mut self, prices: impl IntoIterator<Item = f64>) {
+        let (plan, prices) = (&mut self.candidate.plan, prices.into_iter().chain(std::iter::repeat(0.0)));
+        plan.prices.iter_mut().chain(&mut plan.end_prices).zip(prices).for_each(|(own, price)| *own = price);
+    }
+
+    /// Whether no level and no parameter is free to move both ways.
+    pub fn is_cornered(&self, staged: &Staged) -> bool {
+        let rooms = self.stages.iter().map(|(control, cells)| self.grid.room(*control, cells.clone()));
+        let ranges = rooms.chain(self.grid.parameters.iter().map(|parameter| parameter.1));
+        ranges.zip(staged.levels.iter().flatten().chain(&staged.parameters)).all(|(range, value)| range.contains(value))
+    }
+
+    /// Each level in proportion to its share of the run.
+    fn first_curvature(&self) -> DMatrix<f64> {
+        let cells = self.candidate.plan.cells.len() as f64;
+        let share = |i: usize| self.stages.get(i).map_or(1.0, |stage| stage.1.len().max(1) as f64 / cells);
+        DMatrix::from_diagonal(&DVector::from_fn(self.units.len(), |i, _| 0.5 * share(i)))
+    }
+
+    /// Integrates with these levels and parameters. False if that gives no cost.
+    fn apply(&mut self, x: &DVector<f64>) -> bool {
+        let (Candidate { problem, plan, trace, .. }, values) = (&mut self.candidate, x.component_mul(&self.units));
+        let slots = self.grid.parameters.iter().map(|parameter| parameter.0);
+        let parameters = slots.zip(values.iter().skip(self.stages.len()).copied());
+        if parameters.clone().any(|(slot, value)| problem.instance.values[slot] != value) {
+            let Ok(moved) = problem.instance.with(parameters).and_then(|moved| problem.rebound(moved)) else {
+                return false;
+            };
+            *problem = moved;
+        }
+        let width = plan.width();
+        for ((control, cells), &level) in self.stages.iter().zip(&values) {
+            cells.clone().for_each(|cell| plan.values[cell * width + control] = level);
+        }
+        problem.roll_with(plan, &mut plan.values.clone(), trace, |_, _, _| {});
+        // So far below the smooth optimum, it is the integration that has exploded.
+        trace.merit.is_finite() && trace.cost > -1e3 * problem.cost_scale
+    }
+
+    /// The slope of the merit in each level.
+    fn adjoint(&mut self) -> DVector<f64> {
+        let Candidate { problem, plan, trace, .. } = &mut self.candidate;
+        let (slopes, width) = (problem.gradient(plan, trace, false).values, plan.width());
+        let totals =
+            self.stages.iter().map(|(control, cells)| cells.clone().map(|cell| slopes[cell * width + control]).sum());
+        DVector::from_iterator(self.stages.len(), totals).component_mul(&self.units) / self.size
+    }
+}
+
+impl Program for Bench<'_> {
+    fn evaluate(&mut self, x: &DVector<f64>) -> Option<Point> {
+        self.apply(x).then(|| {
+            let excess: Vec<f64> = self.candidate.limits().map(|(_, limit, _, excess)| excess / limit.scale).collect();
+            Point { cost: self.candidate.trace.cost / self.size, excess: excess.into() }
+        })
+    }
+
+    /// One pass back for the cost and for each limit where they are few; else one pass forward for each variable.
+    fn linearize(&mut self, x: &DVector<f64>, at: &Point) -> Option<Slopes> {
+        let mut slopes = Slopes { cost: DVector::zeros(x.len()), limits: DMatrix::zeros(x.len(), at.excess.len()) };
+        if self.grid.parameters.is_empty() && 2 * at.excess.len() < x.len() {
+            slopes.cost = self.adjoint();
+            for (row, scale) in self.limits().map(|limit| limit.scale).collect::<Vec<_>>().into_iter().enumerate() {
+                self.set_prices(vec![0.0; row].into_iter().chain([self.size / scale]));
+                slopes.limits.set_column(row, &(self.adjoint() - &slopes.cost));
+            }
+            self.set_prices([]);
+            return Some(slopes);
+        }
+        for i in 0..x.len() {
+            let (mut nudged, nudge) = (x.clone(), if x[i] + NUDGE > self.upper[i] { -NUDGE } else { NUDGE });
+            nudged[i] += nudge;
+            let there = self.evaluate(&nudged)?;
+            slopes.cost[i] = (there.cost - at.cost) / nudge;
+            slopes.limits.row_mut(i).tr_copy_from(&((there.excess - &at.excess) / nudge));
+        }
+        Some(slopes)
+    }
+}

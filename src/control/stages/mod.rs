@@ -1,0 +1,112 @@
+//! The best plan in which each control keeps at most K constant levels, changing on whole days.
+//!
+//! For given days the `levels` are a small smooth problem. The `days` are found by a search over whole numbers, from
+//! several `guesses`. One of those is the best plan with a stage fewer, so more stages never cost more.
+
+mod days;
+mod grid;
+mod guesses;
+mod levels;
+mod sqp;
+
+use rayon::prelude::*;
+
+use self::days::{descend, leap, least};
+use self::grid::Grid;
+use self::guesses::{GUESSES, with_one_more};
+use self::levels::{Bench, Staged};
+use self::sqp::Standing;
+use super::converge::KEPT;
+use super::failure::passed_limit;
+use super::optimum::{Evidence, Optimum};
+use super::problem::Problem;
+use crate::base::text::{number, plural, some_of};
+use crate::base::{Error, Progress, Result};
+
+const MOST_STAGES: usize = 30;
+/// Past this many levels in all, and three stages, the guesses lead to much the same and each costs more.
+const FEW_LEVELS: usize = 6;
+/// Past this many stages a change has nowhere new to leap to.
+const MOST_FOR_LEAPS: usize = 5;
+
+pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Optimum> {
+    if !(1..=MOST_STAGES).contains(&stages) {
+        return Err(Error::input(format!("a staged plan has from 1 to {MOST_STAGES} stages")));
+    }
+    let (mut grid, quiet) = (Grid::new(smooth, &[])?, progress.quiet());
+    let mut best = descend(&grid, Staged::new(&grid, GUESSES[0].edges(&grid, 1)), true, &quiet)?;
+    for count in 2..=stages.min(grid.count()) {
+        progress.report(Some((count - 1) as f64 / stages as f64), || format!("planning {}", plural(count, "stage")));
+        let mut starts = vec![with_one_more(&grid, &best)];
+        let is_small = count <= 3 || count * best.edges.len() <= FEW_LEVELS;
+        for guess in &GUESSES[..if is_small { GUESSES.len() } else { 1 }] {
+            let edges = guess.edges(&grid, count);
+            if starts.iter().all(|start| start.edges != edges) {
+                starts.push(Staged::new(&grid, edges));
+            }
+        }
+        let found = starts.into_par_iter().map(|start| descend(&grid, start, false, &quiet));
+        best = least(found.collect::<Result<Vec<_>>>()?).unwrap_or(best);
+        if count <= MOST_FOR_LEAPS {
+            best = leap(&grid, best, &quiet)?;
+        }
+        // A long run offers single days only round the changes that it was told of.
+        for _ in 0..if grid.days.len() <= grid.count() { 8 } else { 0 } {
+            let before = best.edges.clone();
+            grid = Grid::new(smooth, &before)?;
+            best = descend(&grid, best, true, &quiet)?;
+            if best.edges == before {
+                break;
+            }
+        }
+        if let Standing::Feasible { cost } = best.standing {
+            progress.tell(|| format!("{}: objective {}", plural(count, "stage"), number(grid.smooth.sign() * cost)));
+        }
+    }
+    finish(&grid, best, stages, progress)
+}
+
+/// Solves the levels closely, tightening each limit by what an accurate run shows it to pass between the nodes.
+fn finish(grid: &Grid, mut best: Staged, stages: usize, progress: &Progress) -> Result<Optimum> {
+    let (mut bench, stages) = (Bench::new(grid), plural(stages, "stage"));
+    let evidence = Evidence { method: format!("local search over {stages}"), ..Evidence::default() };
+    let mut attempts = 0;
+    loop {
+        bench.set_prices([]);
+        bench.settle(&mut best, 1e-11);
+        if best.standing == Standing::Lost {
+            let error = Error::failed(format!(
+                "no plan of {stages} was found that fits the moving bounds and has a finite cost"
+            ));
+            return Err(error.help("allow more stages"));
+        }
+        bench.take_prices(&best);
+        let mut answer = bench.candidate.answer(evidence.clone(), false, progress)?;
+        // With every level on a bound, none can answer a move of the limit, which then has no price.
+        if bench.is_cornered(&best) {
+            answer.limits.iter_mut().filter(|limit| limit.price != 0.0).for_each(|limit| limit.price = f64::NAN);
+        }
+        attempts += 1;
+        match answer.worst_limit().map_or(0.0, |limit| limit.violation) {
+            kept if kept <= KEPT / 2.0 || (attempts > 3 && kept <= KEPT) => return Ok(answer),
+            _ if attempts > 3 || matches!(best.standing, Standing::Infeasible { .. }) => {
+                let claim = format!("no plan of {stages} on whole days was found that keeps");
+                return Err(passed_limit(&answer, &claim).help(advice(grid)));
+            }
+            _ => {}
+        }
+        let Problem { always, plant, .. } = &mut bench.candidate.problem;
+        for (limit, &index) in always.iter_mut().zip(&plant.always) {
+            limit.shift -= answer.limits[index].violation * limit.scale;
+        }
+    }
+}
+
+fn advice(grid: &Grid) -> String {
+    let model = &grid.smooth.problem.instance.model;
+    let held = model.chosen().iter().filter(|chosen| grid.parameters.iter().all(|free| free.0 != chosen.slot));
+    match some_of(held.filter_map(|chosen| model.slot_name(chosen.slot)), 3) {
+        names if names.is_empty() => "allow more stages, or relax this limit".into(),
+        names => format!("allow more stages, or relax this limit; stages keep the smooth optimum's {names}"),
+    }
+}
