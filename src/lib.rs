@@ -40,3 +40,8 @@ pub use base::error::Error;
 pub fn command_line(arguments: impl IntoIterator<Item = std::ffi::OsString>) -> std::process::ExitCode {
     cli::run(arguments)
 }
+
+/// Runs the manual's Rust example.
+#[cfg(doctest)]
+#[doc = include_str!("../docs/commands.md")]
+struct Manual;

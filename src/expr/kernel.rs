@@ -5,7 +5,6 @@
 
 use std::sync::Arc;
 
-use super::native::Lazy;
 use super::tape::Tape;
 use super::{Graph, Id};
 
@@ -16,7 +15,7 @@ pub struct Kernel(Arc<Compiled>);
 struct Compiled {
     tape: Tape,
     #[cfg(feature = "native")]
-    native: Lazy,
+    native: super::native::Lazy,
 }
 
 impl Kernel {
