@@ -251,7 +251,10 @@ impl<'a> Builder<'a> {
             }
             scenario::Trigger::Every(period) => Trigger::Every(self.constant(period, "a period")?),
             scenario::Trigger::When(condition) => {
-                Trigger::When(self.lowerer.lower(condition, &mut Scope::equations())?)
+                let (lowered, open) =
+                    (self.lowerer.lower(condition, &mut Scope::equations()), self.lowerer.open_indices(condition));
+                let help = "a condition is one test for the whole model: use a sum, or write an event for each label";
+                Trigger::When(lowered.map_err(|error| if open.is_empty() { error } else { error.help(help) })?)
             }
         };
         Ok(Event { trigger, set, span: event.span.clone() })

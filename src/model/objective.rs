@@ -134,7 +134,7 @@ impl<'a> Lowerer<'a> {
     }
 
     /// The indices that a limit leaves open, such as the `age` of `I[age] <= beds[age]`.
-    fn open_indices(&self, expr: &'a Expr) -> Vec<Index<'a>> {
+    pub fn open_indices(&self, expr: &'a Expr) -> Vec<Index<'a>> {
         let (mut summed, mut open) = (Vec::new(), Vec::<Index<'a>>::new());
         expr.walk(&mut |part| match &part.kind {
             Kind::Sum { index, .. } => summed.push((index.text.as_str(), part.span.range())),

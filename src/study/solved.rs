@@ -6,7 +6,7 @@ use crate::control::{self, Optimum};
 use crate::model::{Drive, Instance};
 use crate::ode::{System, Trajectory};
 
-pub const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
+const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
 
 pub enum Solved {
     Plain(Box<Trajectory>),
