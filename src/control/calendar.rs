@@ -56,7 +56,7 @@ impl Watch<'_> {
     }
 }
 
-/// With `staged`, every change of level begins a phase.
+/// With `staged`, a phase is a stage.
 pub fn phases(run: &Trajectory, control: usize, staged: bool) -> Result<Vec<Phase>> {
     let (instance, entry) = (run.instance(), &run.instance().model.controls[control]);
     let mut watch = Watch { probes: [entry.value, entry.min, entry.max].map(|node| run.probe(node)), blur: 0.0 };
@@ -81,7 +81,10 @@ pub fn phases(run: &Trajectory, control: usize, staged: bool) -> Result<Vec<Phas
         let (level, mean) = (levels[piece], watch.read((pair[0] + pair[1]) / 2.0)[0]);
         let mut phase = Phase { from: pair[0], to: pair[1], level, mean };
         if let Some(last) = phases.last_mut() {
-            if last.level == level && !(staged && (last.mean - mean).abs() > watch.blur) {
+            let goes_on = if staged { (last.mean - mean).abs() <= 100.0 * watch.blur } else { last.level == level };
+            if goes_on {
+                // A stage that touches a moving bound only for a while is between its bounds.
+                last.level = if last.level == level { level } else { Level::Between };
                 absorb(last, &phase);
                 continue;
             }

@@ -124,8 +124,14 @@ impl Candidate {
             }
             stalls += usize::from(round > 0 && !is_good && self.ending != Ending::Converged);
             let has_kinks = self.problem.plant.kinks.outputs() > 0 && !self.problem.plant.rounded;
+            // An anchored descent often runs out of iterations while it is still gaining.
+            let patience = match () {
+                () if has_kinks => 0,
+                () if self.problem.is_anchored => 6,
+                () => 3,
+            };
             if is_spent
-                || stalls > if has_kinks { 0 } else { 3 }
+                || stalls > patience
                 || (round > 2 && review.drift > 0.1)
                 || (round > 0 && (1e6..f64::MAX).contains(&review.drift))
             {
@@ -191,6 +197,9 @@ impl Candidate {
             () if self.problem.plant.has_jumps => {
                 "an `if`, `floor` or `mod` on a state or a control makes the cost jump; smooth it".into()
             }
+            () if self.problem.is_anchored => "a control that enters linearly swings along a limit; add a small cost \
+                 in its square, such as `0.1 * u^2`"
+                .into(),
             () if review.pieces.iter().sum::<usize>() > MOST_CELLS => {
                 format!(
                     "the schedule needs more than {} intervals; shorten the run, or if the \
@@ -198,9 +207,6 @@ impl Candidate {
                     whole(MOST_CELLS)
                 )
             }
-            () if self.problem.is_anchored => "a control that enters linearly swings along a limit; add a small cost \
-                 in its square, such as `0.1 * u^2`"
-                .into(),
             () => "the cost may have no minimum, or have it where the model is undefined; \
                  give the controls bounds inside the model's domain"
                 .into(),

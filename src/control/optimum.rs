@@ -46,6 +46,7 @@ pub struct LimitReport {
     pub limit: f64,
     /// As a share of the limit's scale; 0 if it is kept.
     pub violation: f64,
+    pub scale: f64,
     pub closest_at: f64,
     /// The change of the objective for each unit added to the limit.
     pub price: f64,
@@ -132,6 +133,7 @@ impl Candidate {
                 quantity: limit + outwards * excess,
                 limit,
                 violation,
+                scale,
                 closest_at: t,
                 price: 0.0 - self.sign() * outwards * pull,
                 binds,

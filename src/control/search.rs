@@ -12,7 +12,7 @@ use super::plan::Plan;
 use super::problem::Problem;
 use super::settle::{Candidate, Precision};
 use super::starts::{GUESSES, MORE_GUESSES, TIMID_GUESSES, coarse_plan, scale, starts};
-use crate::base::text::{number, plural};
+use crate::base::text::{number, plural, significant};
 use crate::base::{Error, Progress, Result};
 use crate::model::{Drive, Instance};
 use crate::ode::{Settings, System, Trajectory};
@@ -82,6 +82,7 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
     iterations += refined.iter().map(|refined| refined.0.iterations).sum::<usize>();
     progress.check()?;
     refined.sort_by(|a, b| a.0.trace.cost.total_cmp(&b.0.trace.cost));
+    let unsettled = drop_unsettled(&mut refined);
     // A gap between coarse costs means little beside a coarse grid's own error.
     rivals.retain(|rival| rival - coarse_best > (coarse_best - refined[0].0.trace.cost).abs());
     rivals.extend(refined[1..].iter().filter(|other| other.1.is_ok()).map(|other| other.0.trace.cost));
@@ -93,10 +94,22 @@ fn search(mut problem: Problem, warm: Option<&WarmStart>, progress: &Progress) -
         &Evidence { starts: count, rivals: rivals.iter().map(|rival| best.sign() * rival).collect(), ..evidence? },
         progress,
     )?;
+    optimum.warnings.extend(unsettled);
     let first_cells = warm.map_or(best.plan.cells.len(), |warm| warm.first_cells);
     optimum.warm =
         Some(WarmStart { instance: best.problem.instance.clone(), plan: best.plan, first_cells, is_worth_resuming });
     Ok(optimum)
+}
+
+/// Along a remote limit the cheapest candidates may go on swinging. Then the best that did converge is the answer, with
+/// this warning.
+fn drop_unsettled(refined: &mut Vec<(Candidate, Result<Evidence>)>) -> Option<String> {
+    let first = refined.iter().position(|refined| refined.1.is_ok())?;
+    let (cheapest, _) = refined.drain(..if refined[0].0.problem.is_anchored { first } else { 0 }).next()?;
+    Some(format!(
+        "this is a local optimum: another start reached about {}, but did not converge",
+        significant(cheapest.sign() * cheapest.trace.cost, 5)
+    ))
 }
 
 /// Solves roughly from each first guess, and gives the problem its scales.

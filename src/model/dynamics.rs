@@ -17,8 +17,8 @@ pub struct Dynamics {
     pub branches: Option<Kernel>,
     /// Whether the rates move smoothly with time, so that a long step could miss a pulse.
     pub is_forced: bool,
-    /// The centres of smooth pulses, as switches.
-    pub pulses: Switches,
+    /// Changes sign at the centres of smooth pulses.
+    pub pulses: Option<Kernel>,
     /// The inputs whose corners matter.
     pub inputs: Vec<usize>,
     /// For each event, the new values of the states that it sets.
@@ -58,9 +58,9 @@ impl Dynamics {
                 with_margin(&mut graph, condition)
             }));
         }
-        let (count, centres) = (model.spec.inputs.len() as u32, pulse_centres(&mut graph, &watched));
+        let count = model.spec.inputs.len() as u32;
         Self {
-            pulses: Switches::of(&graph, &centres, |_| false),
+            pulses: pulse_centres(&mut graph, &watched),
             is_forced: !graph.jacobian(&watched, Uses::TIME, |var| (var == Var::Time).then_some(0)).is_empty(),
             branches: branches(&mut graph, &rates),
             kernel: Kernel::new(&graph, &rates),
@@ -92,7 +92,7 @@ impl Dynamics {
                 graph,
                 rates,
                 switches: Switches::default(),
-                pulses: Switches::default(),
+                pulses: None,
                 branches: None,
                 is_forced: false,
                 inputs: Vec::new(),

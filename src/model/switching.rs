@@ -56,9 +56,9 @@ pub fn branches(graph: &mut Graph, rates: &[Id]) -> Option<Kernel> {
     (1..=500).contains(&switches.len()).then(|| Kernel::new(graph, &[branches, gaps].concat()))
 }
 
-/// Conditions on time that turn at the centre of each smooth pulse or ramp, which may be narrower than a step: where
-/// the argument of an `exp` or a `tanh` passes 0, and where that of an `exp` or of a high power turns back.
-pub fn pulse_centres(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
+/// Functions of time that change sign at the centre of each smooth pulse or ramp, which may be narrower than a step:
+/// the argument of an `exp` or a `tanh`, and the slope of that of an `exp` or of a high power. Their phase comes last.
+pub fn pulse_centres(graph: &mut Graph, roots: &[Id]) -> Option<Kernel> {
     let (mut signed, mut turning) = (Vec::new(), Vec::new());
     let is_timed = |id: Id| graph.kinds(id).without(Uses::PARAMETER) == Uses::TIME;
     for id in graph.reachable_through(roots, |id| graph.uses(id, Uses::TIME)).into_iter().filter(|&id| is_timed(id)) {
@@ -78,5 +78,11 @@ pub fn pulse_centres(graph: &mut Graph, roots: &[Id]) -> Vec<Id> {
     }
     let slopes = graph.jacobian(&turning, Uses::TIME, |var| (var == Var::Time).then_some(0));
     signed.extend(slopes.iter().map(|slope| slope.value));
-    signed.into_iter().take(MOST_PULSES).map(|x| graph.binary(Binary::Less, x, Id::ZERO)).collect()
+    signed.retain(|&x| graph.uses(x, Uses::TIME));
+    signed.truncate(MOST_PULSES);
+    let all = graph.sum(&signed);
+    (!signed.is_empty()).then(|| {
+        signed.push(phase(graph, all));
+        Kernel::new(graph, &signed)
+    })
 }

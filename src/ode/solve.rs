@@ -10,7 +10,7 @@ use super::stepper::{Point, Rhs, Tolerance, all_finite};
 use super::stops::Stop;
 use super::trouble::{Halt, explain_lost, explain_negative};
 use super::{Curve, Settings, System};
-use crate::base::text::{number, plural, whole};
+use crate::base::text::{number, plural, significant, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
 
@@ -35,7 +35,7 @@ pub struct Solution {
     pub failure: Option<Error>,
     /// A sentence for each population that went negative.
     pub negatives: Vec<String>,
-    /// Set if a state became too small to follow, and could have grown back.
+    /// Set if a state became too small to follow, where that may matter.
     pub lost: Option<String>,
     pub stats: Stats,
 }
@@ -124,6 +124,19 @@ pub fn solve(
         }
         None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance, floors))?,
     };
+    // A state that is all rounding noise, as under `1 - tanh(x)^2` far from its pulse, has no relative accuracy to
+    // keep.
+    if matches!(outcome, Err(Halt::Crawling)) && settings.atol.is_none() {
+        let floor = 1e-16 * largest;
+        let blunter = solve(system, dynamics, parameter, &Settings { atol: Some(floor), ..*settings }, progress)?;
+        if blunter.failure.is_none() {
+            let lost = format!(
+                "a very small state was too noisy to follow, so values under {} are less accurate than usual",
+                significant(1e7 * floor, 1)
+            );
+            return Ok(Solution { lost: Some(lost), ..blunter });
+        }
+    }
     let Run { mut rhs, mut curve, from, to, negatives, steps, .. } = run;
     let stats = Stats {
         seconds: began.elapsed().as_secs_f64(),

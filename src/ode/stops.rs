@@ -1,10 +1,13 @@
 //! The times that no solver may step over: events, corners of inputs, and switches on time.
 
+use super::search::{bisect, parts};
 use crate::base::text::{rounded, whole};
 use crate::base::{Error, Result, limits};
-use crate::expr::Var;
 use crate::expr::interval::{Interval, Switches};
+use crate::expr::{Kernel, Var};
 use crate::model::Instance;
+
+const FEWEST_SAMPLES: usize = 400;
 
 /// Between two stops the model is evaluated only from the first's `after` to the second's `before`, so that both ends
 /// of a step see the branch that holds inside it.
@@ -63,14 +66,29 @@ pub fn find(
     Ok(stops)
 }
 
-/// The times at which these switches change, clear of the ends. Too many to list are left to the step control.
-pub fn centres(instance: &Instance, pulses: &Switches) -> Vec<f64> {
-    if pulses.is_empty() {
-        return Vec::new();
+/// The times inside the run at which an output of `Dynamics::pulses` changes sign. However sharp a pulse, these are
+/// slow functions, so samples find them.
+pub fn centres(instance: &Instance, pulses: &Kernel) -> Vec<f64> {
+    let (mut evaluator, count) = (pulses.bind(&instance.values), pulses.outputs() - 1);
+    let (first, last) = (instance.start + 1e-9 * instance.span(), instance.end - 1e-9 * instance.span());
+    let [mut before, mut now] = [first, last].map(|t| evaluator.values(t, &[], &[]));
+    let (samples, mut probe, mut found) =
+        (parts(before[count], now[count]).max(FEWEST_SAMPLES), now.clone(), Vec::new());
+    let time = |sample: usize| first + (last - first) * sample as f64 / samples as f64;
+    for sample in 1..=samples {
+        evaluator.run(time(sample), &[], &[], &mut now);
+        for output in (0..count).filter(|&output| (before[output] < 0.0) != (now[output] < 0.0)) {
+            found.push(bisect(time(sample - 1), time(sample), |t| {
+                evaluator.run(t, &[], &[], &mut probe);
+                (probe[output] < 0.0) == (now[output] < 0.0)
+            }));
+        }
+        if found.len() > limits::STOPS / 10 {
+            break;
+        }
+        std::mem::swap(&mut before, &mut now);
     }
-    let (found, blur) = (find(instance, pulses, &[], std::iter::empty()).unwrap_or_default(), 1e-9 * instance.span());
-    let times = found.iter().map(|stop| stop.time).filter(|&t| instance.start + blur < t && t < instance.end - blur);
-    times.filter(|_| found.len() <= limits::STOPS / 10).collect()
+    found
 }
 
 struct Search<'a> {

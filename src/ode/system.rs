@@ -29,7 +29,7 @@ impl System {
     /// With `at_pulses`, also at the centre of each smooth pulse, so that an adaptive step must see it.
     pub fn stops(&self, dynamics: &Dynamics, at_pulses: bool) -> Result<Vec<Stop>> {
         let (instance, knots) = (&self.instance, self.schedule.iter().flat_map(|schedule| schedule.knots()));
-        let centres = if at_pulses { stops::centres(instance, &dynamics.pulses) } else { Vec::new() };
+        let centres = dynamics.pulses.iter().filter(|_| at_pulses).flat_map(|pulses| stops::centres(instance, pulses));
         let marked = knots.chain(instance.agenda.iter().map(|due| due.0)).chain(centres);
         stops::find(instance, &dynamics.switches, &dynamics.inputs, marked)
     }

@@ -292,3 +292,32 @@ fn a_staged_plan_chooses_its_parameters_anew() {
     let peak = 1.0 - threshold + threshold * (threshold / 0.999).ln();
     assert_close(&folder.json("calendar m.toml --stages 1")["objective"], peak, 1e-3);
 }
+
+/// The smooth optimum lies right on the limit. With `v = 1 - u` one level is the mean of the two targets' compromise.
+#[test]
+fn stages_share_a_limit_that_the_optimum_meets_exactly() {
+    let folder = model(
+        r#"time.end = 10
+        states.x = 0
+        controls = { u = { min = 0, max = 1 }, v = { min = 0, max = 1 } }
+        model.equations = "x' = 0.1"
+        objective = { minimize = "integral((u - x)^2 + (v - 0.9)^2)", subject_to = ["u + v == 1"] }"#,
+    );
+    let calendar = folder.json("calendar m.toml --stages 1");
+    assert_close(&calendar["controls"]["u"]["phases"][0]["mean"], 0.3, 1e-4);
+    assert_close(&calendar["objective"], 10.0 * (0.08 + 1.0 / 12.0), 1e-4);
+}
+
+#[test]
+fn a_stage_keeps_a_bound_that_dips_between_days_and_is_one_phase() {
+    let folder = model(
+        r#"time.end = 70
+        states.x = 0
+        controls.u = { min = 0, max = "0.8 - 0.6 * exp(-((t - 30.3) / 0.5)^2)" }
+        model.equations = "x' = u"
+        objective.maximize = "final(x)""#,
+    );
+    let calendar = folder.json("calendar m.toml --stages 1");
+    assert_close(&calendar["objective"], 0.2 * 70.0, 1e-6);
+    assert!(changes(&calendar, "u").is_empty(), "{calendar}");
+}

@@ -145,10 +145,14 @@ fn a_smooth_pulse_is_not_stepped_over_however_narrow() {
         ("exp(-(t - 77) * (t - 77) / 1e-6)", 1e-3 * root_pi),
         ("tanh(500 * (t - 900)) - tanh(500 * (t - 900.1))", 0.2),
         ("1 / (1 + exp(-900 * (t - 0.3))) - 1 / (1 + exp(-900 * (t - 0.4)))", 0.1),
+        ("exp(-(t^2 - 600 * t + 90000) / 0.01)", 0.1 * root_pi),
+        ("1 - tanh((t - 300) / 0.05)^2", 0.1),
         ("sin(pi * t / 365)^40000", 3650.0 * mean_power),
     ];
     for (pulse, area) in cases {
-        let folder = model(&format!("time.end = 3650\nstates.x = 1\nmodel.equations = \"x' = {pulse}\""));
-        assert_near(&folder.json("run m.toml --at 3650")["series"]["x"][0], 1.0 + area, 1e-7 * (1.0 + area));
+        let folder = model(&format!(
+            "time.end = 3650\nstates = {{ x = 0, y = 1 }}\nmodel.equations = \"x' = {pulse} \\n y' = 0\""
+        ));
+        assert_close(&folder.json("run m.toml --at 3650")["series"]["x"][0], area, 1e-7);
     }
 }

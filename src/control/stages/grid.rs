@@ -10,7 +10,10 @@ use crate::control::plan::layout;
 use crate::control::problem::Problem;
 use crate::control::settle::Candidate;
 use crate::control::starts::scale;
+use crate::expr::Uses;
 use crate::model::Drive;
+use crate::ode::Trajectory;
+use crate::ode::search::maximize;
 
 const MOST_DAYS: usize = 100_000;
 /// A run of more days than this is searched on every few days, and then on single days round the changes that were
@@ -78,7 +81,7 @@ impl Grid {
             }
         }
         plan.penalty = 0.0;
-        let bounds = problem.bounds(&plan)?;
+        let mut bounds = problem.bounds(&plan)?;
         let size = |control: usize| {
             let greatest =
                 |values: &[f64]| extent(values.iter().skip(control).step_by(controls.len()).map(|v| v.abs()))[1];
@@ -87,11 +90,18 @@ impl Grid {
             [greatest(&plan.values), range].into_iter().find(|size| size.is_normal()).unwrap_or(1.0).max(floor)
         };
         let sizes = (0..controls.len()).map(size).collect();
-        let mut smooth = Candidate::new(problem.clone(), plan)?;
-        scale(&mut problem, std::slice::from_ref(&smooth));
-        smooth.problem.take_scales(&problem);
-        smooth.fit_closely();
-        Ok(Self { days, first_cells, parameters: free_parameters(&smooth, &bounds), smooth, bounds, sizes })
+        let mut sampled = Candidate::new(problem.clone(), plan)?;
+        scale(&mut problem, std::slice::from_ref(&sampled));
+        // The optimum may lie right on a limit, and then says nothing of that limit's scale.
+        let indices = problem.plant.always.iter().chain(&problem.plant.at_end);
+        for (limit, &index) in problem.always.iter_mut().chain(&mut problem.at_end).zip(indices) {
+            limit.scale = smooth.limits[index].scale;
+        }
+        sampled.problem.take_scales(&problem);
+        sampled.fit_closely();
+        let parameters = free_parameters(&sampled, &bounds);
+        tighten(&mut bounds, &sampled, &smooth.run);
+        Ok(Self { days, first_cells, parameters, smooth: sampled, bounds, sizes })
     }
 
     pub fn count(&self) -> usize {
@@ -125,6 +135,26 @@ impl Grid {
         let plan = &self.smooth.plan;
         let length: f64 = plan.cells[cells.clone()].iter().map(|cell| cell.length()).sum();
         cells.map(|cell| plan.of(cell)[control] * plan.cells[cell].length() / length).sum()
+    }
+}
+
+/// A bound that moves may be tightest between the times at which a cell is sampled.
+fn tighten(bounds: &mut [Vec<f64>; 2], sampled: &Candidate, run: &Trajectory) {
+    let (model, plan) = (&run.instance().model, &sampled.plan);
+    for (column, control) in sampled.problem.plant.controls.iter().map(|&control| &model.controls[control]).enumerate()
+    {
+        for (side, (node, inwards)) in bounds.iter_mut().zip([(control.min, 1.0), (control.max, -1.0)]) {
+            let mut probe = run.probe(node);
+            for (index, cell) in plan.cells.iter().enumerate().filter(|_| model.graph.uses(node, Uses::TIME)) {
+                let (bound, tightest) = (
+                    &mut side[index * plan.width() + column],
+                    maximize(0.0, 1.0, |share| inwards * probe.at(cell.time(share), true)),
+                );
+                if (1e-6..1.0 - 1e-6).contains(&tightest.0) {
+                    *bound = inwards * tightest.1.max(inwards * *bound);
+                }
+            }
+        }
     }
 }
 

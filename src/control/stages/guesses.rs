@@ -100,3 +100,12 @@ pub fn with_one_more(grid: &Grid, fewer: &Staged) -> Staged {
     }
     more
 }
+
+/// Even stages in which one control starts at its upper bound. Controls that can stand in for one another have a local
+/// optimum for each that leads.
+pub fn led_by(grid: &Grid, control: usize, stages: usize) -> Staged {
+    let mut staged = Staged::new(grid, Guess::Spaced { power: 1.0 }.edges(grid, stages));
+    let [_, high] = grid.room(control, grid.cells(0, staged.edges[control][1]));
+    staged.levels[control][0] = high.min(10.0 * grid.sizes[control]);
+    staged
+}

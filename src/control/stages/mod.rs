@@ -13,7 +13,7 @@ use rayon::prelude::*;
 
 use self::days::{descend, leap, least};
 use self::grid::Grid;
-use self::guesses::{GUESSES, with_one_more};
+use self::guesses::{GUESSES, led_by, with_one_more};
 use self::levels::{Bench, Staged};
 use self::sqp::Standing;
 use super::converge::KEPT;
@@ -35,16 +35,23 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
     }
     let (mut grid, quiet) = (Grid::new(smooth, &[])?, progress.quiet());
     let mut best = descend(&grid, Staged::new(&grid, GUESSES[0].edges(&grid, 1)), true, &quiet)?;
+    let controls = best.edges.len();
     for count in 2..=stages.min(grid.count()) {
         progress.report(Some((count - 1) as f64 / stages as f64), || format!("planning {}", plural(count, "stage")));
         let mut starts = vec![with_one_more(&grid, &best)];
-        let is_small = count <= 3 || count * best.edges.len() <= FEW_LEVELS;
+        let is_small = count <= 3 || count * controls <= FEW_LEVELS;
         for guess in &GUESSES[..if is_small { GUESSES.len() } else { 1 }] {
             let edges = guess.edges(&grid, count);
             if starts.iter().all(|start| start.edges != edges) {
                 starts.push(Staged::new(&grid, edges));
             }
         }
+
+        starts.extend(
+            (0..controls)
+                .filter(|_| controls > 1 && count * controls <= FEW_LEVELS)
+                .map(|control| led_by(&grid, control, count)),
+        );
         let found = starts.into_par_iter().map(|start| descend(&grid, start, false, &quiet));
         best = least(found.collect::<Result<Vec<_>>>()?).unwrap_or(best);
         if count <= MOST_FOR_LEAPS {
@@ -63,7 +70,12 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
             progress.tell(|| format!("{}: objective {}", plural(count, "stage"), number(grid.smooth.sign() * cost)));
         }
     }
-    finish(&grid, best, stages, progress)
+    let mut answer = finish(&grid, best, stages, progress)?;
+    let is_short = stages > grid.count();
+    answer.warnings.extend(
+        is_short.then(|| format!("stages change on whole days, and this run has room for only {}", grid.count())),
+    );
+    Ok(answer)
 }
 
 /// Solves the levels closely, tightening each limit by what an accurate run shows it to pass between the nodes.

@@ -146,7 +146,7 @@ fn optimum(run: &Run, optimum: &Optimum) -> Value {
         "converged": true,
         "fixed_point": evidence.fixed_point,
         "iterations": evidence.iterations,
-        "chosen": named(run.chosen().iter().map(|chosen| (chosen.0.as_str(), chosen.1))),
+        "chosen": chosen(run),
         "terms": named(run.terms.iter().map(|term| (term.0.as_str(), term.1))),
         "constraints": limits(optimum),
         "checks": {
@@ -156,6 +156,10 @@ fn optimum(run: &Run, optimum: &Optimum) -> Value {
             "violation": optimum.worst_limit().map(|limit| limit.violation),
         },
     })
+}
+
+fn chosen(run: &Run) -> Value {
+    named(run.chosen().iter().map(|chosen| (chosen.0.as_str(), chosen.1)))
 }
 
 fn limits(optimum: &Optimum) -> Value {
@@ -192,6 +196,7 @@ fn calendar(calendar: &Calendar) -> Value {
         "objective": objective,
         "optimal_objective": optimal,
         "controls": calendar.controls.iter().map(control).collect::<Map<_, _>>(),
+        "chosen": chosen(run),
         "constraints": run.optimum().map(limits),
         "metrics": named(run.named_metrics()),
         "warnings": run.warnings,
