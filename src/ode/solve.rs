@@ -126,8 +126,9 @@ pub fn solve(
     };
     // A state that is all rounding noise, as under `1 - tanh(x)^2` far from its pulse, has no relative accuracy to
     // keep.
-    if matches!(outcome, Err(Halt::Crawling)) && settings.atol.is_none() {
-        let floor = 1e-16 * largest;
+    let floor = 1e-16 * largest;
+    let has_tiny_state = || run.from.y.iter().any(|&y| y != 0.0 && y.abs() < 1e7 * floor);
+    if matches!(outcome, Err(Halt::Crawling)) && settings.atol.is_none() && has_tiny_state() {
         let blunter = solve(system, dynamics, parameter, &Settings { atol: Some(floor), ..*settings }, progress)?;
         if blunter.failure.is_none() {
             let lost = format!(

@@ -60,6 +60,11 @@ impl Staged {
         edges.remove(change);
     }
 
+    /// The levels, then the parameters.
+    fn values(&self) -> Vec<f64> {
+        [&self.levels.concat()[..], &self.parameters].concat()
+    }
+
     pub fn beats(&self, other: &Self) -> bool {
         self.standing < other.to_beat()
     }
@@ -85,12 +90,14 @@ pub struct Bench<'a> {
     units: DVector<f64>,
     upper: DVector<f64>,
     size: f64,
+    /// How many times less than usual the cost counts beside the limits.
+    discount: f64,
 }
 
 impl<'a> Bench<'a> {
     pub fn new(grid: &'a Grid) -> Self {
         let (units, upper) = (DVector::zeros(0), DVector::zeros(0));
-        Self { grid, candidate: grid.smooth.clone(), stages: Vec::new(), units, upper, size: 1.0 }
+        Self { grid, candidate: grid.smooth.clone(), stages: Vec::new(), units, upper, size: 1.0, discount: 1.0 }
     }
 
     fn limits(&self) -> impl Iterator<Item = &Limit> {
@@ -113,7 +120,7 @@ impl<'a> Bench<'a> {
         // In units that are powers of two, a level on its bound stays exactly there.
         let (units, ranges): (Vec<f64>, Vec<[f64; 2]>) =
             of_levels.chain(of_parameters).map(|(size, range)| (size.log2().round().exp2(), range)).unzip();
-        let (count, values) = (units.len(), [&staged.levels.concat()[..], &staged.parameters].concat());
+        let (count, values) = (units.len(), staged.values());
         staged.standing = Standing::Lost;
         if ranges.iter().any(|range| !range.is_sorted()) {
             return;
@@ -124,7 +131,7 @@ impl<'a> Bench<'a> {
         if !self.apply(&x) {
             return;
         }
-        self.size = self.candidate.size();
+        self.size = self.discount * self.candidate.size();
         let equal: Vec<bool> = self.limits().map(|limit| limit.equal).collect();
         let mut curvature =
             if staged.curvature.nrows() == count { &staged.curvature / self.size } else { self.first_curvature() };
@@ -144,13 +151,24 @@ impl<'a> Bench<'a> {
 
     /// Solves closely and afresh, on substeps that suit the plan's own trajectory, and leaves the candidate on it.
     pub fn settle(&mut self, staged: &mut Staged, tolerance: f64) {
-        for refit in [true, false] {
-            staged.curvature = DMatrix::zeros(0, 0);
-            self.level(staged, tolerance, Standing::Lost);
-            let values = DVector::from_vec([&staged.levels.concat()[..], &staged.parameters].concat());
-            if values.len() == self.units.len() && self.apply(&values.component_div(&self.units)) && refit {
-                self.candidate.fit_closely();
-            }
+        self.level_afresh(staged, tolerance);
+        if staged.standing != Standing::Lost {
+            self.candidate.fit_closely();
+        }
+        self.level_afresh(staged, tolerance);
+        // A limit at the very edge of what can be reached has no finite price, so the cost must give way.
+        if matches!(staged.standing, Standing::Infeasible { .. }) {
+            self.discount = 1e6;
+            self.level_afresh(staged, tolerance);
+            self.discount = 1.0;
+        }
+    }
+
+    fn level_afresh(&mut self, staged: &mut Staged, tolerance: f64) {
+        staged.curvature = DMatrix::zeros(0, 0);
+        self.level(staged, tolerance, Standing::Lost);
+        if staged.standing != Standing::Lost {
+            self.apply(&DVector::from_vec(staged.values()).component_div(&self.units));
         }
     }
 
