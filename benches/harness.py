@@ -113,7 +113,8 @@ def epiterm(*arguments: str) -> Any:
 def in_process(job: str, **request: object) -> Any:
     """Asks the crate in peers/. With `budget=None` it answers without timing."""
     request = {"job": job, "budget": BUDGET, **request}
-    return json.loads(output(str(RELEASE / "epiterm-peers"), json.dumps(request)))
+    peers = RELEASE / "examples" / "epiterm-peers"
+    return json.loads(output(str(peers), json.dumps(request)))
 
 
 def built_in(name: str) -> dict[str, Any]:
