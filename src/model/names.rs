@@ -1,5 +1,7 @@
 //! The one namespace: sets, and families of elements that share a name.
 
+use std::sync::Arc;
+
 use rustc_hash::FxHashMap;
 
 use crate::base::error::Faults;
@@ -46,8 +48,8 @@ pub struct Family {
 
 pub struct Set {
     pub name: String,
-    pub labels: Vec<String>,
-    pub positions: FxHashMap<String, u32>,
+    pub labels: Arc<[String]>,
+    pub positions: Arc<FxHashMap<String, u32>>,
 }
 
 /// Elements are numbered row by row: the first subscript moves slowest.
@@ -81,7 +83,7 @@ impl Names {
     pub fn declare(spec: &Spec) -> Result<Self> {
         let set = |set: &crate::scenario::Set| Set {
             name: set.name.text.clone(),
-            positions: set.labels.iter().cloned().zip(0..).collect(),
+            positions: set.positions.clone(),
             labels: set.labels.clone(),
         };
         let sets: Vec<Set> = spec.sets.iter().map(set).collect();
@@ -312,7 +314,7 @@ impl Names {
 
     fn no_label(&self, set: usize, word: &str, span: &Span, advice: &str) -> Error {
         let set = &self.sets[set];
-        let help = format!("{advice} one of {}", some_of(&set.labels, 8));
+        let help = format!("{advice} one of {}", some_of(set.labels.iter(), 8));
         Error::at(span, format!("`{word}` is not a label of `{}`", set.name)).suggest(
             word,
             set.labels.iter().chain([&set.name]),

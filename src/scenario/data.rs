@@ -10,9 +10,10 @@ use super::document::{Fields, Item};
 use super::encoding::decode;
 use super::read::Reader;
 use super::sheet::{Row, Sheet};
-use super::{Points, accents, doubts};
+use super::{Points, Set, accents, doubts};
 use crate::base::text::whole;
 use crate::base::{Diagnostic, Error, Result, Source, Span, Text, limits};
+use crate::expr::syntax::Word;
 
 pub const CSV_KEYS: [&str; 5] = ["csv", "key", "column", "decimal", "dates"];
 
@@ -99,7 +100,7 @@ impl Reader<'_> {
         Sheet::open(Source::new(path.display().to_string(), accents::joined(&decode(&bytes).0)), columns, &name.span)
     }
 
-    pub fn csv_labels(&self, item: &Item) -> Result<Vec<String>> {
+    pub fn csv_set(&self, set: Word, item: &Item) -> Result<Set> {
         let fields = item.fields("this set", &["csv", "column", "about"])?;
         let name = fields.need("column")?.text()?;
         let sheet = self.sheet(fields, std::slice::from_ref(&name))?;
@@ -109,7 +110,7 @@ impl Reader<'_> {
             self.doubt(doubts::named_total(label, &span));
             (label.to_owned(), span)
         };
-        distinct_labels(sheet.rows().map(|row| row.map(label)), &item.span)
+        set_of(set, sheet.rows().map(|row| row.map(label)), &item.span)
     }
 
     pub fn csv_table(&self, fields: Fields<'_>) -> Result<Arc<DataTable>> {
@@ -236,21 +237,21 @@ impl Reader<'_> {
     }
 }
 
-pub fn distinct_labels(found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Vec<String>> {
-    let (mut labels, mut seen) = (Vec::new(), FxHashSet::default());
+pub fn set_of(name: Word, found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Set> {
+    let (mut labels, mut positions) = (Vec::new(), FxHashMap::default());
     for label in found {
         let (label, span) = label?;
         if label.is_empty() {
             return Err(Error::at(&span, "a label cannot be empty").help("fill it in, or remove it"));
         }
-        if !seen.insert(label.clone()) {
+        if positions.insert(label.clone(), labels.len() as u32).is_some() {
             return Err(Error::at(&span, format!("the label `{label}` is given twice")).help("keep one of the two"));
         }
         labels.push(label);
     }
     match labels.len() {
         0 => Err(Error::at(set, "this set has no labels").help("give at least one; in a file, under the header")),
-        1..=limits::ELEMENTS => Ok(labels),
+        1..=limits::ELEMENTS => Ok(Set { name, labels: labels.into(), positions: positions.into() }),
         _ => Err(Error::at(set, format!("a set has at most {} labels", whole(limits::ELEMENTS)))),
     }
 }

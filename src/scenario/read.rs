@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::clock::{Clock, days_in};
-use super::data::{CSV_KEYS, distinct_labels};
+use super::data::{CSV_KEYS, set_of};
 use super::document::{self, Fields, Item, Shape};
 use super::experiments::solver_choice;
 use super::files::{Origin, builtin_names};
@@ -243,12 +243,12 @@ impl<'a> Reader<'a> {
             Shape::Number(_) => Ok((item.span.text().to_owned(), item.span.clone())),
             _ => Ok((item.string()?.trim().to_owned(), item.span.clone())),
         };
-        let labels = match &item.shape {
-            Shape::List(items) => distinct_labels(items.iter().map(label), &item.span)?,
-            Shape::Table(_) => self.csv_labels(item)?,
-            _ => return Err(item.mismatch("a list of labels, or `{ csv = \"file.csv\", column = \"id\" }`")),
-        };
-        Ok(Set { name: plain_name(name, "a set")?, labels })
+        let name = plain_name(name, "a set")?;
+        match &item.shape {
+            Shape::List(items) => set_of(name, items.iter().map(label), &item.span),
+            Shape::Table(_) => self.csv_set(name, item),
+            _ => Err(item.mismatch("a list of labels, or `{ csv = \"file.csv\", column = \"id\" }`")),
+        }
     }
 
     fn control(&self, key: &Text, item: &Item) -> Result<ControlEntry> {

@@ -3,6 +3,8 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
 use super::clock::Clock;
 use super::files::Origin;
 use super::{Check, DataTable, Layer, Sweep};
@@ -118,9 +120,11 @@ pub struct ControlEntry {
     pub notes: Notes,
 }
 
+/// Shared with every model built from it, since a set may have millions of labels.
 pub struct Set {
     pub name: Word,
-    pub labels: Vec<String>,
+    pub labels: Arc<[String]>,
+    pub positions: Arc<FxHashMap<String, u32>>,
 }
 
 /// A time, written as such or as a date.

@@ -51,7 +51,7 @@ pub fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     };
     let filter = look.filter.to_lowercase();
     let mut rows: Vec<(usize, Strip)> =
-        columns.iter().zip(labels).filter(|place| place.1.to_lowercase().contains(&filter)).map(strip).collect();
+        columns.iter().zip(labels.iter()).filter(|place| place.1.to_lowercase().contains(&filter)).map(strip).collect();
     rows.sort_by_key(|row| row.0);
     let (choices, focus) = (rows.len(), look.focus_among(rows.len()));
     let Some((_, place)) = rows.get(focus.unwrap_or(0)) else {
