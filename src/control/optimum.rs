@@ -145,16 +145,16 @@ impl Candidate {
     /// The stretches over which a limit is reached and some price is paid for it.
     fn binding(&self, row: usize, pulls: &[f64]) -> Vec<(f64, f64)> {
         let (limit, count) = (&self.problem.always[row], self.problem.always.len());
+        // An anchored plan ripples along its limit.
+        let near = limit.scale * if self.problem.is_anchored { 1e-3 } else { 5e-5 };
         let (mut stretches, mut open) = (Vec::<(f64, f64, f64)>::new(), false);
         for (point, &pull) in pulls.iter().enumerate() {
             let (cell, side) = (&self.plan.cells[point / 2], point % 2);
             if !Problem::applies(limit, cell, side) {
                 continue;
             }
-            let (t, reached) = (
-                if side == 0 { cell.from } else { cell.to },
-                self.trace.excess[point * count + row] > -5e-5 * limit.scale,
-            );
+            let (t, reached) =
+                (if side == 0 { cell.from } else { cell.to }, self.trace.excess[point * count + row] > -near);
             match stretches.last_mut() {
                 Some(last) if reached && (open || t - last.1 < 2e-3 * self.problem.instance.span()) => {
                     *last = (last.0, t, last.2 + pull.abs())
