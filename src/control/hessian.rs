@@ -21,7 +21,7 @@ impl Adjoint {
         beyond: &[f64],
         out: &mut Vec<f64>,
     ) -> usize {
-        // This is half of the optimiser's time, and a row of known length stays in registers.
+        // This is the optimiser's costliest pass, and a row of known length stays in registers.
         macro_rules! with_stride {
             ($stride:literal) => {
                 with_wide_vectors(
