@@ -27,6 +27,7 @@ mod cli;
 mod control;
 mod expr;
 mod model;
+mod numerics;
 mod ode;
 mod report;
 mod scenario;

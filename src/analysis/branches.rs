@@ -8,7 +8,7 @@ use super::reproduction::disease_free;
 use super::roots::Approach;
 use crate::base::{Error, Progress, Result};
 use crate::model::Instance;
-use crate::ode::search::bisect;
+use crate::numerics::scalar::bisect;
 
 const LARGEST: usize = 24;
 /// Equilibria are looked for at this many values, and at the present one, so that a branch joined to no other is found

@@ -2,13 +2,13 @@
 
 use std::sync::Arc;
 
-pub(crate) use super::eigen::Eigenvalue;
 use super::field::{Field, Total};
 use super::roots::Approach;
 pub(crate) use super::verdict::{Equilibrium, Stability};
 use crate::base::text::{number, plural, some_of};
 use crate::base::{Progress, Result};
 use crate::model::{Control, Drive, Dynamics, Instance};
+pub(crate) use crate::numerics::eigen::Eigenvalue;
 use crate::ode::{Settings, System, Trajectory, come_to_rest};
 
 /// Up to these numbers of states: a wide search, a search of the feasible region, and eigenvalues at all.

@@ -2,11 +2,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::eigen::{Eigenvalue, eigenvalues};
 use super::totals::dependent_rows;
-use crate::base::vector::dot;
 use crate::expr::Evaluator;
 use crate::model::{Dynamics, Instance};
+use crate::numerics::eigen::{Eigenvalue, eigenvalues};
+use crate::numerics::vector::dot;
 
 #[derive(Clone)]
 pub struct Total {

@@ -2,11 +2,11 @@
 
 use super::dimension::{Base, Dimension, Exponent, monomial};
 use super::inference::{Dimensions, infer};
-use crate::base::vector::extent;
 use crate::base::{Error, Result, Text};
 use crate::expr::syntax::Word;
 use crate::expr::{Id, Node, Var};
 use crate::model::{Instance, Role};
+use crate::numerics::vector::extent;
 
 /// Parameters, by family, with their powers.
 pub type Product = Vec<(usize, Exponent)>;

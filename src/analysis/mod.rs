@@ -3,7 +3,6 @@
 pub(crate) mod branches;
 pub(crate) mod compare;
 mod dimension;
-mod eigen;
 pub(crate) mod equilibria;
 mod field;
 mod formula;

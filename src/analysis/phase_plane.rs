@@ -2,7 +2,7 @@
 
 use super::equilibria::Equilibrium;
 use super::field::Field;
-use crate::base::vector::dot;
+use crate::numerics::vector::dot;
 use crate::ode::Trajectory;
 
 const CELLS: usize = 160;

@@ -3,14 +3,14 @@
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
-use super::eigen::eigenvalues;
 use super::formula::formula;
 use super::split::{Doubt, Split};
 use crate::base::text::number;
 use crate::base::{Progress, Result};
 use crate::expr::{Uses, Var};
 use crate::model::{Dynamics, Instance};
-use crate::ode::sparse::{Factors, Structure};
+use crate::numerics::eigen::eigenvalues;
+use crate::numerics::sparse::{Factors, Structure};
 use crate::ode::{Trajectory, come_to_rest};
 
 /// Past this many infected states, the radius is found with sparse factors.
@@ -185,7 +185,7 @@ fn sparse_radius(size: usize, f: &[(usize, usize, f64)], v: &[(usize, usize, f64
         return Ok(None);
     }
     if structure.complete {
-        let logarithm = crate::ode::search::bisect(-100.0, 100.0, |logarithm| exceeds_radius(logarithm.exp()));
+        let logarithm = crate::numerics::scalar::bisect(-100.0, 100.0, |logarithm| exceeds_radius(logarithm.exp()));
         return Ok(Some(if logarithm < -99.0 { 0.0 } else { logarithm.exp() }));
     }
     // A fixed point of this has `F x = radius * V x`. Half steps keep it from flipping between hosts and vectors.

@@ -1,10 +1,10 @@
 //! One equilibrium, judged by the eigenvalues of its full Jacobian.
 
-use super::eigen::Eigenvalue;
 use super::field::Field;
 use super::roots::Approach;
 use crate::base::text::number;
-use crate::ode::search::bisect;
+use crate::numerics::eigen::Eigenvalue;
+use crate::numerics::scalar::bisect;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stability {

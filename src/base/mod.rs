@@ -5,7 +5,6 @@ pub(crate) mod limits;
 pub(crate) mod progress;
 pub(crate) mod source;
 pub(crate) mod text;
-pub(crate) mod vector;
 
 pub(crate) use error::{Diagnostic, Error, Result};
 pub(crate) use progress::Progress;

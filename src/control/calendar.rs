@@ -1,7 +1,7 @@
 //! A schedule in words: when each control is at a bound, and when it can be relaxed.
 
 use crate::base::Result;
-use crate::ode::search::bisect;
+use crate::numerics::scalar::bisect;
 use crate::ode::{Probe, Trajectory, stops};
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -8,8 +8,8 @@ use super::plan::Plan;
 use super::problem::Problem;
 use super::sensitivity::Adjoint;
 use super::shooting::Trace;
-use crate::base::vector::add_scaled;
 use crate::base::{Progress, Result};
+use crate::numerics::vector::add_scaled;
 
 const LEAST_DAMPING: f64 = 1e-10;
 const MOST_DAMPING: f64 = 1e10;

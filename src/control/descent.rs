@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::base::Result;
-use crate::base::vector::dot;
+use crate::numerics::vector::dot;
 
 const MEMORY: usize = 24;
 

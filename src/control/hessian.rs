@@ -6,8 +6,8 @@ use super::problem::{Order, Problem};
 use super::scheme::Scheme;
 use super::sensitivity::Adjoint;
 use super::shooting::Trace;
-use crate::ode::sparse::Factors;
-use crate::ode::wide::with_wide_vectors;
+use crate::numerics::sparse::Factors;
+use crate::numerics::wide::with_wide_vectors;
 
 impl Adjoint {
     /// After `back`: the Hessian of the cost to go in the entering state and the cell's values, given `beyond`, its

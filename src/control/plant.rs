@@ -9,7 +9,7 @@ use crate::base::{Error, Result};
 use crate::expr::interval::Switches;
 use crate::expr::{Binary, Graph, Id, Kernel, Node, Unary, Uses, Var};
 use crate::model::{Drive, Model, Objective, Trigger};
-use crate::ode::sparse::Structure;
+use crate::numerics::sparse::Structure;
 
 pub type Pattern = Vec<(usize, usize)>;
 

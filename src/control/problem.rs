@@ -11,7 +11,7 @@ use super::shooting::Trace;
 use crate::base::Result;
 use crate::expr::Evaluator;
 use crate::model::{Drive, Instance, Sense};
-use crate::ode::sparse::FastestRate;
+use crate::numerics::sparse::FastestRate;
 use crate::ode::stops::{self, Stop};
 
 #[derive(Clone, Copy)]

@@ -6,8 +6,8 @@ use super::plant::{ALWAYS, EVENTS, FINISH, RATES};
 use super::problem::{Order, Problem};
 use super::scheme::Scheme;
 use super::shooting::Trace;
-use crate::base::vector::add_scaled;
-use crate::ode::sparse::Factors;
+use crate::numerics::sparse::Factors;
+use crate::numerics::vector::add_scaled;
 
 /// The cost and the limits at the end, which come after the two sides of the last cell.
 const AT_FINISH: usize = 2;

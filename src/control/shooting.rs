@@ -9,8 +9,8 @@ use super::plan::{Cell, Plan};
 use super::plant::{ALWAYS, EVENTS, FINISH, RATES};
 use super::problem::{Order, Problem};
 use super::scheme::Scheme;
-use crate::base::vector::add_scaled;
-use crate::ode::sparse::Factors;
+use crate::numerics::sparse::Factors;
+use crate::numerics::vector::add_scaled;
 
 #[derive(Clone, Default)]
 pub struct Trace {

@@ -9,11 +9,11 @@ use super::derivation::Principle;
 use super::failure::crossed;
 use super::plant::objective;
 use crate::base::text::{number, round_step};
-use crate::base::vector::add_scaled;
 use crate::base::{Error, Progress, Result};
 use crate::expr::interval::Switches;
 use crate::expr::{Evaluator, Graph, Id, Kernel, Var};
 use crate::model::{Drive, Instance};
+use crate::numerics::vector::add_scaled;
 use crate::ode::tableau::{RK4, Tableau};
 use crate::ode::{Curve, Scheme, Settings, System, Trajectory, stops};
 

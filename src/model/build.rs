@@ -196,7 +196,9 @@ impl<'a> Builder<'a> {
         }
         let scope = Scope::new("a control's bound or value", Uses::CLOCK);
         for family in self.families(Role::Control) {
-            let [min, max, baseline] = Bound::ALL.map(|bound| self.column(family, Some(bound.1), &scope));
+            let [min, max, baseline] =
+                [Bound::Min, Bound::Max, Bound::Baseline].map(|bound| self.column(family, Some(bound), &scope));
+            let every = self.column(family, Some(Bound::Every), &Scope::constant("a control's `every`"));
             for (element, pinned) in self.column(family, None, &scope).into_iter().enumerate() {
                 let graph = &mut self.lowerer.graph;
                 let floor = min[element].map_or(Id::ZERO, |min| graph.binary(Binary::Max, min, Id::ZERO));
@@ -208,6 +210,7 @@ impl<'a> Builder<'a> {
                     min: min[element].unwrap_or(graph.constant(f64::NEG_INFINITY)),
                     max: max[element].unwrap_or(graph.constant(f64::INFINITY)),
                     baseline: baseline[element].unwrap_or(nearest_zero),
+                    every: every[element],
                     pinned,
                 });
             }

@@ -114,6 +114,8 @@ pub struct Control {
     pub min: Id,
     pub max: Id,
     pub baseline: Id,
+    /// The optimiser holds it constant over periods of this length, counted from the start.
+    pub every: Option<Id>,
     pub pinned: Option<Id>,
 }
 

@@ -3,7 +3,7 @@
 use super::explicit::Explicit;
 use super::methods::AdamsPair;
 use super::stepper::{Point, Rhs, Stepper, Tolerance};
-use crate::base::vector::add_scaled;
+use crate::numerics::vector::add_scaled;
 
 pub struct Adams {
     pair: &'static AdamsPair,

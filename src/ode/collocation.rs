@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use nalgebra::{Complex, DMatrix};
 
-use super::search::bisect;
+use crate::numerics::scalar::bisect;
 
 pub struct Collocation {
     pub nodes: Vec<f64>,

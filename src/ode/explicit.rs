@@ -3,7 +3,7 @@
 use super::hermite;
 use super::stepper::{Adaptive, LANES, Point, Rhs, Stepper, Tolerance, all_finite, larger};
 use super::tableau::Tableau;
-use super::wide::with_wide_vectors;
+use crate::numerics::wide::with_wide_vectors;
 
 const BLOCK: usize = 4 * LANES;
 

@@ -13,16 +13,13 @@ mod methods;
 mod probe;
 mod radau;
 mod rest;
-pub(crate) mod search;
 mod solve;
-pub(crate) mod sparse;
 mod stepper;
 pub(crate) mod stops;
 mod system;
 pub(crate) mod tableau;
 mod trajectory;
 mod trouble;
-pub mod wide;
 
 pub(crate) use curve::{Curve, hermite};
 pub(crate) use methods::{METHODS, Method, Scheme, Settings};

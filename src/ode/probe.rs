@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use super::search::{first_time, maximize, parts};
 use super::{Forcing, Trajectory, stops};
 use crate::base::Result;
 use crate::expr::{Evaluator, Id, Uses};
 use crate::model::Observer;
+use crate::numerics::scalar::{first_time, maximize, parts};
 
 pub struct Probe<'a> {
     run: &'a Trajectory,

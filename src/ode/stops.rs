@@ -1,11 +1,11 @@
 //! The times that no solver may step over: events, corners of inputs, and switches on time.
 
-use super::search::{bisect, parts};
 use crate::base::text::{rounded, whole};
 use crate::base::{Error, Result, limits};
 use crate::expr::interval::{Interval, Switches};
 use crate::expr::{Kernel, Var};
 use crate::model::Instance;
+use crate::numerics::scalar::{bisect, parts};
 
 const FEWEST_SAMPLES: usize = 400;
 

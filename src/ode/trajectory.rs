@@ -1,12 +1,12 @@
 //! A finished run.
 
 use super::solve::solve;
-use super::sparse::FastestRate;
 use super::{Forcing, Probe, Settings, Solution, System};
 use crate::base::text::round_step;
 use crate::base::{Progress, Result};
 use crate::expr::Id;
 use crate::model::{Dynamics, Instance};
+use crate::numerics::sparse::FastestRate;
 
 pub struct Trajectory {
     pub system: System,

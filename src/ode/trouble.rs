@@ -1,11 +1,11 @@
 //! Why a run stopped early, or went negative, in the user's terms.
 
-use super::search::bisect;
 use super::stepper::{Point, Rhs};
 use super::{Curve, Settings};
 use crate::base::text::{number, significant, whole};
 use crate::base::{Error, limits};
 use crate::expr::{Graph, Var};
+use crate::numerics::scalar::bisect;
 
 pub enum Halt {
     /// The step has shrunk to nothing.

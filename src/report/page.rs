@@ -2,7 +2,7 @@
 
 use super::{Ink, Line};
 use crate::base::text::significant;
-use crate::base::vector::extent;
+use crate::numerics::vector::extent;
 use crate::scenario::clock::Clock;
 
 #[derive(Default)]

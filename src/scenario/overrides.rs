@@ -20,10 +20,13 @@ pub enum Bound {
     Min,
     Max,
     Baseline,
+    /// How long the optimiser must hold each level.
+    Every,
 }
 
 impl Bound {
-    pub const ALL: [(&str, Bound); 3] = [("min", Bound::Min), ("max", Bound::Max), ("baseline", Bound::Baseline)];
+    pub const ALL: [(&str, Bound); 4] =
+        [("min", Bound::Min), ("max", Bound::Max), ("baseline", Bound::Baseline), ("every", Bound::Every)];
 }
 
 #[derive(Clone, Debug)]
@@ -134,7 +137,7 @@ impl Reader<'_> {
             (_, Some(field)) => {
                 let bound = Bound::ALL.iter().find(|bound| bound.0 == field.value).ok_or_else(|| {
                     Error::at(&field.span, format!("`{}.{}` cannot be set", head.value, field.value))
-                        .help("set a parameter, a state, a control, its `.min` or `.max`, `time.end` or `costates.use`")
+                        .help("set a parameter, a state, a control, its `.min`, `.max` or `.every`, `time.end` or `costates.use`")
                 })?;
                 (Target::Bound(parser::key(&head)?, bound.1), self.value(item)?.0)
             }

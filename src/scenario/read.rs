@@ -253,9 +253,9 @@ impl<'a> Reader<'a> {
 
     fn control(&self, key: &Text, item: &Item) -> Result<ControlEntry> {
         item.pairs().map_err(|_| item.mismatch("its bounds, as in `{ min = 0, max = 1 }`, or `{}` for none"))?;
-        let fields = item.fields("this control", &["min", "max", "baseline", "unit", "about"])?;
-        let [min, max, baseline] = Bound::ALL.map(|bound| fields.read(bound.0, |item| Ok(self.value(item)?.0)));
-        Ok(ControlEntry { key: parser::key(key)?, bounds: [min?, max?, baseline?], notes: notes(fields)? })
+        let fields = item.fields("this control", &["min", "max", "baseline", "every", "unit", "about"])?;
+        let [min, max, baseline, every] = Bound::ALL.map(|bound| fields.read(bound.0, |item| Ok(self.value(item)?.0)));
+        Ok(ControlEntry { key: parser::key(key)?, bounds: [min?, max?, baseline?, every?], notes: notes(fields)? })
     }
 
     fn input(&self, name: &Text, item: &Item) -> Result<Input> {

@@ -116,7 +116,7 @@ pub struct Entry {
 pub struct ControlEntry {
     pub key: Key,
     /// In the order of `Bound::ALL`.
-    pub bounds: [Option<Value>; 3],
+    pub bounds: [Option<Value>; 4],
     pub notes: Notes,
 }
 

@@ -26,10 +26,10 @@ pub(crate) use verify::Verdict;
 use crate::analysis::branches::{self, Diagram};
 use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
-use crate::base::vector::extent;
 use crate::base::{Diagnostic, Error, Progress, Result, Text};
 use crate::control::WarmStart;
 use crate::model::{Catalog, Drive, Instance};
+use crate::numerics::vector::extent;
 use crate::ode::{Settings, System};
 use crate::scenario::{Axis, Choice, SolverChoice};
 

@@ -3,7 +3,6 @@
 use std::ops::Range;
 
 use crate::base::text::whole;
-use crate::base::vector::extent;
 use crate::base::{Error, Result};
 use crate::control::optimum::Optimum;
 use crate::control::plan::layout;
@@ -12,8 +11,9 @@ use crate::control::settle::Candidate;
 use crate::control::starts::scale;
 use crate::expr::Uses;
 use crate::model::Drive;
+use crate::numerics::scalar::maximize;
+use crate::numerics::vector::extent;
 use crate::ode::Trajectory;
-use crate::ode::search::maximize;
 
 const MOST_DAYS: usize = 100_000;
 /// A run of more days than this is searched on every few days, and then on single days round the changes that were

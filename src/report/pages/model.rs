@@ -2,11 +2,11 @@
 
 use super::strong;
 use crate::base::text::{number, plural, significant, some_of};
-use crate::base::vector::extent;
 use crate::control::derivation::{compare_written, derive};
 use crate::expr::Id;
 use crate::expr::syntax::Statement;
 use crate::model::{Control, Instance, Role};
+use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::scenario::{Event, Trigger};
 

@@ -5,8 +5,8 @@ use crate::analysis::branches::Diagram;
 use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
 use crate::analysis::reproduction::Reproduction;
 use crate::base::text::{number, significant, some_of};
-use crate::base::vector::extent;
 use crate::model::Instance;
+use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::study::Stability;
 

@@ -3,8 +3,8 @@
 use super::curves::MOST_CURVES;
 use super::{Look, value_axis};
 use crate::base::text::{number, plural, significant};
-use crate::base::vector::extent;
 use crate::model::Instance;
+use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::scenario::Choice;
 use crate::study::{Grid, Swept, SweptRow};
