@@ -2,7 +2,6 @@
 
 use std::collections::BTreeMap;
 
-use super::reproduction::Reproduction;
 use super::split::Split;
 use crate::expr::algebra::{Polynomial, tidy};
 use crate::expr::{Binary, Graph, Id, Node, Unary, Uses, Var};
@@ -11,7 +10,7 @@ use crate::model::Instance;
 const MOST_INFECTED: usize = 5;
 const LONGEST: usize = 150;
 
-pub fn formula(instance: &Instance, split: &Split, found: &Reproduction) -> Option<String> {
+pub fn formula(instance: &Instance, split: &Split, state: &[f64], r0: f64) -> Option<String> {
     let (model, size) = (&instance.model, split.infected.len());
     if size > MOST_INFECTED || model.states.len() > 20 {
         return None;
@@ -19,7 +18,7 @@ pub fn formula(instance: &Instance, split: &Split, found: &Reproduction) -> Opti
     let mut graph = split.graph.clone();
     let control = |var: Var| instance.first_value(model.controls[var.index()].plain());
     let value = |var: Var| match var {
-        Var::State(_) => found.state[var.index()],
+        Var::State(_) => state[var.index()],
         Var::Control(_) => control(var),
         _ => instance.known(var, instance.start),
     };
@@ -63,9 +62,7 @@ pub fn formula(instance: &Instance, split: &Split, found: &Reproduction) -> Opti
         graph.sum(&terms)
     });
     let candidates = [trace, graph.unary(Unary::Sqrt, round_trips)];
-    let right = candidates
-        .into_iter()
-        .find(|&node| (graph.evaluate(&[node], value)[0] - found.value).abs() <= 1e-8 * found.value)?;
+    let right = candidates.into_iter().find(|&node| (graph.evaluate(&[node], value)[0] - r0).abs() <= 1e-8 * r0)?;
     let states: Vec<&str> =
         graph.states_in(&[right]).into_iter().map(|state| model.states[state].name.as_str()).collect();
     let text = instance.print(&graph, right, &Default::default());

@@ -235,7 +235,7 @@ pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -
     };
     Ok(Details {
         split: split_text,
-        formula: formula(instance, &split, found),
+        formula: formula(instance, &split, &found.state, found.value),
         caution: split.doubt.map(caution),
         elasticities: elasticities(instance, found.value, progress)?,
     })

@@ -17,7 +17,6 @@ mod pattern;
 mod readings;
 mod rulebook;
 mod rules;
-mod support;
 mod switching;
 
 use std::any::{Any, TypeId};

@@ -102,3 +102,33 @@ fn first_in_part(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) ->
     }
     None
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_top_of_x_over_its_exponential_is_at_one() {
+        let (place, value) = maximize(0.0, 5.0, |x| x * (-x).exp());
+        assert!((place - 1.0).abs() < 1e-7);
+        assert!((value - (-1f64).exp()).abs() < 1e-15);
+    }
+
+    #[test]
+    fn bisection_ends_on_the_edge_from_either_side() {
+        assert_eq!(bisect(0.0, 1.0, |x| x >= 0.3), 0.3);
+        assert_eq!(bisect(1.0, 0.0, |x| x < 0.3), 0.3f64.next_down());
+    }
+
+    #[test]
+    fn an_excursion_between_the_samples_is_found() {
+        let within = |reach: f64| {
+            first_time(0.0, 1.0, true, |t| {
+                let margin = reach - (t - 0.41).powi(2);
+                [f64::from(margin > 0.0), margin, 0.0]
+            })
+        };
+        assert!((within(1e-8).unwrap() - 0.4099).abs() < 1e-12);
+        assert_eq!(within(-1e-8), None);
+    }
+}

@@ -217,3 +217,48 @@ impl FastestRate {
         (growth[0] * growth[1]).sqrt()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SIZE: usize = 12;
+
+    /// Diffusion round a ring, whose elimination fills in. Its eigenvalues run from -4 to 0.
+    fn ring() -> (Vec<(usize, usize)>, Vec<f64>) {
+        let row = |i: usize| [((i, i), -2.0), ((i, (i + 1) % SIZE), 1.0), ((i, (i + SIZE - 1) % SIZE), 1.0)];
+        (0..SIZE).flat_map(row).unzip()
+    }
+
+    #[test]
+    fn a_wave_round_a_ring_is_divided_by_its_eigenvalue() {
+        let (pattern, entries) = ring();
+        let structure = Structure::new(SIZE, &pattern);
+        let mut factors = Factors::new(&structure);
+        factors.factor(&structure, 0.5, &entries);
+        let angle = std::f64::consts::TAU / SIZE as f64;
+        let wave: Vec<f64> = (0..SIZE).map(|i| (angle * i as f64).cos()).collect();
+        let mut solved = wave.clone();
+        factors.solve(&structure, &mut solved);
+        for (solved, given) in solved.iter().zip(wave) {
+            assert!((solved - given / (2.5 - 2.0 * angle.cos())).abs() < 1e-14);
+        }
+    }
+
+    #[test]
+    fn the_pivots_are_positive_just_when_the_shift_passes_the_leading_eigenvalue() {
+        let (pattern, entries) = ring();
+        let structure = Structure::new(SIZE, &pattern);
+        let mut factors = Factors::new(&structure);
+        for shift in [-1e-6, 1e-6] {
+            factors.factor(&structure, shift, &entries);
+            assert_eq!(factors.pivots_are_positive(&structure), shift > 0.0);
+        }
+    }
+
+    #[test]
+    fn the_power_method_finds_the_fastest_rate() {
+        let (pattern, entries) = ring();
+        assert!((FastestRate::new(SIZE).estimate(&pattern, &entries, 60) - 4.0).abs() < 1e-3);
+    }
+}

@@ -146,3 +146,26 @@ impl Curve {
         columns.iter().for_each(|&column| out[column as usize] = self.value(piece, t, column as usize));
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hermite_piece_is_the_cubic_that_it_was_made_from() {
+        let mut curve = Curve::new(1);
+        curve.push(1.0, 3.0, |terms| hermite(2.0, [&[1.0], &[3.0]], [&[27.0], &[27.0]], terms));
+        for t in [1.0, 1.3, 2.0, 2.9, 3.0] {
+            assert!((curve.value(0, t, 0) - t * t * t).abs() < 1e-13, "{t}");
+        }
+    }
+
+    #[test]
+    fn a_knot_has_a_piece_on_each_side() {
+        let mut curve = Curve::new(1);
+        curve.push_line(0.0, 1.0, &[0.0], &[1.0]);
+        curve.push_line(1.0, 2.0, &[5.0], &[6.0]);
+        assert_eq!(curve.value(curve.before(1.0), 1.0, 0), 1.0);
+        assert_eq!(curve.value(curve.after(1.0), 1.0, 0), 5.0);
+    }
+}

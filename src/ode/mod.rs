@@ -1,30 +1,14 @@
-//! Integrators: methods as data behind one stepper, step control, stops and events, and the continuous solution.
+//! Integrators. Each part imports only from those before it: `curve`, `stops` and `system` say what is solved,
+//! `methods` take one step, `step_control` decides where it ends, and `solution` makes a run of the steps and reads it.
 
-mod adams;
-mod adaptive;
-mod branching;
-mod collocation;
 mod curve;
-mod events;
-mod explicit;
-mod fixed;
-mod floors;
 mod methods;
-mod probe;
-mod radau;
-mod rest;
-mod solve;
-mod stepper;
+mod solution;
+mod step_control;
 pub(crate) mod stops;
 mod system;
-pub(crate) mod tableau;
-mod trajectory;
-mod trouble;
 
 pub(crate) use curve::{Curve, hermite};
-pub(crate) use methods::{METHODS, Method, Scheme, Settings};
-pub(crate) use probe::Probe;
-pub(crate) use rest::come_to_rest;
-pub(crate) use solve::Solution;
+pub(crate) use methods::{METHODS, Method, Scheme, Settings, tableau};
+pub(crate) use solution::{Probe, Trajectory, come_to_rest};
 pub(crate) use system::{Forcing, System};
-pub(crate) use trajectory::Trajectory;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::Curve;
+use super::curve::Curve;
 use super::stops::{self, Stop};
 use crate::base::Result;
 use crate::expr::Evaluator;

@@ -1,11 +1,11 @@
 //! Events: when they are due, and what they do.
 
-use super::Curve;
-use super::stepper::{Point, Rhs};
-use super::trouble::Halt;
 use crate::base::limits;
 use crate::expr::Evaluator;
 use crate::numerics::scalar::first_time;
+use crate::ode::curve::Curve;
+use crate::ode::methods::stepper::{Point, Rhs};
+use crate::ode::step_control::pacer::Halt;
 
 pub struct Events {
     jumps: Vec<Evaluator>,

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use super::{Forcing, Trajectory, stops};
+use super::trajectory::Trajectory;
 use crate::base::Result;
 use crate::expr::{Evaluator, Id, Uses};
 use crate::model::Observer;
 use crate::numerics::scalar::{first_time, maximize, parts};
+use crate::ode::stops;
+use crate::ode::system::Forcing;
 
 pub struct Probe<'a> {
     run: &'a Trajectory,
@@ -33,6 +35,13 @@ const KRONROD: [(f64, f64, f64); 4] = [
     (0.774_596_669_241_483_4, 0.268_488_089_868_333_45, 5.0 / 9.0),
     (0.960_491_268_708_020_3, 0.104_656_226_026_467_26, 0.0),
 ];
+
+impl Trajectory {
+    /// An expression without readings, to be looked at along the run.
+    pub fn probe(&self, node: Id) -> Probe<'_> {
+        Probe::new(self, node, &|slot| self.instance().values[slot])
+    }
+}
 
 impl<'a> Probe<'a> {
     /// `parameter` also gives the readings that the expression holds.
@@ -226,5 +235,21 @@ impl<'a> Probe<'a> {
             })
         };
         Ok(if last { at_end.or_else(inside).or(at_start) } else { at_start.or_else(inside).or(at_end) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::KRONROD;
+
+    #[test]
+    fn the_kronrod_rule_is_exact_to_degree_ten_and_its_gauss_rule_to_four() {
+        for power in [0, 2, 4, 6, 8, 10] {
+            let exact = 1.0 / f64::from(power + 1);
+            let kronrod: f64 = KRONROD.iter().map(|node| node.1 * node.0.powi(power)).sum();
+            let gauss: f64 = KRONROD.iter().map(|node| node.2 * node.0.powi(power)).sum();
+            assert!((kronrod - exact).abs() < 1e-15, "{power}");
+            assert_eq!((gauss - exact).abs() < 1e-15, power <= 4, "{power}");
+        }
     }
 }

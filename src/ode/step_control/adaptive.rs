@@ -1,15 +1,13 @@
 //! Choosing the step, and for `auto` the method, from the error of each step.
 
 use super::branching::Branching;
-use super::explicit::Explicit;
 use super::floors::{DEEPEST, Floors};
-use super::methods::STIFF_STAGES;
-use super::radau::Radau;
-use super::solve::{Pacer, Tally};
-use super::stepper::{Adaptive, Point, Rhs, Tolerance, all_finite, larger};
-use super::trouble::Halt;
-use super::{Scheme, tableau};
+use super::pacer::{Halt, Pacer, Tally};
 use crate::base::limits;
+use crate::ode::methods::explicit::Explicit;
+use crate::ode::methods::radau::Radau;
+use crate::ode::methods::stepper::{Adaptive, Point, Rhs, Tolerance, all_finite, larger};
+use crate::ode::methods::{STIFF_STAGES, Scheme, tableau};
 
 /// An explicit step this long, in units of the model's fastest rate, may be held back by stiffness. At tight
 /// tolerances that happens well inside the limit of stability.

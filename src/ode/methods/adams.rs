@@ -1,8 +1,8 @@
 //! Adams predictor-corrector pairs in PECE mode.
 
 use super::explicit::Explicit;
-use super::methods::AdamsPair;
 use super::stepper::{Point, Rhs, Stepper, Tolerance};
+use super::table::AdamsPair;
 use crate::numerics::vector::add_scaled;
 
 pub struct Adams {

@@ -1,11 +1,8 @@
 //! What every method is to the loops that drive it.
 
-use super::adams::Adams;
-use super::explicit::Explicit;
-use super::radau::Radau;
-use super::{Forcing, Scheme, System, tableau};
 use crate::expr::Evaluator;
 use crate::model::Dynamics;
+use crate::ode::system::{Forcing, System};
 
 /// Vectors are padded with zeros to a multiple of this, so that their loops have no remainder.
 pub const LANES: usize = 4;
@@ -143,13 +140,4 @@ pub trait Adaptive: Stepper {
 
     /// Appends the terms of the continuous solution over an accepted step.
     fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>);
-}
-
-pub fn fixed_stepper(scheme: Scheme, rhs: &Rhs<'_>) -> Box<dyn Stepper> {
-    match scheme {
-        Scheme::Auto => Box::new(Explicit::new(&tableau::DOP853, rhs)),
-        Scheme::Explicit(tableau) => Box::new(Explicit::new(tableau, rhs)),
-        Scheme::Adams(pair) => Box::new(Adams::new(pair, rhs)),
-        Scheme::Radau(stages) => Box::new(Radau::new(stages, rhs, true)),
-    }
 }

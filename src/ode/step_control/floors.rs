@@ -4,8 +4,8 @@
 //! from 0 is fed by larger ones, and following it from equally far down only costs steps: thousands of them along
 //! a chain of cities. So the floors depend on which way a state is going, and on the size of the model.
 
-use super::Settings;
-use super::stepper::Point;
+use crate::ode::methods::Settings;
+use crate::ode::methods::stepper::Point;
 
 pub const DEEPEST: f64 = 1e-200;
 

@@ -1,12 +1,13 @@
 //! A finished run.
 
-use super::solve::solve;
-use super::{Forcing, Probe, Settings, Solution, System};
+use super::solve::{Solution, solve};
 use crate::base::text::round_step;
 use crate::base::{Progress, Result};
 use crate::expr::Id;
 use crate::model::{Dynamics, Instance};
 use crate::numerics::sparse::FastestRate;
+use crate::ode::methods::Settings;
+use crate::ode::system::{Forcing, System};
 
 pub struct Trajectory {
     pub system: System,
@@ -53,11 +54,6 @@ impl Trajectory {
         let mut states = vec![0.0; self.solution.curve.width()];
         self.fill(t, &mut states);
         states
-    }
-
-    /// An expression without readings, to be looked at along the run.
-    pub fn probe(&self, node: Id) -> Probe<'_> {
-        Probe::new(self, node, &|slot| self.instance().values[slot])
     }
 
     /// The integral as one more state under the run's own method.

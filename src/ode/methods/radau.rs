@@ -2,13 +2,13 @@
 
 use nalgebra::Complex;
 
-use super::Forcing;
 use super::collocation::{Collocation, lagrange};
 use super::stepper::{Adaptive, Point, Rhs, Stepper, Tolerance, all_finite, larger};
 use crate::expr::Evaluator;
 use crate::numerics::sparse::{Factors, FastestRate, Structure};
 use crate::numerics::vector;
 use crate::numerics::wide::with_wide_vectors;
+use crate::ode::system::Forcing;
 
 /// The error estimate is of the polynomial between the nodes, and overstates even that. The end of the step is of
 /// nearly twice the order, so the estimate may pass the tolerance by this factor.

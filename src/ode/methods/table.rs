@@ -132,3 +132,31 @@ impl Settings {
         Ok(Self { method, step, rtol, atol })
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The order conditions of `y' = t^k`: the weights integrate each power below the order over [0, 1].
+    fn assert_integrates_powers(method: &Method, weights: &[f64], nodes: &[f64]) {
+        for power in 0..method.order() as i32 {
+            let sum: f64 = weights.iter().zip(nodes).map(|(weight, node)| weight * node.powi(power)).sum();
+            assert!((sum - 1.0 / f64::from(power + 1)).abs() < 1e-13, "{} at t^{power}", method.name);
+        }
+    }
+
+    #[test]
+    fn each_method_is_a_quadrature_of_its_order() {
+        for method in &METHODS {
+            match method.scheme {
+                Scheme::Explicit(tableau) => {
+                    let later = tableau.a.iter().map(|row| row.iter().sum());
+                    let nodes: Vec<f64> = [0.0].into_iter().chain(later).collect();
+                    assert_integrates_powers(method, tableau.b, &nodes);
+                }
+                Scheme::Adams(pair) => assert_integrates_powers(method, pair.corrector, &[1.0, 0.0, -1.0, -2.0]),
+                Scheme::Auto | Scheme::Radau(_) => {}
+            }
+        }
+    }
+}

@@ -1,95 +1,17 @@
 //! A syntax tree, with values for its indices, to a node of the graph.
 
-use rustc_hash::FxHashMap;
-
-use super::elements::Elements;
-use super::pattern::{Bindings, Index};
-use super::readings::{METRIC_FUNCTIONS, Readings};
-use super::{Knob, Names, Role, Slot};
-use crate::base::text::{plural, whole};
-use crate::base::{Error, Result, Span, deeper, limits};
+use super::{Lowerer, Scope};
+use crate::base::text::plural;
+use crate::base::{Error, Result, deeper};
 use crate::expr::syntax::{Expr, Key, Kind, Subscript, Word};
-use crate::expr::{Binary, Graph, Id, Unary, Uses, Var};
-use crate::scenario::Spec;
-
-/// Where an expression stands, and so what it may use.
-#[derive(Clone)]
-pub struct Scope<'a> {
-    pub place: &'static str,
-    pub allowed: Uses,
-    pub bindings: Bindings<'a>,
-}
-
-impl Scope<'_> {
-    pub fn new(place: &'static str, allowed: Uses) -> Self {
-        Self { place, allowed: allowed | Uses::PARAMETER, bindings: Vec::new() }
-    }
-
-    pub fn constant(place: &'static str) -> Self {
-        Self::new(place, Uses::NOTHING)
-    }
-
-    pub fn equations() -> Self {
-        Self::new("the model's equations", Uses::MOTION.without(Uses::COSTATE))
-    }
-
-    pub fn costates() -> Self {
-        Self::new("the costate equations", Uses::MOTION)
-    }
-
-    pub fn metric() -> Self {
-        Self::new("a number read from the whole run", Uses::READING)
-    }
-}
-
-pub struct Lowerer<'a> {
-    pub spec: &'a Spec,
-    pub names: &'a Names,
-    pub graph: Graph,
-    pub elements: Vec<Elements<'a>>,
-    /// The elements being worked out, outermost first.
-    pub trail: Vec<(usize, u64)>,
-    pub slots: Vec<Slot>,
-    pub knobs: FxHashMap<Knob, usize>,
-    pub readings: Readings,
-    work: usize,
-}
+use crate::expr::{Binary, Id, Unary, Uses, Var};
+use crate::model::Role;
+use crate::model::pattern::Index;
+use crate::model::readings::METRIC_FUNCTIONS;
 
 const OTHER_FUNCTIONS: [&str; 6] = ["if", "min", "max", "mod", "clamp", "sum"];
 
 impl<'a> Lowerer<'a> {
-    pub fn new(spec: &'a Spec, names: &'a Names) -> Self {
-        let (graph, knobs, readings) = Default::default();
-        Self {
-            spec,
-            names,
-            graph,
-            elements: Vec::new(),
-            trail: Vec::new(),
-            slots: Vec::new(),
-            knobs,
-            readings,
-            work: 0,
-        }
-    }
-
-    pub fn is_exhausted(&self) -> bool {
-        self.graph.len() > limits::OPERATIONS || self.work > 4 * limits::OPERATIONS
-    }
-
-    /// Counts a step of expansion, also one that folds away and adds no node.
-    pub fn spend(&mut self, span: &Span) -> Result<()> {
-        self.work += 1;
-        if self.is_exhausted() {
-            return Err(Error::at(
-                span,
-                format!("written out, the model passes the limit of {} operations", whole(limits::OPERATIONS)),
-            )
-            .help("use smaller sets, name a repeated sum with a definition, or multiply by a list of links"));
-        }
-        Ok(())
-    }
-
     pub fn lower(&mut self, expr: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
         self.spend(&expr.span)?;
         match &expr.kind {

@@ -1,10 +1,13 @@
 //! Marching on the grid `start + k * step`. A stop between two nodes shortens the steps on both sides of it.
 
-use super::solve::Pacer;
-use super::stepper::{Point, Rhs, Stepper, Tolerance, all_finite, fixed_stepper};
-use super::trouble::Halt;
-use super::{Scheme, hermite};
+use super::pacer::{Halt, Pacer};
 use crate::base::limits;
+use crate::ode::curve::hermite;
+use crate::ode::methods::adams::Adams;
+use crate::ode::methods::explicit::Explicit;
+use crate::ode::methods::radau::Radau;
+use crate::ode::methods::stepper::{Point, Rhs, Stepper, Tolerance, all_finite};
+use crate::ode::methods::{Scheme, tableau};
 
 /// A longer run keeps every tenth node, or every hundredth, so that its memory stays bounded.
 const MOST_PIECES: f64 = 50_000.0;
@@ -18,6 +21,15 @@ pub struct Fixed {
     node: u64,
     stride: u64,
     next_kept: u64,
+}
+
+fn fixed_stepper(scheme: Scheme, rhs: &Rhs<'_>) -> Box<dyn Stepper> {
+    match scheme {
+        Scheme::Auto => Box::new(Explicit::new(&tableau::DOP853, rhs)),
+        Scheme::Explicit(tableau) => Box::new(Explicit::new(tableau, rhs)),
+        Scheme::Adams(pair) => Box::new(Adams::new(pair, rhs)),
+        Scheme::Radau(stages) => Box::new(Radau::new(stages, rhs, true)),
+    }
 }
 
 impl Fixed {

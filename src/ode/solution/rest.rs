@@ -3,9 +3,10 @@
 use std::sync::Arc;
 
 use super::solve::solve;
-use super::{Settings, System};
 use crate::base::{Progress, Result};
 use crate::model::{Drive, Dynamics, Instance};
+use crate::ode::methods::Settings;
+use crate::ode::system::System;
 
 /// A model that needs more steps than this is circling, not settling.
 const MOST_STEPS: u64 = 5000;

@@ -1,9 +1,9 @@
 //! Switches on a state, which cannot be foreseen. A step that has crossed one is taken again up to it, since its
 //! stages may have missed a short window altogether, and its error estimate does not hold across a kink.
 
-use super::stepper::{Point, Rhs};
 use crate::expr::Evaluator;
 use crate::numerics::scalar::first_time;
+use crate::ode::methods::stepper::{Point, Rhs};
 
 /// A switch within this share of a step's end is at that end.
 const AT_END: f64 = 1e-8;

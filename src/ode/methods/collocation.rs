@@ -92,3 +92,27 @@ impl Mode {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Hairer and Wanner (1996), table IV.5.6.
+    #[test]
+    fn three_stages_have_the_published_nodes() {
+        let root = 6f64.sqrt();
+        let published = [(4.0 - root) / 10.0, (4.0 + root) / 10.0, 1.0];
+        for (node, expected) in Collocation::with(3).nodes.iter().zip(published) {
+            assert!((node - expected).abs() < 1e-15);
+        }
+    }
+
+    #[test]
+    fn the_slopes_of_a_polynomial_are_exact() {
+        let method = Collocation::with(5);
+        let values = nalgebra::DVector::from_fn(5, |j, _| method.nodes[j].powi(5));
+        for (slope, node) in (&method.slopes * values).iter().zip(&method.nodes) {
+            assert!((slope - 5.0 * node.powi(4)).abs() < 1e-12);
+        }
+    }
+}

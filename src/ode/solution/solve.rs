@@ -2,17 +2,20 @@
 
 use std::time::Instant;
 
-use super::adaptive::Controller;
 use super::events::Events;
-use super::fixed::Fixed;
-use super::floors::Floors;
-use super::stepper::{Point, Rhs, Tolerance, all_finite};
-use super::stops::Stop;
-use super::trouble::{Halt, explain_lost, explain_negative};
-use super::{Curve, Settings, System};
+use super::trouble::{explain, explain_lost, explain_negative};
 use crate::base::text::{number, plural, significant, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
+use crate::ode::curve::Curve;
+use crate::ode::methods::Settings;
+use crate::ode::methods::stepper::{Point, Rhs, Tolerance, all_finite};
+use crate::ode::step_control::adaptive::Controller;
+use crate::ode::step_control::fixed::Fixed;
+use crate::ode::step_control::floors::Floors;
+use crate::ode::step_control::pacer::{Halt, Pacer, Tally};
+use crate::ode::stops::Stop;
+use crate::ode::system::System;
 
 /// A population this little below 0, as a share of its scale, is rounding.
 const ROUNDING: f64 = 1e-13;
@@ -38,40 +41,6 @@ pub struct Solution {
     /// Set if a state became too small to follow, where that may matter.
     pub lost: Option<String>,
     pub stats: Stats,
-}
-
-/// Decides where each step ends, and takes it.
-pub trait Pacer {
-    /// Starts afresh at `from`, with a first step of at most this length.
-    fn restart(&mut self, from: &Point, at_most: f64);
-
-    /// Steps towards `limit`. It may set a population in `from` that is running out to exactly 0.
-    fn advance(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, to: &mut Point, limit: f64) -> Result<(), Halt>;
-
-    /// Appends the terms of the continuous solution up to the point just reached.
-    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>);
-
-    fn keeps_every_step(&self) -> bool {
-        true
-    }
-
-    fn keeps_this_node(&mut self) -> bool {
-        true
-    }
-
-    fn tally(self) -> Tally
-    where
-        Self: Sized,
-    {
-        Tally::default()
-    }
-}
-
-#[derive(Default)]
-pub struct Tally {
-    pub implicit_steps: u64,
-    /// The states that became too small to follow, and when.
-    pub vanished: Vec<(usize, f64)>,
 }
 
 /// Fails only for a wrong request or when cancelled; a run that breaks down returns what it had solved.
@@ -146,7 +115,7 @@ pub fn solve(
         jacobians: rhs.jacobians,
         stiff_steps: tally.implicit_steps,
     };
-    let failure = outcome.err().map(|halt| halt.explain(&rhs, settings, &from, &to));
+    let failure = outcome.err().map(|halt| explain(halt, &rhs, settings, &from, &to));
     if curve.is_empty() {
         curve.push(instance.start, instance.end, |terms| {
             terms.extend((0..rhs.size).map(|state| instance.initial.get(state).unwrap_or(&0.0)))

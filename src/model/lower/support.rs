@@ -1,33 +1,11 @@
 //! Where an expression is provably 0, so that sums, tables and flows cost as much as the links, not the pairs.
 
-use rustc_hash::FxHashMap;
-
-use super::lower::Lowerer;
-use super::pattern::{Bindings, Index};
-use super::{Names, Role};
+use super::Lowerer;
 use crate::base::{Result, deeper};
 use crate::expr::syntax::{Expr, Key, Kind};
 use crate::expr::{Binary, Unary};
-
-/// The elements of a sparse table, found from any one subscript.
-pub struct Links {
-    positions: Vec<Vec<u32>>,
-    by_subscript: Vec<FxHashMap<u32, Vec<u32>>>,
-}
-
-impl Links {
-    pub fn new(names: &Names, family: usize, elements: &[u64]) -> Self {
-        let positions: Vec<Vec<u32>> = elements.iter().map(|&element| names.positions(family, element)).collect();
-        let mut by_subscript = vec![FxHashMap::<u32, Vec<u32>>::default(); names.families[family].sets.len()];
-        for (link, place) in (0..).zip(&positions) {
-            by_subscript
-                .iter_mut()
-                .zip(place)
-                .for_each(|(lists, &position)| lists.entry(position).or_default().push(link));
-        }
-        Self { positions, by_subscript }
-    }
-}
+use crate::model::Role;
+use crate::model::pattern::{Bindings, Index};
 
 /// As one index moves, an expression equals `elsewhere` at all but these values of it.
 struct Support {

@@ -1,9 +1,9 @@
 //! Steps with any explicit Runge-Kutta tableau.
 
-use super::hermite;
 use super::stepper::{Adaptive, LANES, Point, Rhs, Stepper, Tolerance, all_finite, larger};
 use super::tableau::Tableau;
 use crate::numerics::wide::with_wide_vectors;
+use crate::ode::curve::hermite;
 
 const BLOCK: usize = 4 * LANES;
 
