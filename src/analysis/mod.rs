@@ -11,6 +11,7 @@ mod inference;
 pub(crate) mod phase_plane;
 pub(crate) mod reproduction;
 mod roots;
+pub(crate) mod slips;
 mod split;
 mod totals;
 mod verdict;

@@ -6,7 +6,7 @@ use super::{Binary, Graph, Id, Node, Unary, Uses, Var};
 use crate::base::text::rounded;
 
 /// Atoms with their powers. An atom is a variable, or any node that is not multiplied out.
-type Monomial = BTreeMap<Id, i32>;
+pub type Monomial = BTreeMap<Id, i32>;
 
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Polynomial(Vec<(Monomial, f64)>);
@@ -50,6 +50,11 @@ impl Polynomial {
             expanded.insert(id, polynomial);
         }
         expanded.remove(&root)
+    }
+
+    /// Each product of atoms, with its coefficient.
+    pub fn terms(&self) -> &[(Monomial, f64)] {
+        &self.0
     }
 
     fn plus(mut self, other: &Self, factor: f64) -> Self {
@@ -164,7 +169,7 @@ impl Polynomial {
     }
 }
 
-fn product(a: &Monomial, b: &Monomial, power_of_b: i32) -> Monomial {
+pub fn product(a: &Monomial, b: &Monomial, power_of_b: i32) -> Monomial {
     let mut product = a.clone();
     b.iter().for_each(|(&atom, power)| *product.entry(atom).or_default() += power * power_of_b);
     product.retain(|_, power| *power != 0);
@@ -175,6 +180,11 @@ fn product(a: &Monomial, b: &Monomial, power_of_b: i32) -> Monomial {
 fn order(graph: &Graph, atom: Id) -> (bool, Option<Var>, Id) {
     let var = if let Node::Var(var) = graph.node(atom) { Some(var) } else { None };
     (graph.uses(atom, Uses::MOTION), var, atom)
+}
+
+/// One term as a node.
+pub fn monomial(graph: &mut Graph, atoms: &Monomial, coefficient: f64) -> Id {
+    build(graph, atoms, coefficient, Id::ONE)
 }
 
 /// `coefficient * monomial * last`, as one fraction.

@@ -67,7 +67,7 @@ impl Graph {
         (roots.iter().enumerate().flat_map(row).collect(), exact)
     }
 
-    fn unary_rule(&mut self, op: Unary, result: Id, x: Id, dx: Id) -> Id {
+    pub(super) fn unary_rule(&mut self, op: Unary, result: Id, x: Id, dx: Id) -> Id {
         let slope = match op {
             Unary::Neg => return self.neg(dx),
             Unary::Not | Unary::Floor | Unary::Ceil => return Id::ZERO,
@@ -96,7 +96,7 @@ impl Graph {
         self.mul(dx, slope)
     }
 
-    fn binary_rule(&mut self, op: Binary, result: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {
+    pub(super) fn binary_rule(&mut self, op: Binary, result: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {
         match op {
             Binary::Add | Binary::Sub => self.binary(op, da, db),
             Binary::Mul => {

@@ -12,7 +12,7 @@ use super::{Binary, Graph, Id, Node, Unary, Uses, Var};
 #[derive(Clone, Copy, Debug)]
 pub struct Interval(pub f64, pub f64);
 
-const ANYTHING: Interval = Interval(f64::NEG_INFINITY, f64::INFINITY);
+pub const ANYTHING: Interval = Interval(f64::NEG_INFINITY, f64::INFINITY);
 
 impl Interval {
     pub fn point(x: f64) -> Self {
@@ -33,7 +33,8 @@ impl Interval {
         (self.0 == self.1 || self.0.is_nan()).then_some(self.0)
     }
 
-    fn truth(self) -> Self {
+    /// As a condition: from 0 if it may be false, up to 1 if it may be true.
+    pub fn truth(self) -> Self {
         Self(f64::from(!self.holds_zero()), f64::from(self.0 != 0.0 || self.1 != 0.0))
     }
 
@@ -95,11 +96,7 @@ impl Switches {
                 Node::Var(var) => (range_of(var), None),
                 Node::Unary(op, _) => unary(op, ranges[first]),
                 Node::Binary(op, ..) => binary(op, ranges[first], ranges[second]),
-                Node::Select(..) => match (ranges[first].truth().single(), ranges[second], ranges[third]) {
-                    (Some(0.0), _, otherwise) => (otherwise, None),
-                    (Some(_), then, _) => (then, None),
-                    (None, a, b) => (Interval::hull([a.0, a.1, b.0, b.1]), None),
-                },
+                Node::Select(..) => (select(ranges[first], ranges[second], ranges[third]), None),
             };
             if watched {
                 let Some(branch) = branch else { return false };
@@ -108,6 +105,32 @@ impl Switches {
             ranges.push(range);
         }
         true
+    }
+}
+
+impl Graph {
+    /// Bounds on an expression, given those on its variables.
+    pub fn range(&self, root: Id, range_of: impl Fn(Var) -> Interval) -> Interval {
+        let mut ranges: FxHashMap<Id, Interval> = FxHashMap::default();
+        for id in self.reachable(&[root]) {
+            let range = match self.node(id) {
+                Node::Constant(bits) => Interval::point(f64::from_bits(bits)),
+                Node::Var(var) => range_of(var),
+                Node::Unary(op, x) => unary(op, ranges[&x]).0,
+                Node::Binary(op, a, b) => binary(op, ranges[&a], ranges[&b]).0,
+                Node::Select(condition, a, b) => select(ranges[&condition], ranges[&a], ranges[&b]),
+            };
+            ranges.insert(id, range);
+        }
+        ranges[&root]
+    }
+}
+
+fn select(condition: Interval, then: Interval, otherwise: Interval) -> Interval {
+    match condition.truth().single() {
+        Some(0.0) => otherwise,
+        Some(_) => then,
+        None => Interval::hull([then.0, then.1, otherwise.0, otherwise.1]),
     }
 }
 

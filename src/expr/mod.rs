@@ -1,6 +1,7 @@
 //! Text to a syntax tree, a graph of unique nodes, its derivatives, and kernels that evaluate it.
 
 pub(crate) mod algebra;
+mod delays;
 mod derive;
 mod doubts;
 mod graph;
@@ -14,6 +15,7 @@ mod node;
 mod operator;
 pub(crate) mod parser;
 mod print;
+mod rounding;
 mod slips;
 pub(crate) mod syntax;
 mod tape;
@@ -21,6 +23,7 @@ mod tape;
 mod tests;
 mod walk;
 
+pub(crate) use delays::delay_error;
 pub(crate) use derive::Entry;
 pub(crate) use doubts::doubts;
 pub(crate) use graph::Graph;

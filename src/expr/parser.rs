@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::delays::delay_error;
 use super::lexer::{Token, tokenize};
 pub(crate) use super::lexer::{is_word_character, starts_with_date};
 use super::syntax::{Expr, Key, Kind, Statement, Subscript, Word};
@@ -193,6 +194,10 @@ impl<'a> Parser<'a> {
                 let raw = &self.text.value[tokens[0].1.start..tokens[tokens.len() - 1].1.end];
                 if loose || tokens.len() == 1 {
                     return Ok(label(raw));
+                }
+                if self.looks_back(first) {
+                    let opening = (1..first).rfind(|&at| self.tokens[at].0 == Token::OpenSquare).unwrap_or(1);
+                    return Err(delay_error(&self.since(first), self.spelling(opening - 1)));
                 }
                 Err(Error::at(&self.since(first), "a subscript is an index or a label, with no arithmetic")
                     .help(format!("if this is a label, quote it: ['{raw}']")))

@@ -1,10 +1,17 @@
 //! What the parser says where it meets something else than it wanted.
 
+use super::Binary;
+use super::delays::delay_error;
 use super::lexer::{Token, starts_with_date};
 use super::parser::Parser;
 use crate::base::Error;
 
 impl<'a> Parser<'a> {
+    /// Whether the tokens from `at` on start as `t - tau` does.
+    pub fn looks_back(&self, at: usize) -> bool {
+        self.spelling(at) == "t" && self.tokens[at + 1].0 == Token::Operator(Binary::Sub)
+    }
+
     /// Says what was wanted here and, for the usual slips, shows the right spelling.
     pub fn unexpected(&self, wanted: &str) -> Error {
         let found = self.spelling(self.at);
@@ -27,6 +34,10 @@ impl<'a> Parser<'a> {
                 "a number has no marks between its thousands",
                 format!("write its digits together, as in `{}`", format!("{before}{found}").replace('.', "")),
             ),
+            (Token::Open, Some((Token::CloseSquare, _))) if self.looks_back(self.at + 1) => {
+                let opening = (1..self.at).rfind(|&at| self.tokens[at].0 == Token::OpenSquare).unwrap_or(1);
+                delay_error(&self.span(), self.since(opening - 1).text())
+            }
             (Token::Word | Token::Number(_) | Token::Open, Some((_, before)))
                 if after_value && wanted.contains("operator") =>
             {

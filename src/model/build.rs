@@ -6,16 +6,20 @@ use rustc_hash::FxHashMap;
 
 use super::elements::Elements;
 use super::lower::{Lowerer, Scope};
-use super::pattern::Pattern;
+use super::pattern::{Pattern, combinations};
 use super::rulebook::{RuleBook, rule_book};
 use super::rules::{Rule, Rules};
 use super::*;
 use crate::base::error::Faults;
 use crate::base::limits::STATES;
+use crate::base::text::whole;
 use crate::base::{Error, Result};
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 use crate::expr::{Binary, Uses};
 use crate::scenario::{self, Entry, Layer, Moment, Override, Points, Target};
+
+/// Each condition is watched at every step, and again whenever another fires.
+const MOST_CONDITIONS: usize = 10_000;
 
 pub struct Builder<'a> {
     pub lowerer: Lowerer<'a>,
@@ -40,7 +44,7 @@ impl Model {
         let mut states = builder.states();
         let controls = builder.controls();
         let events: Vec<Event> =
-            spec.events.iter().filter_map(|event| builder.keep(|b| b.event(event, start))).collect();
+            spec.events.iter().filter_map(|event| builder.keep(|b| b.events(event, start))).flatten().collect();
         let flows = builder.equations(&mut states, &events);
         builder.mark(&spec.infected, |state| states[state].infected = true);
         builder.mark(&spec.signed, |state| states[state].signed = true);
@@ -49,6 +53,7 @@ impl Model {
             .disease_free
             .as_ref()
             .map(|given| builder.state_values(given, &Scope::constant("the disease-free state")));
+        let period = spec.period.as_ref().and_then(|period| builder.keep(|b| b.constant(period, "a period")));
         builder.check_infected(&states, new_infections.as_deref());
         let Builder { lowerer, faults, .. } = &mut builder;
         let objective =
@@ -83,6 +88,7 @@ impl Model {
             events,
             new_infections,
             disease_free,
+            period,
             objective,
             written_costates,
             use_costates: use_costates.map_or(spec.use_costates, |change| change.value.constant() == Some(1.0)),
@@ -218,13 +224,15 @@ impl<'a> Builder<'a> {
         controls
     }
 
-    /// The value that these rules give to each state that they cover, with the key that gives it.
+    /// The value that these rules give to each state that they cover, with the key that gives it. An index that the
+    /// scope binds covers only that label.
     pub fn by_state(&mut self, rules: Vec<Rule<'a>>, scope: &Scope<'a>) -> Vec<(usize, Id, Span)> {
         let (names, mut book) = (self.lowerer.names, std::collections::BTreeMap::<usize, Rules<'a>>::new());
         rules.into_iter().for_each(|rule| book.entry(rule.pattern.family).or_default().add(names, rule));
         let mut values = Vec::new();
         for (family, rules) in book {
-            for element in 0..names.size(family) {
+            let covered = rules.all.iter().flat_map(|rule| rule.pattern.elements_given(names, &scope.bindings));
+            for element in covered.collect::<std::collections::BTreeSet<u64>>() {
                 let Some(Some((rule, _))) = self.keep(|_| rules.winner(names, element)) else { continue };
                 let value = self.keep(|b| b.lowerer.ruled(&rules, element, scope.clone(), None)).flatten();
                 values.push((
@@ -246,21 +254,36 @@ impl<'a> Builder<'a> {
         self.by_state(rules, scope).into_iter().map(|(state, value, _)| (state, value)).collect()
     }
 
-    fn event(&mut self, event: &'a scenario::Event, start: Id) -> Result<Event> {
-        let set = self.state_values(&event.set, &Scope::equations());
-        let trigger = match &event.trigger {
-            scenario::Trigger::At(times) => {
-                Trigger::At(times.iter().map(|time| self.moment(time, start)).collect::<Result<_>>()?)
-            }
-            scenario::Trigger::Every(period) => Trigger::Every(self.constant(period, "a period")?),
-            scenario::Trigger::When(condition) => {
-                let (lowered, open) =
-                    (self.lowerer.lower(condition, &mut Scope::equations()), self.lowerer.open_indices(condition));
-                let help = "a condition is one test for the whole model: use a sum, or write an event for each label";
-                Trigger::When(lowered.map_err(|error| if open.is_empty() { error } else { error.help(help) })?)
-            }
+    /// A condition with open indices, such as `I[i] > 50`, makes an event for each of their values.
+    fn events(&mut self, event: &'a scenario::Event, start: Id) -> Result<Vec<Event>> {
+        let (names, span) = (self.lowerer.names, &event.span);
+        let indices = match &event.trigger {
+            scenario::Trigger::When(condition) => self.lowerer.open_indices(condition),
+            _ => Vec::new(),
         };
-        Ok(Event { trigger, set, span: event.span.clone() })
+        let mut events = Vec::new();
+        for values in combinations(indices.iter().map(|index| names.sets[index.set].labels.len() as u32).collect()) {
+            self.lowerer.spend(span)?;
+            if events.len() == MOST_CONDITIONS {
+                let message = format!("this stands for more than the limit of {} conditions", whole(MOST_CONDITIONS));
+                return Err(Error::at(span, message).help("use smaller sets, or test a sum"));
+            }
+            let mut scope = Scope { bindings: indices.iter().copied().zip(values).collect(), ..Scope::equations() };
+            let set = self.state_values(&event.set, &scope);
+            let trigger = match &event.trigger {
+                scenario::Trigger::At(times) => {
+                    Trigger::At(times.iter().map(|time| self.moment(time, start)).collect::<Result<_>>()?)
+                }
+                scenario::Trigger::Every(period) => Trigger::Every(self.constant(period, "a period")?),
+                scenario::Trigger::When(condition) => Trigger::When(self.lowerer.lower(condition, &mut scope)?),
+            };
+            events.push(Event { trigger, set, span: span.clone() });
+            // A fault would only repeat for each label.
+            if !self.faults.is_empty() {
+                break;
+            }
+        }
+        Ok(events)
     }
 
     fn mark(&mut self, keys: &'a [Key], mut mark: impl FnMut(usize)) {

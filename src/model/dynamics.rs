@@ -2,8 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::switching::{branches, pulse_centres, with_margin};
-use super::{Drive, Model, Trigger};
+use super::switching::{branches, pulse_centres, with_instants, with_margin};
+use super::{Drive, Event, Model, Trigger};
 use crate::expr::interval::Switches;
 use crate::expr::{Graph, Id, Kernel, Uses, Var};
 
@@ -26,6 +26,13 @@ pub struct Dynamics {
     /// For each event that has a condition: its truth, its margin and its phase.
     pub conditions: Vec<Option<Kernel>>,
     jacobian: OnceLock<Jacobian>,
+    rounding: OnceLock<Kernel>,
+}
+
+/// What an event sets its states to, and its condition if it has one.
+pub struct Jump {
+    pub values: Vec<Id>,
+    pub condition: Option<Id>,
 }
 
 pub struct Jacobian {
@@ -40,6 +47,18 @@ impl Model {
     pub fn dynamics(&self, drive: Drive) -> &Arc<Dynamics> {
         self.compiled.dynamics[drive as usize].get_or_init(|| Arc::new(Dynamics::new(self, drive, &[])))
     }
+
+    /// Copies the events into `graph`, with the controls decided.
+    pub fn jumps(&self, graph: &mut Graph, drive: Drive) -> Vec<Jump> {
+        let jump = |event: &Event| {
+            let values: Vec<Id> = event.set.iter().map(|set| set.1).collect();
+            let values = self.driven(graph, &values, drive);
+            let Trigger::When(condition) = event.trigger else { return Jump { values, condition: None } };
+            let condition = self.driven(graph, &[condition], drive)[0];
+            Jump { values, condition: Some(with_instants(graph, condition)) }
+        };
+        self.events.iter().map(jump).collect()
+    }
 }
 
 impl Dynamics {
@@ -47,17 +66,16 @@ impl Dynamics {
     pub fn new(model: &Model, drive: Drive, integrands: &[Id]) -> Self {
         let mut graph = Graph::default();
         let rates = model.driven(&mut graph, &[&model.rates()[..], integrands].concat(), drive);
-        let (mut watched, mut jumps, mut conditions) = (rates.clone(), Vec::new(), Vec::new());
-        for event in &model.events {
-            let values = model.driven(&mut graph, &event.set.iter().map(|set| set.1).collect::<Vec<_>>(), drive);
-            jumps.push(Kernel::new(&graph, &values));
-            let condition = if let Trigger::When(condition) = event.trigger { Some(condition) } else { None };
-            conditions.push(condition.map(|condition| {
-                let condition = model.driven(&mut graph, &[condition], drive)[0];
-                watched.push(condition);
-                with_margin(&mut graph, condition)
-            }));
-        }
+        let jumps = model.jumps(&mut graph, drive);
+        Self::of(model, graph, rates, &jumps)
+    }
+
+    /// Other rates for the model's states, with a jump for each of its events.
+    pub fn of(model: &Model, mut graph: Graph, rates: Vec<Id>, events: &[Jump]) -> Self {
+        let mut watched = rates.clone();
+        watched.extend(events.iter().filter_map(|event| event.condition));
+        let jumps = events.iter().map(|event| Kernel::new(&graph, &event.values)).collect();
+        let conditions = events.iter().map(|event| Some(with_margin(&mut graph, event.condition?))).collect();
         let count = model.spec.inputs.len() as u32;
         Self {
             pulses: pulse_centres(&mut graph, &watched),
@@ -71,6 +89,7 @@ impl Dynamics {
             jumps,
             conditions,
             jacobian: OnceLock::new(),
+            rounding: OnceLock::new(),
         }
     }
 
@@ -99,7 +118,17 @@ impl Dynamics {
                 jumps: Vec::new(),
                 conditions: Vec::new(),
                 jacobian: OnceLock::new(),
+                rounding: OnceLock::new(),
             }
+        })
+    }
+
+    /// A bound on the rounding noise in each rate.
+    pub fn rounding(&self) -> &Kernel {
+        self.rounding.get_or_init(|| {
+            let mut graph = self.graph.clone();
+            let bounds = graph.rounding(&self.rates);
+            Kernel::new(&graph, &bounds)
         })
     }
 

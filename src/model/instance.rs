@@ -108,6 +108,12 @@ impl Instance {
             .help("give it a finite initial value"));
         }
         let mut instance = Self { model, values, start, end, initial, inputs: Vec::new(), agenda: Vec::new() };
+        if let Some((period, written)) = instance.model.period.zip(instance.model.spec.period.as_ref())
+            && !(instance.first_value(period) > 0.0 && instance.first_value(period).is_finite())
+        {
+            return Err(Error::at(&written.span, "`period` must be a finite number above 0")
+                .help("give the time after which the forcing repeats, as in `period = 365`"));
+        }
         instance.inputs = instance.read_inputs(&mut numbers)?;
         instance.agenda = instance.read_agenda(&mut numbers)?;
         Ok(instance)
@@ -176,13 +182,17 @@ impl Instance {
             if times.iter().any(|time| time.is_nan()) {
                 return Err(Error::at(&event.span, "the time of this event is not a number"));
             }
-            // Rounded, so that three periods of 0.1 fall on the 0.3 that a user would ask about.
-            let due = times.into_iter().map(|time| if time == self.start { time } else { rounded(time, 15) });
-            let last = rounded(self.end, 15).min(self.end);
-            agenda.extend(due.filter(|&time| self.start <= time && time < last).map(|time| (time, position)));
+            agenda.extend(times.into_iter().filter_map(|time| self.due_at(time)).map(|time| (time, position)));
         }
         agenda.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(agenda)
+    }
+
+    /// When an event set for this time happens, if it does. It is rounded, so that three periods of 0.1 fall on the
+    /// 0.3 that a user would ask about.
+    pub fn due_at(&self, time: f64) -> Option<f64> {
+        let due = if time == self.start { time } else { rounded(time, 15) };
+        (self.start <= due && due < rounded(self.end, 15).min(self.end)).then_some(due)
     }
 
     /// Whether two instances of one scenario hold the same numbers, however their overrides were written.

@@ -26,7 +26,7 @@ use rustc_hash::FxHashMap;
 
 pub(crate) use self::catalog::Catalog;
 pub(crate) use self::drive::Drive;
-pub(crate) use self::dynamics::Dynamics;
+pub(crate) use self::dynamics::{Dynamics, Jump};
 pub(crate) use self::instance::Instance;
 pub(crate) use self::names::{Family, Names, Role};
 pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
@@ -54,6 +54,8 @@ pub struct Model {
     pub events: Vec<Event>,
     pub new_infections: Option<Vec<(usize, Id)>>,
     pub disease_free: Option<Vec<(usize, Id)>>,
+    /// The time after which the forcing repeats, where the file states it.
+    pub period: Option<Id>,
     pub objective: Option<Objective>,
     /// The costate equations that the file gives, by state.
     pub written_costates: Vec<(usize, Id, Span)>,

@@ -117,6 +117,29 @@ impl<'a> Pattern<'a> {
     pub fn elements(&self, names: &Names) -> impl Iterator<Item = u64> {
         self.combinations(names).map(move |values| self.element(names, &values))
     }
+
+    /// The elements that are left when the indices named in `bound` keep their labels.
+    pub fn elements_given(&self, names: &Names, bound: &Bindings<'_>) -> Vec<u64> {
+        let choices = |index: &Index<'_>| {
+            let set = &names.sets[index.set];
+            match bound.iter().find(|(outer, _)| (outer.name, outer.repeat) == (index.name, index.repeat)) {
+                Some(&(outer, at)) => {
+                    let label = &names.sets[outer.set].labels[at as usize];
+                    set.positions.get(label).copied().into_iter().collect()
+                }
+                None => (0..set.labels.len() as u32).collect(),
+            }
+        };
+        let choices: Vec<Vec<u32>> = self.indices.iter().map(choices).collect();
+        if choices.iter().any(Vec::is_empty) {
+            return Vec::new();
+        }
+        let element = |picks: Vec<u32>| {
+            let values: Vec<u32> = choices.iter().zip(picks).map(|(choice, pick)| choice[pick as usize]).collect();
+            self.element(names, &values)
+        };
+        combinations(choices.iter().map(|choice| choice.len() as u32).collect()).map(element).collect()
+    }
 }
 
 pub fn combinations(sizes: Vec<u32>) -> impl Iterator<Item = Vec<u32>> {

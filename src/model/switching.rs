@@ -11,6 +11,26 @@ pub fn with_margin(graph: &mut Graph, condition: Id) -> Kernel {
     Kernel::new(graph, &outputs)
 }
 
+/// The condition with each equality on time, such as `t == 2`, made to hold within the rounding of `t`. Its two edges
+/// then merge into one stop, and it is true there even if no number makes its sides exactly equal.
+pub fn with_instants(graph: &mut Graph, condition: Id) -> Id {
+    let widen = |graph: &mut Graph, id: Id| {
+        let Node::Binary(Binary::Equal, a, b) = graph.node(id) else { return None };
+        if graph.kinds(id).without(Uses::PARAMETER) != Uses::TIME {
+            return None;
+        }
+        let gap = graph.sub(a, b);
+        let slope = Some(graph.derivative(gap, Var::Time)).filter(|&slope| slope != Id::ZERO)?;
+        let time = graph.var(Var::Time);
+        let last_places = graph.constant(4.0 * f64::EPSILON);
+        let blur = graph.mul(last_places, time);
+        let reach = graph.mul(blur, slope);
+        let [gap, reach] = [gap, reach].map(|side| graph.unary(Unary::Abs, side));
+        Some(graph.binary(Binary::LessEq, gap, reach))
+    };
+    graph.rewrite(&[condition], widen)[0]
+}
+
 /// Moves by at least a radian whenever something periodic in the expression does. The weights differ so that two
 /// phases cannot cancel.
 pub fn phase(graph: &mut Graph, root: Id) -> Id {

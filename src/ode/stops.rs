@@ -18,6 +18,13 @@ pub struct Stop {
     pub after: f64,
 }
 
+impl Stop {
+    /// The time at which a condition that holds only at this stop is true.
+    pub fn instant(&self) -> f64 {
+        self.before.midpoint(self.after)
+    }
+}
+
 /// The stops from the start to the end, both included. `marked` are times known to be stops.
 pub fn find(
     instance: &Instance,

@@ -90,7 +90,7 @@ impl Spec {
         };
         let time = table("time", "end = 100")?.fields("[time]", &["start", "end", "unit", "date"])?;
         let states = table("states", "S = 0.99")?;
-        let model_keys = ["equations", "infected", "signed", "new_infections", "disease_free"];
+        let model_keys = ["equations", "infected", "signed", "new_infections", "disease_free", "period"];
         let model = table("model", "equations = \"S -> I : beta * S * I\"")?.fields("[model]", &model_keys)?;
         if states.pairs()?.is_empty() {
             return Err(Error::at(&states.span, "there are no states")
@@ -195,6 +195,7 @@ impl<'a> Reader<'a> {
             signed: self.listed(model.get("signed"), key),
             new_infections: model.get("new_infections").map(|table| self.entries(Some(table))),
             disease_free: model.get("disease_free").map(|table| self.entries(Some(table))),
+            period: self.optional(model.get("period"), Item::expression),
             events: self.listed(top.get("events"), |item| self.event(item)),
             objective: self.optional(top.get("objective"), |item| self.objective(item)),
             costates,

@@ -36,6 +36,7 @@ pub struct Spec {
     pub signed: Vec<Key>,
     pub new_infections: Option<Vec<Entry>>,
     pub disease_free: Option<Vec<Entry>>,
+    pub period: Option<Expr>,
     pub events: Vec<Event>,
     pub objective: Option<Objective>,
     pub costates: Vec<Statement>,

@@ -1,11 +1,13 @@
 //! What is allowed, but is seldom meant.
 
 use super::Study;
+use super::idle_events::idle_events;
+use crate::analysis::slips::slips;
 use crate::base::Diagnostic;
 use crate::base::text::{number, significant};
 use crate::expr::syntax::Subscript;
 use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
-use crate::model::{Along, Instance, Model, Names, Reading, Trigger};
+use crate::model::{Along, Drive, Instance, Model, Names, Reading};
 use crate::ode::Trajectory;
 use crate::scenario::{Override, Points, Target};
 
@@ -77,7 +79,7 @@ fn index_for_label(names: &Names, change: &Override) -> Option<Diagnostic> {
 }
 
 /// What is odd about a model with these numbers.
-pub fn cautions(instance: &Instance) -> Vec<String> {
+pub fn cautions(instance: &Instance) -> Vec<Diagnostic> {
     let model = &instance.model;
     let pinned_outside = model.controls.iter().take(100).find_map(|control| {
         let [value, min, max] = [control.pinned?, control.min, control.max].map(|node| instance.first_value(node));
@@ -105,37 +107,33 @@ pub fn cautions(instance: &Instance) -> Vec<String> {
             )
         })
     });
-    pinned_outside
-        .into_iter()
-        .chain(far_inputs)
-        .chain(model.cached(0, || FleetingEquality::of(model)).0.clone())
-        .collect()
+    let fleeting = model.cached(0, || FleetingEquality::of(model)).0.clone();
+    let unplaced = pinned_outside.into_iter().chain(far_inputs).chain(fleeting).map(Diagnostic::new);
+    slips(instance).into_iter().chain(idle_events(instance)).chain(unplaced).collect()
 }
 
 /// A condition with `==` on something that moves continuously holds for an instant, which no solver lands on.
+/// An event on time alone is the exception, and its condition has been rewritten by now.
 struct FleetingEquality(Option<String>);
 
 impl FleetingEquality {
     fn of(model: &Model) -> Self {
-        let events = model
-            .events
-            .iter()
-            .filter_map(|event| if let Trigger::When(condition) = event.trigger { Some(condition) } else { None });
+        let mut graph = Graph::default();
         let metrics = model.readings.iter().filter_map(|reading| {
             if let Reading::Along(Along::First | Along::Last, condition) = *reading { Some(condition) } else { None }
         });
-        let is_fleeting = |&id: &Id| {
-            let Node::Binary(Binary::Equal, a, b) = model.graph.node(id) else { return false };
-            let mut graph = Graph::default();
-            let sides = graph.import(&model.graph, &[a, b], Graph::var);
+        let mut conditions = graph.import(&model.graph, &metrics.collect::<Vec<_>>(), Graph::var);
+        conditions.extend(model.jumps(&mut graph, Drive::Plain).iter().filter_map(|jump| jump.condition));
+        let nodes = graph.reachable(&conditions);
+        let is_fleeting = |id: Id| {
+            let Node::Binary(Binary::Equal, a, b) = graph.node(id) else { return false };
             let moves = |var: Var| {
                 var == Var::Time
                     || (b != Id::ZERO && var.state().is_some_and(|state| model.states[state].rate != Id::ZERO))
             };
-            !graph.jacobian(&sides, Uses::TIME | Uses::STATE, |var| moves(var).then_some(0)).is_empty()
+            !graph.jacobian(&[a, b], Uses::TIME | Uses::STATE, |var| moves(var).then_some(0)).is_empty()
         };
-        let fleeting =
-            model.graph.reachable(&events.chain(metrics).collect::<Vec<_>>()).into_iter().any(|id| is_fleeting(&id));
+        let fleeting = nodes.into_iter().any(is_fleeting);
         Self(fleeting.then(|| {
             "a condition uses `==` on something that moves continuously, so it may never be seen to \
              hold; write `>=` or `<=`, or give the event a time with `at` or `every`"

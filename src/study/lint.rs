@@ -33,7 +33,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
-    warnings.extend(doubts(study).into_iter().chain(cautions(&instance).into_iter().map(Diagnostic::new)));
+    warnings.extend(doubts(study).into_iter().chain(cautions(&instance)));
     let families = instance.model.names.families.iter().enumerate();
     for (_, unused) in families
         .filter(|(family, entry)| matches!(entry.role, Role::Parameter | Role::Control) && !used.contains(family))
@@ -49,6 +49,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
 
 fn used_families(model: &Model) -> FxHashSet<usize> {
     let mut roots: Vec<Id> = vec![model.start, model.end];
+    roots.extend(model.period);
     roots.extend(
         model
             .states

@@ -2,6 +2,7 @@
 
 mod calendar;
 mod cautions;
+mod idle_events;
 pub(crate) mod lint;
 mod outcome;
 mod rows;

@@ -84,7 +84,8 @@ impl Run {
         let run = outcome.solved.trajectory();
         let mut warnings: Vec<String> = doubts(study).iter().map(Diagnostic::in_brief).collect();
         warnings.extend(run.solution.negatives.clone());
-        warnings.extend(run.solution.lost.clone().into_iter().chain(faint_wave(run)).chain(cautions(&instance)));
+        warnings.extend(run.solution.lost.clone().into_iter().chain(faint_wave(run)));
+        warnings.extend(cautions(&instance).iter().map(Diagnostic::in_brief));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());

@@ -4,12 +4,21 @@ use super::{Lowerer, Scope};
 use crate::base::text::plural;
 use crate::base::{Error, Result, deeper};
 use crate::expr::syntax::{Expr, Key, Kind, Subscript, Word};
-use crate::expr::{Binary, Id, Unary, Uses, Var};
+use crate::expr::{Binary, Id, Unary, Uses, Var, delay_error};
 use crate::model::Role;
 use crate::model::pattern::Index;
 use crate::model::readings::METRIC_FUNCTIONS;
 
 const OTHER_FUNCTIONS: [&str; 6] = ["if", "min", "max", "mod", "clamp", "sum"];
+/// What other programs call a past value.
+const DELAY_FUNCTIONS: [&str; 9] =
+    ["delay", "delay1", "delay3", "delayed", "lag", "lagged", "lagvalue", "past", "history"];
+
+fn mentions_time(expr: &Expr) -> bool {
+    let mut found = false;
+    expr.walk(&mut |part| found |= matches!(&part.kind, Kind::Name(key) if key.name.text == "t"));
+    found
+}
 
 impl<'a> Lowerer<'a> {
     pub fn lower(&mut self, expr: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
@@ -213,6 +222,9 @@ impl<'a> Lowerer<'a> {
     pub fn unknown_function(&self, name: &Word, arguments: &[Expr]) -> Error {
         let word = name.text.as_str();
         let Some(family) = self.names.find(word) else {
+            if DELAY_FUNCTIONS.contains(&word.to_lowercase().as_str()) {
+                return delay_error(&name.span, arguments.first().map_or("x", |first| first.span.text()));
+            }
             let known =
                 Unary::FUNCTIONS.iter().map(|f| f.0).chain(OTHER_FUNCTIONS).chain(METRIC_FUNCTIONS.iter().map(|f| f.0));
             let error = Error::at(&name.span, format!("unknown function `{word}`"));
@@ -227,15 +239,23 @@ impl<'a> Lowerer<'a> {
             return error.suggest(word, known, help);
         };
         let inside = arguments.iter().map(|argument| argument.span.text()).collect::<Vec<_>>().join(", ");
+        let role = self.names.families[family].role;
+        let moves = matches!(role, Role::State | Role::Definition | Role::Control | Role::Input);
+        if moves && inside != "t" && arguments.iter().any(mentions_time) {
+            return delay_error(&name.span, word);
+        }
         let help = match inside.as_str() {
             "t" => format!("write `{word}` without `(t)`"),
             _ if !self.names.families[family].sets.is_empty() => {
                 format!("subscripts go in square brackets: `{word}[{inside}]`")
             }
+            _ if role == Role::State && matches!(arguments, [only] if only.constant().is_some()) => format!(
+                "delays and past values are not supported in equations: make the starting value a parameter, \
+                 or in a metric write `at({word}, {inside})`"
+            ),
             _ => format!("a product needs `*`: write `{word} * ({inside})`"),
         };
-        Error::at(&name.span, format!("`{word}` is {}, not a function", self.names.families[family].role.noun()))
-            .help(help)
+        Error::at(&name.span, format!("`{word}` is {}, not a function", role.noun())).help(help)
     }
 }
 

@@ -29,16 +29,15 @@ struct Condition {
 
 impl Events {
     pub fn new(rhs: &Rhs<'_>) -> Self {
-        let values = &rhs.system.instance.values;
         let condition =
             |evaluator: Evaluator| Condition { evaluator, holds: None, last_fired: f64::NEG_INFINITY, hurried: 0 };
         Self {
-            jumps: rhs.dynamics.jumps.iter().map(|kernel| kernel.bind(values)).collect(),
+            jumps: rhs.dynamics.jumps.iter().map(|kernel| kernel.bind_with(rhs.parameter)).collect(),
             conditions: rhs
                 .dynamics
                 .conditions
                 .iter()
-                .map(|kernel| kernel.as_ref().map(|kernel| condition(kernel.bind(values))))
+                .map(|kernel| kernel.as_ref().map(|kernel| condition(kernel.bind_with(rhs.parameter))))
                 .collect(),
             done: 0,
             fired: 0,
@@ -80,7 +79,14 @@ impl Events {
     }
 
     /// Runs, in the file's order, the events on the agenda up to `due_by` and those whose conditions have turned true.
-    pub fn fire(&mut self, rhs: &mut Rhs<'_>, point: &mut Point, due_by: f64) -> Result<(), Halt> {
+    /// A condition that holds only at the `instant` of a stop has turned true too.
+    pub fn fire(
+        &mut self,
+        rhs: &mut Rhs<'_>,
+        point: &mut Point,
+        due_by: f64,
+        mut instant: Option<f64>,
+    ) -> Result<(), Halt> {
         let instance = &rhs.system.instance;
         let count = instance.agenda[self.done..].partition_point(|due| due.0 <= due_by);
         let mut timed = &instance.agenda[self.done..self.done + count];
@@ -93,7 +99,8 @@ impl Events {
             let before = self.fired;
             // An event is due once its condition has turned, even if an earlier one at the same instant turns it back.
             let mut has_turned = |condition: &mut Condition| {
-                condition.holds == Some(false) && condition.is_true(rhs, rhs.inside(point.t), &point.y)
+                let mut times = [rhs.inside(point.t)].into_iter().chain(instant);
+                condition.holds == Some(false) && times.any(|t| condition.is_true(rhs, t, &point.y))
             };
             let turned: Vec<bool> =
                 self.conditions.iter_mut().map(|condition| condition.as_mut().is_some_and(&mut has_turned)).collect();
@@ -134,6 +141,7 @@ impl Events {
                 return Ok(());
             }
             timed = &[];
+            instant = None;
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use super::events::Events;
-use super::trouble::{explain, explain_lost, explain_negative};
+use super::trouble::{explain, explain_lost, explain_negative, has_stalled};
 use crate::base::text::{number, plural, significant, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
@@ -97,7 +97,12 @@ pub fn solve(
     // keep.
     let floor = 1e-16 * largest;
     let has_tiny_state = || run.from.y.iter().any(|&y| y != 0.0 && y.abs() < 1e7 * floor);
-    if matches!(outcome, Err(Halt::Crawling)) && settings.atol.is_none() && has_tiny_state() {
+    let outcome = match outcome {
+        Err(Halt::Singular) if has_stalled(&run.rhs, &run.from, &run.to, floor) => Err(Halt::Stalled),
+        other => other,
+    };
+    let is_stuck = matches!(outcome, Err(Halt::Crawling | Halt::Stalled | Halt::OutOfRoom));
+    if is_stuck && settings.step.is_none() && settings.atol.is_none() && has_tiny_state() {
         let blunter = solve(system, dynamics, parameter, &Settings { atol: Some(floor), ..*settings }, progress)?;
         if blunter.failure.is_none() {
             let lost = format!(
@@ -115,7 +120,7 @@ pub fn solve(
         jacobians: rhs.jacobians,
         stiff_steps: tally.implicit_steps,
     };
-    let failure = outcome.err().map(|halt| explain(halt, &rhs, settings, &from, &to));
+    let failure = outcome.err().map(|halt| explain(halt, &mut rhs, settings, &from, &to));
     if curve.is_empty() {
         curve.push(instance.start, instance.end, |terms| {
             terms.extend((0..rhs.size).map(|state| instance.initial.get(state).unwrap_or(&0.0)))
@@ -171,7 +176,8 @@ impl Run<'_> {
         let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048).next_power_of_two();
         for pair in stops.windows(2) {
             self.rhs.window = (pair[0].after, pair[1].before);
-            let mut outcome = self.set_out(&mut pacer, pair[1].time.next_down().min(pair[0].after.max(pair[0].time)));
+            let due_by = pair[1].time.next_down().min(pair[0].after.max(pair[0].time));
+            let mut outcome = self.set_out(&mut pacer, due_by, Some(pair[0].instant()));
             while outcome.is_ok() && self.from.t < pair[1].time {
                 outcome = self.step(&mut pacer, pair[1].time);
                 if self.steps & (between_reports - 1) == 0 {
@@ -188,8 +194,8 @@ impl Run<'_> {
         Ok((Ok(()), pacer.tally()))
     }
 
-    fn set_out(&mut self, pacer: &mut impl Pacer, due_by: f64) -> Result<(), Halt> {
-        self.events.fire(&mut self.rhs, &mut self.from, due_by)?;
+    fn set_out(&mut self, pacer: &mut impl Pacer, due_by: f64, instant: Option<f64>) -> Result<(), Halt> {
+        self.events.fire(&mut self.rhs, &mut self.from, due_by, instant)?;
         self.rhs.eval(self.from.t, &self.from.y, &mut self.from.f);
         self.kept.clone_from(&self.from);
         pacer.restart(&self.from, self.events.latest_gap / 4.0);
@@ -224,7 +230,7 @@ impl Run<'_> {
         }
         match turn {
             // At a stop, the event takes its turn among those that are due there.
-            Some(turn) if turn < limit => return self.set_out(pacer, f64::NEG_INFINITY),
+            Some(turn) if turn < limit => return self.set_out(pacer, f64::NEG_INFINITY, None),
             None if pacer.keeps_this_node() || self.from.t >= limit => self.catch_up(pacer),
             _ => {}
         }

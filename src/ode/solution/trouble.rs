@@ -6,21 +6,60 @@ use crate::expr::{Graph, Var};
 use crate::numerics::scalar::bisect;
 use crate::ode::curve::Curve;
 use crate::ode::methods::Settings;
-use crate::ode::methods::stepper::{Point, Rhs};
+use crate::ode::methods::stepper::{Point, Rhs, all_finite};
 use crate::ode::step_control::pacer::Halt;
 
+/// A state that would change by this many times its size over the run, at its present rate, is running away.
+const RUNAWAY: f64 = 1e8;
+/// A state this large is about to overflow.
+const HUGE: f64 = 1e290;
+/// Only this many of the largest runaway states are searched for the cause.
+const SUSPECTS: usize = 16;
+
+/// Whether the step shrank to nothing although every rate is ordinary. States under `floor` count as that large.
+pub fn has_stalled(rhs: &Rhs<'_>, last: &Point, tried: &Point, floor: f64) -> bool {
+    let span = rhs.system.instance.span();
+    let is_ordinary = |(y, f): (&f64, &f64)| f.abs() * span <= RUNAWAY * y.abs().max(floor) && y.abs() < HUGE;
+    all_finite(&tried.y) && all_finite(&tried.f) && last.y.iter().zip(&last.f).all(is_ordinary)
+}
+
+/// The state that blows up. Of several, it is the largest that drives itself or the others, and not one that they
+/// only drag along.
+fn runaway(rhs: &mut Rhs<'_>, last: &Point) -> Option<usize> {
+    let system = rhs.system;
+    let instance = &system.instance;
+    let has_grown = |state: usize| {
+        let first = instance.initial.get(state).filter(|&&first| first != 0.0);
+        last.y[state].abs() > 2.0 * first.map_or(1.0, |first| first.abs())
+    };
+    let is_fast = |state: usize| last.f[state] / last.y[state] * instance.span() > RUNAWAY;
+    let mut suspects: Vec<usize> =
+        (0..rhs.size).filter(|&state| (has_grown(state) && is_fast(state)) || last.y[state].abs() > HUGE).collect();
+    suspects.sort_by(|&a, &b| last.y[b].abs().total_cmp(&last.y[a].abs()));
+    suspects.truncate(SUSPECTS);
+    let largest = suspects.first().copied();
+    let mut slows = |halved: usize, other: usize| {
+        let mut moved = last.clone();
+        moved.y[halved] /= 2.0;
+        rhs.eval(last.t, &moved.y, &mut moved.f);
+        moved.f[other] / moved.y[other] < 0.99 * last.f[other] / last.y[other]
+    };
+    while let Some(dragged) = suspects.iter().position(|&state| !suspects.iter().any(|&other| slows(state, other))) {
+        suspects.remove(dragged);
+    }
+    suspects.first().copied().or(largest)
+}
+
 /// `last` is the last good point, and `tried` the step that failed.
-pub fn explain(halt: Halt, rhs: &Rhs<'_>, settings: &Settings, last: &Point, tried: &Point) -> Error {
-    let instance = &rhs.system.instance;
+pub fn explain(halt: Halt, rhs: &mut Rhs<'_>, settings: &Settings, last: &Point, tried: &Point) -> Error {
+    let system = rhs.system;
+    let instance = &system.instance;
     let (model, when, method) = (&instance.model, instance.describe_time(last.t), settings.method.name);
     let name = |state: usize| model.states.get(state).map_or("an integral", |state| &state.name);
     let largest = (0..rhs.size).max_by(|&a, &b| last.y[a].abs().total_cmp(&last.y[b].abs())).unwrap_or(0);
     let undefined =
         [&last.f, &tried.f, &tried.y].into_iter().find_map(|values| values.iter().position(|x| !x.is_finite()));
-    let pace = |state: usize| if last.y[state] == 0.0 { 0.0 } else { last.f[state] / last.y[state] };
-    let runaway = (0..rhs.size)
-        .filter(|&state| pace(state) * instance.span() > 1e8 || last.y[state].abs() > 1e290)
-        .max_by(|&a, &b| pace(a).total_cmp(&pace(b)));
+    let runaway = runaway(rhs, last);
     let smaller =
         format!("try a step of {} or less, or the method `auto`", significant(settings.step.unwrap_or(0.0) / 4.0, 3));
     let (message, help) = match (halt, runaway, undefined) {
@@ -43,7 +82,7 @@ pub fn explain(halt: Halt, rhs: &Rhs<'_>, settings: &Settings, last: &Point, tri
             format!("`{method}` needs more than the limit of {} steps after {when}", whole(limits::ADAPTIVE_STEPS)),
             "the model may be stiff: use the method `auto`".into(),
         ),
-        (Halt::Crawling, ..) => (
+        (Halt::Crawling | Halt::Stalled, ..) => (
             format!("the steps are too short to reach the end after {when}"),
             "an `if` on a state may be switching back and forth: smooth it with `tanh`, or use two `when` events"
                 .into(),

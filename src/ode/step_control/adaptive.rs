@@ -4,6 +4,7 @@ use super::branching::Branching;
 use super::floors::{DEEPEST, Floors};
 use super::pacer::{Halt, Pacer, Tally};
 use crate::base::limits;
+use crate::expr::Evaluator;
 use crate::ode::methods::explicit::Explicit;
 use crate::ode::methods::radau::Radau;
 use crate::ode::methods::stepper::{Adaptive, Point, Rhs, Tolerance, all_finite, larger};
@@ -18,6 +19,12 @@ const IMPLICIT_COST: f64 = 3.0;
 const FIRST_PATIENCE: u32 = 8;
 /// The run is judged hopeless or not once in this many steps.
 const REVIEW: u64 = 20_000;
+/// How many of the states that vanish are remembered, to be warned of.
+const MOST_VANISHED: usize = 64;
+/// The bound on rounding costs more to build than a small run does, so it waits for this many rejected steps.
+const REJECTIONS_BEFORE_BOUND: u32 = 100;
+/// An error estimate sums the stages with weights of about this size in all, and so magnifies their noise.
+const NOISE_GAIN: f64 = 8.0;
 
 pub struct Controller {
     stepper: Box<dyn Adaptive>,
@@ -32,6 +39,9 @@ pub struct Controller {
     /// The greatest size of any state so far.
     scale: f64,
     noisy: bool,
+    /// How many steps have been rejected at their first try.
+    rejected: u32,
+    rounding: Option<Evaluator>,
     forced_in_a_row: u32,
     attempts: u64,
     reviewed_at: f64,
@@ -76,6 +86,8 @@ impl Controller {
             longest: instance.span() / if rhs.dynamics.is_forced { 200.0 } else { 1.0 },
             scale: 0.0,
             noisy: false,
+            rejected: 0,
+            rounding: None,
             forced_in_a_row: 0,
             attempts: 0,
             reviewed_at: instance.start,
@@ -83,9 +95,20 @@ impl Controller {
         }
     }
 
+    /// The noise of a cancellation such as `1 + tanh(-13)`, whose stairs are too wide for a nudge to cross.
+    fn bound_noise(&mut self, rhs: &mut Rhs<'_>, from: &Point) {
+        let rounding = self.rounding.get_or_insert_with(|| rhs.dynamics.rounding().bind_with(rhs.parameter));
+        let inside = rhs.inside(from.t);
+        rhs.forcing.run(rounding, inside, &from.y, &mut self.tolerance.noise);
+        self.tolerance.noise.iter_mut().for_each(|noise| *noise *= NOISE_GAIN);
+    }
+
     /// Moves each state by a few units in its last place, and sees how far the rates move.
     fn measure_noise(&mut self, rhs: &mut Rhs<'_>, from: &Point, scratch: &mut Point) {
         self.tolerance.noise.fill(0.0);
+        if self.rejected > REJECTIONS_BEFORE_BOUND {
+            self.bound_noise(rhs, from);
+        }
         for pattern in [0x9e37_79b9_7f4a_7c15_u64, 0xc2b2_ae3d_27d4_eb4f] {
             for ((moved, y), k) in scratch.y.iter_mut().zip(&from.y).zip(1u64..) {
                 *moved = y * (1.0 + ((k.wrapping_mul(pattern) >> 60) as f64 - 7.5) * 2.0 * f64::EPSILON);
@@ -137,22 +160,28 @@ impl Controller {
         self.forced_in_a_row < 100 && from.y.iter().zip(&to.y).all(|(a, b)| (a - b).abs() <= allowed)
     }
 
-    /// Ends each state that has died away to the deepest floor, where it would otherwise turn into noise.
+    /// Ends the states that have died away to the deepest floor, where they would otherwise turn into noise. One that
+    /// a larger state still feeds must wait for it, or it would be refilled at every step.
     fn end_vanishing(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, scratch: &mut Point) {
-        for state in 0..rhs.size {
-            if from.y[state].abs() < DEEPEST
-                && self.tolerance.atol[state] < DEEPEST
-                && from.y[state].signum() * from.f[state] < 0.0
-                && from.y[state] != 0.0
-            {
-                scratch.y.copy_from_slice(&from.y);
-                scratch.y[state] = 0.0;
-                rhs.eval(from.t, &scratch.y, &mut scratch.f);
-                if all_finite(&scratch.f) && scratch.f[state].abs() < DEEPEST.sqrt() {
+        let is_spent = |&state: &usize| {
+            let (y, atol) = (from.y[state], self.tolerance.atol[state]);
+            y != 0.0 && y.abs() < DEEPEST && atol < DEEPEST && (y.signum() * from.f[state] < 0.0 || y.abs() <= atol)
+        };
+        let mut spent: Vec<usize> = (0..rhs.size).filter(is_spent).collect();
+        while !spent.is_empty() {
+            scratch.y.copy_from_slice(&from.y);
+            spent.iter().for_each(|&state| scratch.y[state] = 0.0);
+            rhs.eval(from.t, &scratch.y, &mut scratch.f);
+            let count = spent.len();
+            spent.retain(|&state| scratch.f[state] == 0.0);
+            if spent.len() == count {
+                if all_finite(&scratch.f) {
                     scratch.t = from.t;
                     std::mem::swap(from, scratch);
-                    self.vanished.extend((self.vanished.len() < 64).then_some((state, from.t)));
+                    let room = MOST_VANISHED - self.vanished.len();
+                    self.vanished.extend(spent.iter().take(room).map(|&state| (state, from.t)));
                 }
+                return;
             }
         }
     }
@@ -217,6 +246,7 @@ impl Pacer for Controller {
         let (mut limit, mut cuts) = (limit, 0);
         for rejections in 0.. {
             self.review(rhs, from.t)?;
+            self.rejected += u32::from(rejections == 1);
             if (rejections == 0 && self.noisy) || (rejections == 1 && !self.noisy) {
                 self.measure_noise(rhs, from, to);
             }

@@ -7,6 +7,9 @@ use crate::ode::methods::stepper::{Point, Rhs};
 
 /// A switch within this share of a step's end is at that end.
 const AT_END: f64 = 1e-8;
+/// A switch that a state reaches by moving this share of itself is at the step's start. A step cut there would be too
+/// short to move the state at all.
+const AT_START: f64 = 4.0 * f64::EPSILON;
 
 pub struct Branching {
     /// Each switch's branch, then each one's distance from changing.
@@ -37,7 +40,9 @@ impl Branching {
             for i in evaluator.kernel().states().iter().map(|&state| state as usize) {
                 let rise = to.y[i] - from.y[i];
                 let bend = if stiff { 0.0 } else { (1.0 - s) * (h * from.f[i] - rise) + s * (rise - h * to.f[i]) };
-                y[i] = from.y[i] + s * (rise + (1.0 - s) * bend);
+                let moved = s * (rise + (1.0 - s) * bend);
+                let least = if rise == 0.0 { 0.0 } else { AT_START * from.y[i].abs() };
+                y[i] = from.y[i] + if moved.abs() < least { least.copysign(rise) } else { moved };
             }
             let inside = rhs.inside(t);
             rhs.forcing.run(evaluator, inside, y, out);

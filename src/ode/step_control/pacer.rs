@@ -6,6 +6,8 @@ use crate::ode::methods::stepper::{Point, Rhs};
 pub enum Halt {
     /// The step has shrunk to nothing.
     Singular,
+    /// The same, although no rate is large.
+    Stalled,
     /// The steps are too short to reach the end.
     Crawling,
     FixedStepFailed,
