@@ -4,8 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::equilibria::{Eigenvalue, Equilibrium, survey};
 use super::field::Field;
-use super::reproduction::disease_free;
-use super::roots::Approach;
+use super::reproduction::at_rest;
 use crate::base::{Error, Progress, Result};
 use crate::model::Instance;
 use crate::numerics::scalar::bisect;
@@ -15,6 +14,12 @@ const LARGEST: usize = 24;
 /// too.
 const SEEDS: usize = 25;
 const LONGEST_STEP: f64 = 0.02;
+/// A branch that needs a shorter step has come to a corner, or to its end.
+const SHORTEST_STEP: f64 = 1e-9;
+/// The step that is taken round a corner: far longer than the way left to it, and too short to bend in.
+const CORNER_STEP: f64 = 1e-6;
+/// The cosine of the greatest turn in one step.
+const STRAIGHT: f64 = 0.97;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Change {
@@ -45,10 +50,23 @@ pub struct Diagram {
     /// Each point is a value of the parameter and the equilibrium there.
     pub branches: Vec<Vec<(f64, Equilibrium)>>,
     pub changes: Vec<(Change, f64, Equilibrium)>,
+    /// The values at which a feasible branch stops short, as at a jump in the rates.
+    pub dead_ends: Vec<f64>,
 }
 
 /// A place on a branch is the active states over their scales, then the parameter's share of its range.
 type Place = DVector<f64>;
+
+/// A place, with the parameter's value and the equilibrium there.
+type Judged<'a> = (&'a Place, (f64, Equilibrium));
+
+/// Why a branch was followed no further.
+#[derive(Clone, Copy, PartialEq)]
+enum End {
+    Outside,
+    Closed,
+    Stuck,
+}
 
 struct Tracer<'a> {
     field: Field,
@@ -77,16 +95,11 @@ pub fn follow(
         if instance.initial.len() > LARGEST {
             return Err(Error::failed(format!("branches are followed for models of up to {LARGEST} states")));
         }
-        let healthy = if instance.model.infected().is_empty() { None } else { disease_free(&instance, progress)?.ok() };
+        let healthy = if instance.model.infected().is_empty() { None } else { at_rest(&instance, progress)? };
         let (mut field, starts) = survey(&instance, healthy.as_deref(), progress)?;
-        seeds.extend(
-            field
-                .search(&starts, if number % 5 == 0 { 42 } else { 10 }, progress)?
-                .0
-                .into_iter()
-                .filter(|found| found.0.feasible)
-                .map(|found| (share, found.0)),
-        );
+        let mut found = Vec::new();
+        field.search(&mut found, &starts, if number % 5 == 0 { 42 } else { 10 }, progress)?;
+        seeds.extend(found.into_iter().filter(|found| found.0.feasible).map(|found| (share, found.0)));
         fields.push(field);
     }
     let mut tracer = Tracer { field: fields.swap_remove(0), range, instance_at };
@@ -95,7 +108,13 @@ pub fn follow(
         let largest = seeds.iter().map(|seed| seed.1.state[state].abs()).fold(0.0, f64::max);
         tracer.field.scales[state] = if largest > 0.0 { largest } else { tracer.field.scales[state] };
     }
-    let mut diagram = Diagram { parameter: parameter.to_owned(), range, branches: Vec::new(), changes: Vec::new() };
+    let mut diagram = Diagram {
+        parameter: parameter.to_owned(),
+        range,
+        branches: Vec::new(),
+        changes: Vec::new(),
+        dead_ends: Vec::new(),
+    };
     if seeds.iter().any(|seed| !seed.1.varying.is_empty() && seed.1.endemic == Some(false)) {
         tracer.follow_family(&mut diagram, progress)?;
     }
@@ -107,9 +126,17 @@ pub fn follow(
             tracer.field.active.iter().map(|&i| seed.state[i] / tracer.field.scales[i]).chain([*share]),
         );
         if !paths.iter().any(|path| tracer.passes_through(path, &place)) {
-            let (mut path, closed) = tracer.trace(&place, -1.0);
+            let (mut path, first_end) = tracer.trace(&place, -1.0);
             path.reverse();
-            path.extend(if closed { Vec::new() } else { tracer.trace(&place, 1.0).0.split_off(1) });
+            let mut ends = vec![(first_end, 0)];
+            if first_end != End::Closed {
+                let (rest, end) = tracer.trace(&place, 1.0);
+                path.extend(rest.into_iter().skip(1));
+                ends.push((end, path.len() - 1));
+            }
+            let stuck = ends.into_iter().filter(|end| end.0 == End::Stuck && path.len() > 1);
+            let stuck = stuck.filter_map(|end| tracer.judge(&path[end.1])).filter(|point| point.1.feasible);
+            diagram.dead_ends.extend(stuck.map(|point| point.0));
             tracer.record(&path, &mut diagram, &mut exits);
             paths.push(path);
         }
@@ -135,6 +162,8 @@ pub fn follow(
             distinct.push(change);
         }
     }
+    diagram.dead_ends.sort_by(f64::total_cmp);
+    diagram.dead_ends.dedup_by(|a, b| *a - *b < 1e-5 * (range[1] - range[0]));
     distinct.sort_by(|a, b| a.1.total_cmp(&b.1));
     Ok(Diagram { changes: distinct, ..diagram })
 }
@@ -142,6 +171,17 @@ pub fn follow(
 /// The eigenvalue nearest to the imaginary axis.
 fn critical(point: &Equilibrium) -> Option<Eigenvalue> {
     point.deciding.iter().copied().min_by(|a, b| a.re.abs().total_cmp(&b.re.abs()))
+}
+
+/// No eigenvalue passes through 0 at a corner. They jump, and the parameter may turn back.
+fn change_at_corner((from, before): &Judged<'_>, corner: &Place, (to, after): &Judged<'_>) -> Option<Change> {
+    let last = corner.len() - 1;
+    let spirals = [before, after].iter().any(|side| critical(&side.1).is_some_and(|value| value.im != 0.0));
+    match unstable_count(&before.1).abs_diff(unstable_count(&after.1)) {
+        _ if (corner[last] - from[last]) * (to[last] - corner[last]) < 0.0 => Some(Change::Fold),
+        2 if spirals => Some(Change::Hopf),
+        _ => None,
+    }
 }
 
 fn unstable_count(point: &Equilibrium) -> usize {
@@ -220,12 +260,19 @@ impl Tracer<'_> {
         })
     }
 
-    /// Follows a branch one way until it leaves the range or the feasible region, or closes, which it tells.
-    fn trace(&self, from: &Place, sign: f64) -> (Vec<Place>, bool) {
+    /// Follows a branch one way until it leaves the range or the feasible region, closes, or cannot go on.
+    fn trace(&self, from: &Place, sign: f64) -> (Vec<Place>, End) {
         let (last, mut path, mut step) = (from.len() - 1, vec![from.clone()], LONGEST_STEP / 4.0);
-        let Some(mut direction) = self.tangent(from, &(axis(from.len()) * sign)) else { return (path, false) };
-        while path.len() < 3000 && step > 1e-7 {
+        let Some(mut direction) = self.tangent(from, &(axis(from.len()) * sign)) else { return (path, End::Stuck) };
+        while path.len() < 3000 {
             let here = &path[path.len() - 1];
+            if step < SHORTEST_STEP {
+                let Some((next, turned)) = self.round_corner(here, &direction) else { break };
+                path.push(next);
+                direction = turned;
+                step = CORNER_STEP;
+                continue;
+            }
             let stride = step * here.amax().max(1.0);
             let mut guess = here + &direction * stride;
             let edge = Some(guess[last].clamp(0.0, 1.0)).filter(|&edge| edge != guess[last]);
@@ -236,7 +283,7 @@ impl Tracer<'_> {
             let next = self.correct(guess.clone(), &across).filter(|next| (next - &guess).norm() < 0.15 * stride);
             let Some((next, turned)) = next
                 .and_then(|next| self.tangent(&next, &direction).map(|turned| (next, turned)))
-                .filter(|next| next.1.dot(&direction) > 0.97)
+                .filter(|next| next.1.dot(&direction) > STRAIGHT)
             else {
                 step /= 2.0;
                 continue;
@@ -247,11 +294,24 @@ impl Tracer<'_> {
             let closed = path.len() > 10 && (&next - from).norm() < stride && (from - &next).dot(&turned) > 0.0;
             path.extend([next].into_iter().chain(closed.then(|| from.clone())));
             if edge.is_some() || outside || closed {
-                return (path, closed);
+                return (path, if closed { End::Closed } else { End::Outside });
             }
             (direction, step) = (turned, (1.5 * step).min(LONGEST_STEP));
         }
-        (path, false)
+        (path, End::Stuck)
+    }
+
+    /// The first point past a corner of `min`, `max` or `if`, and the new direction. The other side's tangent is taken
+    /// just beyond the corner, and only one way along it stays on that side.
+    fn round_corner(&self, corner: &Place, direction: &Place) -> Option<(Place, Place)> {
+        let stride = CORNER_STEP * corner.amax().max(1.0);
+        let tangent = self.tangent(&(corner + direction * stride), direction)?;
+        [tangent.clone(), -&tangent].into_iter().filter(|_| tangent.dot(direction) <= STRAIGHT).find_map(|onward| {
+            let guess = corner + &onward * stride;
+            let next = self.correct(guess.clone(), &onward).filter(|next| (next - &guess).norm() < 0.15 * stride)?;
+            let turned = self.tangent(&next, &onward).filter(|turned| turned.dot(&onward) > STRAIGHT)?;
+            Some((next, turned))
+        })
     }
 
     fn judge(&self, place: &Place) -> Option<(f64, Equilibrium)> {
@@ -263,12 +323,25 @@ impl Tracer<'_> {
     /// Adds a path to the diagram, with the points where its stability changes. Those at the edge of the feasible
     /// region go to `exits`.
     fn record(&self, path: &[Place], diagram: &mut Diagram, exits: &mut Vec<(Change, f64, Equilibrium)>) {
-        let points: Vec<(&Place, (f64, Equilibrium))> =
-            path.iter().filter_map(|place| Some((place, self.judge(place)?))).collect();
+        let points: Vec<Judged<'_>> = path.iter().filter_map(|place| Some((place, self.judge(place)?))).collect();
         let mut branch: Vec<(f64, Equilibrium)> = points.first().map(|first| first.1.clone()).into_iter().collect();
-        for pair in points.windows(2) {
-            let [(from, (_, before)), (to, after)] = pair else { continue };
+        let mut is_corner = vec![false; points.len()];
+        for (at, three) in points.windows(3).enumerate() {
+            let [arriving, leaving] = [three[1].0 - three[0].0, three[2].0 - three[1].0];
+            let is_short = arriving.norm().max(leaving.norm()) < 100.0 * CORNER_STEP;
+            is_corner[at + 1] = is_short && arriving.normalize().dot(&leaving.normalize()) < STRAIGHT;
+        }
+        for (at, pair) in points.windows(2).enumerate() {
+            let [(from, (value, before)), (to, after)] = pair else { continue };
             let (chord, last) = (*to - *from, from.len() - 1);
+            if is_corner[at] {
+                let change = change_at_corner(&points[at - 1], from, &points[at + 1]).filter(|_| before.feasible);
+                diagram.changes.extend(change.map(|change| (change, *value, before.clone())));
+            }
+            if is_corner[at] || is_corner[at + 1] {
+                branch.push(after.clone());
+                continue;
+            }
             let between =
                 |share: f64| self.correct(*from + &chord * share, &chord).and_then(|place| self.judge(&place));
             let changes = unstable_count(before) != unstable_count(&after.1);
@@ -306,9 +379,9 @@ impl Tracer<'_> {
     /// A family of disease-free states is no curve, so the member that R0 uses stands for it.
     fn follow_family(&self, diagram: &mut Diagram, progress: &Progress) -> Result<()> {
         let member = |share: f64| {
-            let mut field = self.field_at(share)?;
-            let state = disease_free(&field.instance, progress).ok()?.ok()?;
-            field.root_from(state, Approach::default()).map(|root| (self.value(share), field.examine(root).0))
+            let field = self.field_at(share)?;
+            let state = at_rest(&field.instance, progress).ok()??;
+            field.examine_disease_free(&state).map(|((point, _), _)| (self.value(share), point))
         };
         let points: Vec<(f64, (f64, Equilibrium))> =
             (0..=64).map(|k| f64::from(k) / 64.0).filter_map(|share| Some((share, member(share)?))).collect();

@@ -3,9 +3,13 @@
 use std::sync::Arc;
 
 use super::field::{Field, Total};
+use super::labels::labels;
+use super::reproduction::heavily_infected;
 use super::roots::Approach;
+use super::steady::steady_state;
+use super::timing::Sampler;
 pub(crate) use super::verdict::{Equilibrium, Stability};
-use crate::base::text::{number, plural, some_of};
+use crate::base::text::{number, plural, some_of, whole};
 use crate::base::{Progress, Result};
 use crate::model::{Control, Drive, Dynamics, Instance};
 pub(crate) use crate::numerics::eigen::Eigenvalue;
@@ -15,6 +19,8 @@ use crate::ode::{Settings, System, Trajectory, come_to_rest};
 const WIDE_SEARCH: usize = 16;
 const ANY_SEARCH: usize = 48;
 pub const LARGEST_DENSE: usize = 300;
+/// Up to this many, the endemic state that the model is drawn to is still sought.
+const LARGEST_SPARSE: usize = 20_000;
 const MOST_LISTED: [usize; 2] = [32, 4];
 
 pub struct Equilibria {
@@ -23,13 +29,52 @@ pub struct Equilibria {
     pub totals: Vec<String>,
     /// What was frozen, and what the search could not establish.
     pub notes: Vec<String>,
+    /// Why the lack of an endemic state in the list says nothing.
+    pub gap: Option<String>,
+}
+
+impl Equilibria {
+    /// For each, what tells it from the other disease-free states, and from `other`.
+    pub fn labels(&self, instance: &Instance, other: Option<&[f64]>) -> Vec<Option<String>> {
+        labels(instance, &self.list, other)
+    }
+
+    /// The place in the list of the feasible disease-free state that is nearest to this one.
+    pub fn nearest_disease_free(&self, state: &[f64]) -> Option<usize> {
+        let distance = |index: usize| {
+            let gaps = state.iter().zip(&self.list[index].state).map(|(a, b)| (a - b).abs());
+            gaps.filter(|gap| !gap.is_nan()).sum::<f64>()
+        };
+        let healthy = (0..self.list.len()).filter(|&at| self.list[at].feasible && self.list[at].endemic == Some(false));
+        healthy.min_by(|&a, &b| distance(a).total_cmp(&distance(b)))
+    }
 }
 
 impl Field {
-    /// The distinct equilibria reached from the seeds and from this many starts, and the last start that found a new
-    /// one.
-    pub fn search(&mut self, seeds: &[Vec<f64>], starts: usize, progress: &Progress) -> Result<(Vec<Found>, usize)> {
-        let (mut found, mut last_new) = (Vec::<Found>::new(), 0);
+    /// A disease-free state, with the field that it is judged in. Returning the infected can change a total, such as
+    /// one that fixes how the recovered are shared out, and the state is then judged within totals of its own.
+    pub fn examine_disease_free(&self, state: &[f64]) -> Option<(Found, Self)> {
+        let examined = |mut field: Self| {
+            let root = field.root_from(state.to_vec(), Approach::default())?;
+            Some((field.examine(root), field))
+        };
+        let own = examined(self.rebound(Instance { initial: state.to_vec(), ..self.instance.clone() }));
+        match own {
+            Some(((ref point, _), _)) if !point.varying.is_empty() => own,
+            _ => examined(self.clone()).filter(|found| found.0.0.feasible).or(own),
+        }
+    }
+
+    /// Adds the distinct equilibria reached from the seeds and from this many starts. Returns the last start that found
+    /// a new one.
+    pub fn search(
+        &mut self,
+        found: &mut Vec<Found>,
+        seeds: &[Vec<f64>],
+        starts: usize,
+        progress: &Progress,
+    ) -> Result<usize> {
+        let mut last_new = 0;
         for draw in 0..seeds.len() + starts {
             progress.check()?;
             let (start, approach) = seeds.get(draw).map_or_else(
@@ -56,7 +101,7 @@ impl Field {
                 _ => {}
             }
         }
-        Ok((found, last_new))
+        Ok(last_new)
     }
 }
 
@@ -83,26 +128,45 @@ pub fn survey(
     Ok((Field::new(instance, &visited), seeds))
 }
 
-/// `disease_free` is the state that R0 was taken at, if there is one.
+/// The endemic states that the model is drawn to, from its start and from a heavy outbreak, and why that says nothing
+/// if it does not.
+fn attracting(instance: &Instance, progress: &Progress) -> Result<(Vec<Vec<f64>>, Option<String>)> {
+    let infected = instance.model.infected();
+    if instance.initial.len() > LARGEST_SPARSE {
+        return Ok((Vec::new(), Some(format!("none is sought in a model of over {} states", whole(LARGEST_SPARSE)))));
+    }
+    let mut reached: Vec<Vec<f64>> = Vec::new();
+    let mut has_failed = false;
+    for start in [instance.initial.clone(), heavily_infected(instance)] {
+        let Some(state) = steady_state(instance, start, progress)? else {
+            has_failed = true;
+            continue;
+        };
+        let size = infected.iter().map(|&i| state[i].abs()).fold(0.0, f64::max);
+        let is_known = reached.iter().any(|known| infected.iter().all(|&i| (known[i] - state[i]).abs() <= 1e-6 * size));
+        reached.extend((size > 0.0 && !is_known).then_some(state));
+    }
+    let gap = (has_failed && reached.is_empty()).then(|| "the search for one did not converge".into());
+    Ok((reached, gap))
+}
+
+/// `disease_free` is the state of rest without the disease, if there is one.
 pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &Progress) -> Result<Equilibria> {
     let (n, mut notes) = (instance.initial.len(), frozen_notes(instance));
+    let is_followed = n > WIDE_SEARCH && instance.model.states.iter().any(|state| state.infected);
+    let (attracting, gap) = if is_followed { attracting(instance, progress)? } else { (Vec::new(), None) };
+    let gap = gap.filter(|_| n > ANY_SEARCH);
+    notes.extend(gap.iter().map(|gap| format!("There may be an endemic state: {gap}.")));
     if n > LARGEST_DENSE || !Dynamics::frozen(&instance.model, false).jacobian().exact {
-        notes.push(format!("With {} only the disease-free state is given, without eigenvalues.", plural(n, "state")));
-        let bare = |state: &[f64]| Equilibrium {
-            state: state.to_vec(),
-            feasible: true,
-            endemic: Some(false),
-            deciding: Vec::new(),
-            eigenvalues: Vec::new(),
-            stability: None,
-            varying: Vec::new(),
-            stable_part: None,
-        };
-        return Ok(Equilibria { list: disease_free.map(bare).into_iter().collect(), totals: Vec::new(), notes });
+        let count = plural(n, "state");
+        notes.push(format!("With {count} only the states that the model is drawn to are given, without eigenvalues."));
+        let healthy = disease_free.map(|state| Equilibrium::unjudged(state.to_vec(), false));
+        let list = healthy.into_iter().chain(attracting.into_iter().map(|state| Equilibrium::unjudged(state, true)));
+        return Ok(Equilibria { list: list.collect(), totals: Vec::new(), notes, gap });
     }
     let (mut field, mut seeds) = if n > ANY_SEARCH {
         let seeds: Vec<Vec<f64>> = disease_free.map(<[f64]>::to_vec).into_iter().collect();
-        (Field::new(instance, &seeds), seeds)
+        (Field::new(instance, &[&seeds[..], &attracting].concat()), seeds)
     } else {
         survey(instance, disease_free, progress)?
     };
@@ -119,12 +183,15 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
         .filter(|_| n <= WIDE_SEARCH)
         .map(|power| field.scales.iter().map(|scale| scale * 10f64.powi(power)).collect());
     seeds.extend(far.collect::<Vec<Vec<f64>>>());
-    let (found, last_new) = field.search(&seeds, starts, progress)?;
+    seeds.extend(attracting.iter().map(|state| state.iter().map(|&x| if x.is_nan() { 0.0 } else { x }).collect()));
+    let (healthy, mut own_field) = disease_free.and_then(|state| field.examine_disease_free(state)).unzip();
+    let mut found: Vec<Found> = healthy.into_iter().collect();
+    let last_new = field.search(&mut found, &seeds, starts, progress)?;
     notes.push(match starts {
         _ if found.iter().filter(|known| known.0.feasible).count() >= MOST_LISTED[0] => {
             format!("The list stops at {} feasible equilibria; there may be more.", MOST_LISTED[0])
         }
-        0 => format!("With {} only the disease-free state was looked for; there may be others.", plural(n, "state")),
+        0 => format!("With {} only the states that the model is drawn to were sought.", plural(n, "state")),
         _ if field.active.len() > WIDE_SEARCH || 3 * last_new > starts => format!(
             "The search may be incomplete: it took {starts} starts in {}.",
             plural(field.active.len(), "dimension")
@@ -133,9 +200,10 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
     });
     let mut list = Vec::new();
     for (mut point, directions) in found {
+        let mut own_field = own_field.take();
         point.stable_part = match &directions[..] {
             [] => None,
-            [line] => field.stable_part(&point, line),
+            [line] if n <= ANY_SEARCH => own_field.as_mut().unwrap_or(&mut field).stable_part(&point, line),
             _ => (point.endemic == Some(false))
                 .then(|| "stable where the effective reproduction number is under 1".into()),
         };
@@ -162,11 +230,11 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
         (!counters.is_empty())
             .then(|| format!("Counters go on growing, so have no value at an equilibrium: {}.", some_of(counters, 6))),
     );
-    Ok(Equilibria { list, totals: describe_totals(&field), notes })
+    Ok(Equilibria { list, totals: describe_totals(&field), notes, gap })
 }
 
 /// An equilibrium, with the directions along its family.
-type Found = (Equilibrium, Vec<Vec<f64>>);
+pub type Found = (Equilibrium, Vec<Vec<f64>>);
 
 fn describe_totals(field: &Field) -> Vec<String> {
     let describe = |total: &Total| {
@@ -189,20 +257,10 @@ fn describe_totals(field: &Field) -> Vec<String> {
 }
 
 fn frozen_notes(instance: &Instance) -> Vec<String> {
-    let (model, dynamics) = (&instance.model, Dynamics::frozen(&instance.model, false));
-    let x: Vec<f64> = instance.initial.iter().enumerate().map(|(i, x)| x + super::field::scatter(0, i)).collect();
-    let rates_at = |t: f64| {
-        instance.bind_frozen(&dynamics.kernel, t).values(0.0, &x, &[]).into_iter().map(f64::to_bits).collect::<Vec<_>>()
-    };
+    let model = &instance.model;
     let plain = model.dynamics(Drive::Plain);
-    let stops = System::new(Arc::new(instance.clone()), Drive::Plain).stops(plain, false).unwrap_or_default();
-    let mut times = stops
-        .windows(2)
-        .take(20)
-        .flat_map(|pair| [0.382, 0.9].map(|share| pair[0].time + share * (pair[1].time - pair[0].time)));
-    let at_start = rates_at(instance.start);
     let mut notes = Vec::new();
-    if times.any(|t| rates_at(t) != at_start) {
+    if !Sampler::new(instance).is_steady(|_| true) {
         let inputs = plain.inputs.iter().map(|&input| {
             format!(", {} = {}", model.spec.inputs[input].name.text, number(instance.inputs[input].at(instance.start)))
         });
@@ -212,7 +270,7 @@ fn frozen_notes(instance: &Instance) -> Vec<String> {
             inputs.collect::<String>()
         ));
     }
-    notes.extend((!model.events.is_empty()).then(|| "Events were left out.".to_owned()));
+    notes.extend((!model.events.is_empty()).then(|| "The equilibria leave out the events.".to_owned()));
     let value = |control: &Control| format!("{} = {}", control.name, number(instance.first_value(control.plain())));
     notes.extend(
         (!model.controls.is_empty())

@@ -5,6 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::field::{Field, scatter};
 use crate::base::text::rounded;
 
+/// Infected states above this share of the largest scale are more than rounding could hide.
+const TRACE: f64 = 1e-6;
+
 #[derive(Clone, Copy, Default)]
 pub struct Approach {
     /// Divide the infected states' rates by their total, which removes the disease-free roots.
@@ -51,7 +54,28 @@ impl Field {
     }
 
     /// A root near `x`, with what is 0 to rounding made exactly 0.
-    pub fn root_from(&mut self, mut x: Vec<f64>, approach: Approach) -> Option<Vec<f64>> {
+    pub fn root_from(&mut self, x: Vec<f64>, approach: Approach) -> Option<Vec<f64>> {
+        let root = self.newton(x, approach)?;
+        Some(self.without_false_infection(&root).unwrap_or(root))
+    }
+
+    /// A trace of infection can hide in the rounding of the other rates, beside a disease-free root at its threshold.
+    /// A true endemic state is alone: with half its infected it is no root, however few they are.
+    fn without_false_infection(&mut self, root: &[f64]) -> Option<Vec<f64>> {
+        let infected = self.instance.model.infected();
+        let size = infected.iter().map(|&state| root[state].abs()).fold(0.0, f64::max);
+        if size == 0.0 || size > TRACE * self.scales.iter().copied().fold(0.0, f64::max) {
+            return None;
+        }
+        let [halved, healthy] = [0.5, 0.0].map(|factor| {
+            let mut state = root.to_vec();
+            infected.iter().for_each(|&i| state[i] *= factor);
+            state
+        });
+        (self.is_root(&halved) && self.is_root(&healthy)).then(|| self.newton(healthy, Approach::default()))?
+    }
+
+    fn newton(&mut self, mut x: Vec<f64>, approach: Approach) -> Option<Vec<f64>> {
         let (mut last, mut last_length) = (x.clone(), f64::INFINITY);
         for iteration in 0..if self.active.is_empty() { 0 } else { 240 } {
             let Some((step, sizes)) = self.newton_step(&x, approach) else {

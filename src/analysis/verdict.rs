@@ -41,6 +41,20 @@ pub struct Equilibrium {
 }
 
 impl Equilibrium {
+    /// A feasible state whose eigenvalues are not known.
+    pub fn unjudged(state: Vec<f64>, endemic: bool) -> Self {
+        Self {
+            state,
+            feasible: true,
+            endemic: Some(endemic),
+            deciding: Vec::new(),
+            eigenvalues: Vec::new(),
+            stability: None,
+            varying: Vec::new(),
+            stable_part: None,
+        }
+    }
+
     pub fn kind(&self) -> &'static str {
         self.endemic.map_or("equilibrium", |endemic| if endemic { "endemic" } else { "disease-free" })
     }

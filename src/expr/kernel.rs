@@ -40,6 +40,10 @@ impl Kernel {
         &self.0.tape.signals
     }
 
+    pub fn parameters(&self) -> &[u32] {
+        &self.0.tape.parameters
+    }
+
     pub fn bind(&self, parameters: &[f64]) -> Evaluator {
         self.bind_with(|index| parameters[index])
     }

@@ -26,7 +26,7 @@ pub struct Block {
 /// The registers hold, in order: constants, parameters, the setup, time and signals and states, the body.
 pub struct Tape {
     constants: Vec<f64>,
-    parameters: Vec<u32>,
+    pub parameters: Vec<u32>,
     setup: Block,
     pub signals: Vec<u32>,
     pub states: Vec<u32>,

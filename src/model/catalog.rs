@@ -116,6 +116,13 @@ impl Model {
         self.slots.iter().map(|slot| self.graph.as_constant(slot.definition).unwrap_or(f64::NAN)).collect()
     }
 
+    /// The value of every slot, with no override.
+    pub fn parameters_as_written(&self) -> Vec<f64> {
+        let mut values = self.written_values();
+        self.derive(&mut values);
+        values
+    }
+
     /// The slots' values under these overrides, if each of their numbers has a slot to go to. Whatever else they
     /// hold must be what this model was built with.
     fn tuned(&self, layers: &[Layer]) -> Result<Option<Vec<f64>>> {

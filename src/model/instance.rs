@@ -59,6 +59,14 @@ impl Model {
         })
     }
 
+    /// Works out the slots that follow from others.
+    pub(super) fn derive(&self, values: &mut [f64]) {
+        for (slots, kernel) in self.derived() {
+            let results = kernel.bind(values).values(0.0, &[], &[]);
+            slots.iter().zip(results).for_each(|(&slot, value)| values[slot] = value);
+        }
+    }
+
     /// The start, the end, the initial values, the inputs' points and the events' times, in that order.
     fn constants(&self) -> &Kernel {
         self.compiled.constants.get_or_init(|| {
@@ -81,10 +89,7 @@ impl Model {
 impl Instance {
     /// Only the free slots of `values` count; the rest are worked out.
     pub fn new(model: Arc<Model>, mut values: Vec<f64>) -> Result<Self> {
-        for (slots, kernel) in model.derived() {
-            let results = kernel.bind(&values).values(0.0, &[], &[]);
-            slots.iter().zip(results).for_each(|(&slot, value)| values[slot] = value);
-        }
+        model.derive(&mut values);
         if let Some(slot) = values.iter().position(|value| value.is_nan()) {
             let name = model.slot_name(slot).map_or("this".into(), |name| format!("`{name}`"));
             return Err(Error::at(&model.slots[slot].span, format!("{name} is not a number"))
@@ -259,7 +264,16 @@ impl Instance {
         self.model.graph.evaluate(&[node], |var| self.known(var, t))[0]
     }
 
-    /// The same at the start.
+    /// Expressions of the model's variables at the start, with the controls as in a plain run and these states.
+    pub fn at_state(&self, graph: &Graph, roots: &[Id], state: &[f64]) -> Vec<f64> {
+        graph.evaluate(roots, |var| match var {
+            Var::State(_) => state[var.index()],
+            Var::Control(_) => self.first_value(self.model.controls[var.index()].plain()),
+            _ => self.known(var, self.start),
+        })
+    }
+
+    /// The value at the start of an expression that holds no state.
     pub fn first_value(&self, node: Id) -> f64 {
         self.value_at(node, self.start)
     }

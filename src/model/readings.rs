@@ -32,6 +32,8 @@ pub enum Reading {
     GridObjective,
     Relax(usize),
     R0,
+    RStart,
+    R0Periodic,
     Endemic(Id),
     Growth { endemic: bool },
 }
@@ -44,7 +46,7 @@ pub struct Readings {
 }
 
 /// Each function with its arguments.
-pub const METRIC_FUNCTIONS: [(&str, &str); 19] = [
+pub const METRIC_FUNCTIONS: [(&str, &str); 21] = [
     ("initial", "x"),
     ("final", "x"),
     ("integral", "x"),
@@ -62,6 +64,8 @@ pub const METRIC_FUNCTIONS: [(&str, &str); 19] = [
     ("grid_objective", ""),
     ("relax", "control"),
     ("r0", ""),
+    ("r_start", ""),
+    ("r0_periodic", ""),
     ("endemic", "x"),
     ("growth", "'endemic' or 'disease_free'"),
 ];

@@ -51,6 +51,27 @@ pub fn bisect(mut outside: f64, mut inside: f64, mut holds: impl FnMut(f64) -> b
     inside
 }
 
+/// The root between two places with values of opposite sign, to a relative `tolerance`, by the Illinois method (Dowell
+/// and Jarratt 1971). It suits a function that is costly and nearly straight.
+pub fn root<E>(
+    mut old: (f64, f64),
+    mut new: (f64, f64),
+    tolerance: f64,
+    mut f: impl FnMut(f64) -> Result<f64, E>,
+) -> Result<f64, E> {
+    for _ in 0..200 {
+        let secant = new.0 - new.1 * (new.0 - old.0) / (new.1 - old.1);
+        let place = if (new.1 - old.1).is_finite() { secant } else { old.0.midpoint(new.0) };
+        if (place - new.0).abs() <= tolerance * place.abs() {
+            return Ok(place);
+        }
+        let value = f(place)?;
+        old = if (value < 0.0) == (new.1 < 0.0) { (old.0, old.1 / 2.0) } else { new };
+        new = (place, value);
+    }
+    Ok(new.0)
+}
+
 /// How many parts a stretch needs for a phase that moves between these values to be followed.
 pub fn parts(from: f64, to: f64) -> usize {
     ((to - from).abs().ceil() as usize).clamp(1, 100_000)
@@ -112,6 +133,17 @@ mod tests {
         let (place, value) = maximize(0.0, 5.0, |x| x * (-x).exp());
         assert!((place - 1.0).abs() < 1e-7);
         assert!((value - (-1f64).exp()).abs() < 1e-15);
+    }
+
+    #[test]
+    fn the_illinois_method_finds_a_cube_root_in_a_dozen_steps() {
+        let mut calls = 0;
+        let cubic = |x: f64| {
+            calls += 1;
+            Ok::<_, ()>(x * x * x - 2.0)
+        };
+        assert!((root((0.0, -2.0), (2.0, 6.0), 1e-12, cubic).unwrap() - 2f64.cbrt()).abs() < 1e-11);
+        assert!(calls <= 12, "{calls}");
     }
 
     #[test]

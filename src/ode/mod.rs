@@ -10,5 +10,5 @@ mod system;
 
 pub(crate) use curve::{Curve, hermite};
 pub(crate) use methods::{METHODS, Method, Scheme, Settings, tableau};
-pub(crate) use solution::{Probe, Trajectory, come_to_rest};
+pub(crate) use solution::{Probe, Trajectory, come_to_rest, solve};
 pub(crate) use system::{Forcing, System};

@@ -66,8 +66,11 @@ fn stretches(instance: &Instance, is_timed: bool) -> Option<Vec<Interval>> {
     Some(stretches)
 }
 
-/// Whatever the states are.
-fn truth(instance: &Instance, graph: &Graph, condition: Id, stretch: Interval) -> Interval {
+/// Whatever the states are. A condition without any cannot change inside a stretch.
+fn truth(instance: &Instance, graph: &Graph, condition: Id, mut stretch: Interval) -> Interval {
+    if !graph.uses(condition, Uses::STATE) {
+        stretch = Interval::point(stretch.0.midpoint(stretch.1));
+    }
     let range_of = |var: Var| match var {
         Var::State(_) => ANYTHING,
         _ => Interval::hull([stretch.0, stretch.1].map(|t| instance.known(var, t))),

@@ -4,6 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::cautions::{cautions, doubts};
 use super::solved::uses_sweep;
+use super::thresholds::frozen_r0;
 use super::verify::study_of;
 use super::{Grid, Study};
 use crate::base::error::Faults;
@@ -33,7 +34,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
-    warnings.extend(doubts(study).into_iter().chain(cautions(&instance)));
+    warnings.extend(doubts(study).into_iter().chain(cautions(&instance)).chain(frozen_r0(&instance)));
     let families = instance.model.names.families.iter().enumerate();
     for (_, unused) in families
         .filter(|(family, entry)| matches!(entry.role, Role::Parameter | Role::Control) && !used.contains(family))

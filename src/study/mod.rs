@@ -5,12 +5,14 @@ mod cautions;
 mod idle_events;
 pub(crate) mod lint;
 mod outcome;
+mod outlook;
 mod rows;
 mod run;
 mod series;
 mod solved;
 mod stability;
 mod sweep;
+mod thresholds;
 mod verify;
 
 use std::path::PathBuf;
@@ -161,7 +163,8 @@ impl Answer {
     pub fn warnings(&self) -> Vec<String> {
         let own = match (self.run(), &self.result) {
             (Some(run), _) => return run.warnings.clone(),
-            (_, Findings::Stability(found, _)) => found.details.caution.clone(),
+            (_, Findings::Stability(found, _)) => found.slip.clone(),
+            (_, Findings::Sweep(swept)) => swept.warning(),
             (_, Findings::Comparison(comparison)) => comparison.shortened(),
             _ => None,
         };

@@ -9,8 +9,9 @@ use rayon::prelude::*;
 
 use super::Study;
 use super::solved::Solved;
+use super::thresholds::{contradiction, r0_periodic};
 use crate::analysis::equilibria::{Equilibria, Equilibrium, LARGEST_DENSE, equilibria};
-use crate::analysis::reproduction::{disease_free, reproduction};
+use crate::analysis::reproduction::{Finding, at_rest, r_start, reproduction};
 use crate::base::{Error, Progress, Result, Text, deeper};
 use crate::control::calendar;
 use crate::expr::{Id, Uses, Var};
@@ -44,7 +45,7 @@ pub struct Outcome<'a> {
     baseline: OnceCell<Option<Box<Outcome<'a>>>>,
     variants: RefCell<BTreeMap<String, Option<Rc<Outcome<'a>>>>>,
     equilibria: OnceCell<Option<(Option<Vec<f64>>, Equilibria)>>,
-    /// Why some value does not exist.
+    /// Why some value does not exist, or may mislead.
     pub notes: RefCell<Vec<String>>,
 }
 
@@ -154,9 +155,9 @@ impl<'a> Outcome<'a> {
             Reading::Objective => Some(self.objective()),
             Reading::GridObjective => self.solved.optimum().map(|optimum| optimum.grid_objective),
             Reading::Relax(control) => calendar::relax(&calendar::phases(run, control, false)?),
-            Reading::R0 => self
-                .noting("R0 has no value", reproduction(&*self.frozen()?, self.progress)?.map_err(Error::failed))
-                .map(|found| found.value),
+            Reading::R0 => self.r0()?,
+            Reading::RStart => self.found("r_start()", r_start(&*self.frozen()?)),
+            Reading::R0Periodic => self.found("r0_periodic()", r0_periodic(&*self.frozen()?, self.progress)?),
             Reading::Endemic(node) => self.endemic().map(|point| {
                 let control = |var: Var| {
                     let control = &instance.model.controls[var.index()];
@@ -169,19 +170,9 @@ impl<'a> Outcome<'a> {
                     _ => instance.known(var, instance.start),
                 })[0]
             }),
-            Reading::Growth { endemic: true } => self.endemic().and_then(|point| point.growth()),
+            Reading::Growth { endemic: true } => self.endemic().and_then(|point| self.growth(point)),
             Reading::Growth { endemic: false } => self.equilibria().and_then(|(healthy, found)| {
-                let distance = |state: &[f64]| {
-                    healthy
-                        .iter()
-                        .flatten()
-                        .zip(state)
-                        .map(|(a, b)| (a - b).abs())
-                        .filter(|gap| !gap.is_nan())
-                        .sum::<f64>()
-                };
-                let candidates = found.list.iter().filter(|point| point.feasible && point.endemic == Some(false));
-                candidates.min_by(|a, b| distance(&a.state).total_cmp(&distance(&b.state)))?.growth()
+                self.growth(&found.list[found.nearest_disease_free(healthy.as_deref().unwrap_or_default())?])
             }),
         })
     }
@@ -261,22 +252,47 @@ impl<'a> Outcome<'a> {
         self.variants.borrow_mut().entry(variant.to_owned()).or_insert_with(solve).clone()
     }
 
-    /// The disease-free state that R0 would use, and the equilibria.
+    /// The state of rest without the disease, and the equilibria.
     fn equilibria(&self) -> Option<&(Option<Vec<f64>>, Equilibria)> {
         let find = || {
             let instance = self.frozen()?;
-            if instance.initial.len() > LARGEST_DENSE {
-                return Err(Error::failed(format!("they are not sought in a model of over {LARGEST_DENSE} states")));
-            }
-            let healthy = disease_free(&instance, self.progress)?.ok();
+            let healthy = at_rest(&instance, self.progress)?;
             equilibria(&instance, healthy.as_deref(), self.progress).map(|found| (healthy, found))
         };
         self.equilibria.get_or_init(|| self.noting("no equilibria", find())).as_ref()
     }
 
+    fn found<T>(&self, name: &str, finding: Finding<T>) -> Option<T> {
+        self.noting(&format!("{name} has no value"), finding.map_err(Error::failed))
+    }
+
+    fn r0(&self) -> Result<Option<f64>> {
+        let instance = self.frozen()?;
+        let Some(found) = self.found("R0", reproduction(&instance, self.progress)?) else { return Ok(None) };
+        let warning = contradiction(&instance, found.value, self.progress)?;
+        self.notes.borrow_mut().extend(warning);
+        Ok(Some(found.value))
+    }
+
+    fn growth(&self, point: &Equilibrium) -> Option<f64> {
+        let unjudged = || format!("eigenvalues are found for up to {LARGEST_DENSE} states, where the rates are smooth");
+        self.found("growth()", point.stability.ok_or_else(unjudged)).and(point.growth())
+    }
+
+    /// Having none is an answer, and draws no note.
     fn endemic(&self) -> Option<&Equilibrium> {
-        let mut endemic =
-            self.equilibria()?.1.list.iter().filter(|point| point.feasible && point.endemic == Some(true));
-        endemic.next().filter(|only| only.varying.is_empty() && endemic.next().is_none())
+        let found = &self.equilibria()?.1;
+        let endemic: Vec<_> = found.list.iter().filter(|point| point.feasible && point.endemic == Some(true)).collect();
+        let reason = match endemic[..] {
+            [only] if only.varying.is_empty() => return Some(only),
+            [] => found.gap.clone()?,
+            _ => "there are several, which `epiterm equilibria` lists".into(),
+        };
+        let note = format!("the endemic equilibrium has no value: {reason}");
+        let mut notes = self.notes.borrow_mut();
+        if !notes.contains(&note) {
+            notes.push(note);
+        }
+        None
     }
 }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use super::outcome::Outcome;
 use super::{Series, Study};
 use crate::analysis::reproduction::reproduction;
-use crate::base::text::whole;
+use crate::base::text::{plural, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::expr::Id;
 use crate::model::Model;
@@ -117,6 +117,8 @@ pub struct SweptRow {
     pub metrics: Vec<f64>,
     pub objective: Option<f64>,
     pub error: Option<String>,
+    /// Why a metric has no value here, or may mislead.
+    pub warning: Option<String>,
     pub extras: Vec<f64>,
     pub curve: Vec<(f64, f64)>,
 }
@@ -145,6 +147,16 @@ fn node_of(model: &Model, column: usize) -> Id {
 }
 
 impl Swept {
+    /// One for the whole sweep, however many points have their own.
+    pub fn warning(&self) -> Option<String> {
+        let mut warned =
+            self.grid.points.clone().zip(&self.rows).filter_map(|(at, row)| Some((at, row.warning.as_ref()?)));
+        let (first, warning) = warned.next()?;
+        let others = Some(warned.count()).filter(|&count| count > 0);
+        let others = others.map_or(String::new(), |count| format!(" ({} warned too)", plural(count, "more point")));
+        Some(format!("at {}, {warning}{others}", self.grid.point(first).describe()))
+    }
+
     pub fn new(study: &Study, grid: &Grid, progress: &Progress) -> Result<Self> {
         let (base, count) = (&study.catalog.base, grid.size());
         if grid.sweep.optimize {
@@ -165,6 +177,7 @@ impl Swept {
             let (instance, objective) =
                 (run.instance(), Some(outcome.objective()).filter(|objective| !objective.is_nan()));
             let mut row = SweptRow { metrics: outcome.metrics(), objective, ..SweptRow::default() };
+            row.warning = outcome.notes.take().into_iter().next();
             if illustrated {
                 let mut probe = run.probe(node_of(&instance.model, column));
                 row.extras = vec![probe.extreme(1.0)?.1, probe.at(instance.end, false)];

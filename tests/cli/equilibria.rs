@@ -221,15 +221,149 @@ fn a_backward_bifurcation_has_one_threshold() {
 }
 
 #[test]
-fn a_doubtful_split_is_warned_of_and_crowding_is_not() {
-    let with = |states: &str, infected: &str, equations: &str| {
-        let text =
-            format!("time.end = 30\nstates = {states}\nmodel.infected = {infected}\nmodel.equations = \"{equations}\"");
-        model(&text).run("equilibria m.toml").exits(0)
-    };
-    let vectors = r"S' = -S * V + I \n I' = S * V - I \n V' = 2 * (1 - V) * I - V";
-    with("{ S = 0.9, I = 0.1, V = 0 }", "['I', 'V']", vectors).says(&["`V`", "no uninfected state"]);
-    let foxes =
-        r"N = S + E + I \n S' = S - S * N - 9 * S * I \n E' = 9 * S * I - (2 + N) * E \n I' = 2 * E - (1 + N) * I";
-    assert_eq!(with("{ S = 1, E = 0, I = 0.01 }", "['E', 'I']", foxes).stderr, "");
+fn no_endemic_state_is_made_of_rounding() {
+    // At rest `given` is A, so S' = -beta S I and V' = -0.55 beta V I force I = 0.
+    let folder = model(
+        r#"time.end = 100
+        parameters = { beta = 2.75, gamma = 2.13, r = 0.0155, A = 0.1155 }
+        states = { S = 0.9424, V = 0.0565, given = 0.0565, I = 0.0012, R = 0 }
+        model.infected = ["I"]
+        model.equations = """
+        S -> I : beta * S * I
+        V -> I : 0.55 * beta * V * I
+        I -> R : gamma * I
+        S -> V : r * (1 - given / A)
+        -> given : r * (1 - given / A)
+        """"#,
+    );
+    for set in ["r=0.0155", "r=3", "gamma=1", "I=1e-9", "A=0.4"] {
+        let report = folder.json(&format!("equilibria m.toml --set {set}"));
+        let feasible = list(&report["equilibria"]).iter().filter(|point| point["feasible"] == true);
+        assert_eq!(Vec::from_iter(feasible.map(|point| &point["kind"])), ["disease-free"], "{set}");
+    }
+}
+
+#[test]
+fn a_faint_endemic_state_is_kept() {
+    let report = model(SIRS).json("equilibria m.toml --set waning=1e-10");
+    equilibrium(&report, &[0.5, 2e-10, 0.5], 1e-6);
+}
+
+#[test]
+fn a_family_is_shown_where_r0_was_taken() {
+    let folder = model(
+        r#"time.end = 200
+        states = { S = 999, E = 0, I = 1, A = 0, R = 0 }
+        model.infected = ["E", "I"]
+        model.equations = "S -> E : 0.6 * S * I / 1000 \n E -> I : 0.1 * E \n E -> A : 0.1 * E \n I -> R : 0.1 * I""#,
+    );
+    let report = folder.json("equilibria m.toml");
+    assert_close(&report["r0"], 3.0, 1e-9);
+    assert_eq!(equilibrium(&report, &[1000.0, 0.0, 0.0, 0.0, 0.0], 1e-9)["stability"], "unstable");
+    assert_eq!(list(&report["equilibria"]).len(), 1);
+}
+
+#[test]
+fn two_disease_free_states_are_told_apart() {
+    let text = Folder::empty().run("equilibria dengue").exits(0).stdout;
+    assert_eq!(text.matches("disease-free, without mosquitoes").count(), 1, "{text}");
+    assert_eq!(json("equilibria dengue-control")["equilibria"][0]["label"], "without am, sm");
+}
+
+/// Treatment up to a capacity (Wang 2006).
+const CAPACITY: &str = r#"
+    time.end = 300
+    parameters = { r = 1.5, cap = 4 }
+    states = { S = 100, I = 10 }
+    model.infected = ["I"]
+    model.equations = """
+    S' = 16 - 0.1 * S - 0.01 * S * I
+    I' = 0.01 * S * I - 0.4 * I - r * min(I, cap)
+    """
+"#;
+
+#[test]
+fn a_branch_that_turns_at_a_corner_has_a_fold_there() {
+    for treated in ["min(I, cap)", "if(I < cap, I, cap)"] {
+        for cap in [2.0, 4.0, 6.0] {
+            let folder = model(&CAPACITY.replace("min(I, cap)", treated));
+            let report = folder.json(&format!("equilibria m.toml --set cap={cap} --over r=0.1:3:30"));
+            let first = &report["bifurcations"][0];
+            assert_eq!((&first["kind"], list(&report["bifurcations"]).len()), (&"fold".into(), 4), "{treated} {cap}");
+            assert_close(&first["value"], 0.16 / (0.1 + 0.01 * cap) - 0.4, 1e-7);
+            assert_close(&first["state"]["I"], cap, 1e-6);
+        }
+    }
+}
+
+#[test]
+fn a_branch_that_ends_at_a_jump_says_so() {
+    let text = r#"time.end = 10
+        parameters.a = 0.5
+        states.x = 0.2
+        model.equations = "x' = a - x - if(x > 1, 5, 0)""#;
+    assert_all_close(&model(text).json("equilibria m.toml --over a=0.1:2:9")["dead_ends"], &[1.0], 1e-6);
+}
+
+/// Each age is like the others, so each rests as one SEIR population with births would.
+fn ages(count: usize) -> Folder {
+    let deaths = ["S", "E", "P", "I", "H", "R"].map(|state| format!("{state}[i] -> : mu * {state}[i]\n")).concat();
+    model(&format!(
+        r#"time.end = 100
+        sets.age = {:?}
+        parameters = {{ beta = 0.6, mu = 4e-5 }}
+        states = {{ "S[age]" = 999, "E[age]" = 0, "P[age]" = 0, "I[age]" = 1, "H[age]" = 0, "R[age]" = 0 }}
+        metrics = {{ left = "endemic(sum(i in age, S[i])) / {count}", recovery = "growth('endemic')" }}
+        model.infected = ["E", "P", "I", "H"]
+        model.equations = """
+        force = beta * sum(j in age, I[j]) / (1000 * {count})
+        -> S[i] : mu * 1000
+        S[i] -> E[i] : force * S[i]
+        E[i] -> P[i] : 0.5 * E[i]
+        P[i] -> I[i] : 0.5 * P[i]
+        I[i] -> H[i] : 0.2 * I[i]
+        H[i] -> R[i] : 0.1 * H[i]
+        {deaths}""""#,
+        Vec::from_iter((0..count).map(|age| format!("a{age}")))
+    ))
+}
+
+const AGES_R0: f64 = 0.6 / 0.20004 * (0.5 / 0.50004) * (0.5 / 0.50004);
+
+#[test]
+fn sixteen_ages_and_more_have_an_effective_number_elasticities_and_an_endemic_state() {
+    for count in [16, 60] {
+        let report = ages(count).json("equilibria m.toml");
+        assert_close(&report["r0"], AGES_R0, 1e-9);
+        assert_close(&report["effective"][0][1], 0.999 * AGES_R0, 1e-9);
+        assert_close(&report["elasticities"]["beta"], 1.0, 1e-6);
+        assert_close(&ages(count).json("run m.toml --at 1")["metrics"]["left"], 1000.0 / AGES_R0, 1e-7);
+    }
+    let below = ages(16).json("run m.toml --at 1 --set beta=0.1");
+    assert_eq!((&below["metrics"]["left"], list(&below["warnings"]).len()), (&Value::Null, 0));
+}
+
+#[test]
+fn a_value_that_was_not_computed_says_so() {
+    ages(60).run("run m.toml --page metrics").exits(0).says(&["growth() has no value", "300 states"]);
+    let several = model(&format!("{CAPACITY}metrics.level = 'endemic(I)'"));
+    several.run("run m.toml --set r=0.76").exits(0).says(&["there are several"]);
+    let notes = ages(400).json("equilibria m.toml")["notes"].to_string();
+    assert!(notes.contains("Elasticities were not computed") && notes.contains("effective number was not"), "{notes}");
+}
+
+#[test]
+fn a_long_chain_of_waning_has_its_endemic_state() {
+    let stages = 60;
+    let states: String = (1..=stages).map(|k| format!("states.R{k} = 0\n")).collect();
+    let chain: String = (1..stages).map(|k| format!("R{k} -> R{} : 0.6 * R{k}\\n", k + 1)).collect();
+    let folder = model(&format!(
+        r#"time.end = 200
+        {states}states.S = 0.99
+        states.I = 0.01
+        metrics.level = "endemic(I)"
+        model.infected = ["I"]
+        model.equations = "S -> I : 0.5 * S * I \n I -> R1 : 0.2 * I \n {chain} R60 -> S : 0.6 * R60""#
+    ));
+    assert_close(&folder.json("run m.toml --at 1")["metrics"]["level"], 0.6 / 21.0, 1e-9);
 }

@@ -10,12 +10,16 @@ mod counts;
 mod data;
 mod doubts;
 mod equilibria;
+mod events;
 mod format;
+mod hard_runs;
 mod integrators;
 mod limits;
 mod manual;
 mod messages;
 mod properties;
+mod reproduction;
+mod slips;
 mod support;
 mod sweeps;
 #[cfg(unix)]

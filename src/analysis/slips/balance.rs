@@ -76,6 +76,11 @@ impl Balance {
             if lost > 0.0 && gain.coefficient <= left + CANCELLED * lost {
                 left -= gain.coefficient;
                 losses.iter().for_each(|loss| self.join(loss.state, gain.state));
+            } else if left == lost && gain.coefficient == 2.0 * lost {
+                // The same term twice, where one was copied and not changed.
+                left = 0.0;
+                losses.iter().for_each(|loss| self.join(loss.state, gain.state));
+                self.gains.push(Term { coefficient: lost, ..gain });
             } else if left > CANCELLED * lost || lost == 0.0 || read.binary_search(&gain.state).is_ok() {
                 self.gains.push(gain);
             }

@@ -12,12 +12,14 @@ const MOST_WARNINGS: usize = 2;
 const MOST_PAIRS: usize = 20_000;
 /// A number within this share of a population's starting total stands for that total.
 const NEAR_TOTAL: f64 = 0.15;
+/// A smaller factor is more likely a probability or a yield than a number of people.
+const SMALLEST_TOTAL: f64 = 5.0;
 
 /// How a gain differs from a loss.
 enum Difference {
     /// By this factor, which is a slip if it is the size of the population.
     Factor(Monomial, f64),
-    /// One name stands in the place of another.
+    /// One name stands in the place of another, or a state is left out of a meeting.
     Name,
 }
 
@@ -67,11 +69,15 @@ fn difference(graph: &Graph, balance: &Balance, loss: &Term, gain: &Term) -> Opt
     let quotient = product(&gain.atoms, &loss.atoms, -1);
     let number = -gain.coefficient / loss.coefficient;
     let is_state = |atom: Id| matches!(graph.node(atom), Node::Var(Var::State(_)));
+    let divides = |atom: Id| [loss, gain].iter().any(|term| term.atoms.get(&atom) == Some(&-1));
     let atoms: Vec<(Id, i32)> = quotient.iter().map(|(&atom, &power)| (atom, power)).collect();
-    let is_swap = match atoms[..] {
+    let is_near = match atoms[..] {
         [] => return Some(Difference::Factor(quotient, number)),
-        [(_, 1 | -1)] if number == 1.0 && loss.factors(graph) == gain.factors(graph) => {
+        [(atom, 1 | -1)] if number == 1.0 && divides(atom) && loss.factors(graph) == gain.factors(graph) => {
             return Some(Difference::Factor(quotient, number));
+        }
+        [(atom, 1 | -1)] if number == 1.0 && is_state(atom) && !gain.factors(graph).is_empty() => {
+            loss.factors(graph).len() > 1 && has_a_rate_of_its_own(graph, balance, loss, gain)
         }
         [(a, up), (b, down)] if number == 1.0 && up.abs() == 1 && down == -up => {
             (is_state(a) && is_state(b) && has_a_rate_of_its_own(graph, balance, loss, gain))
@@ -79,7 +85,7 @@ fn difference(graph: &Graph, balance: &Balance, loss: &Term, gain: &Term) -> Opt
         }
         _ => false,
     };
-    is_swap.then_some(Difference::Name)
+    is_near.then_some(Difference::Name)
 }
 
 /// No other loose loss has this rate. Several have where it is a death rate, or the rate of a lag's stages.
@@ -100,14 +106,12 @@ fn borrows_a_rate(graph: &Graph, balance: &Balance, gain: &Term) -> bool {
 fn is_total(instance: &Instance, members: &[usize], atoms: &Monomial, number: f64) -> bool {
     let graph = &instance.model.graph;
     let total: f64 = members.iter().map(|&state| instance.initial[state]).sum();
-    let at_start = |var: Var| var.state().map_or_else(|| instance.known(var, instance.start), |x| instance.initial[x]);
     let size = match atoms.keys().next() {
         Some(&atom) if graph.uses(atom, Uses::CLOCK | Uses::CONTROL) => return false,
-        Some(&atom) => graph.evaluate(&[atom], at_start)[0],
+        Some(&atom) => instance.at_state(graph, &[atom], &instance.initial)[0],
         None => number.max(1.0 / number),
     };
-    // Among shares, a factor near 1 is a probability.
-    size >= 2.0 && (size - total).abs() <= NEAR_TOTAL * total
+    size >= SMALLEST_TOTAL && (size - total).abs() <= NEAR_TOTAL * total
 }
 
 fn warning(instance: &Instance, loss: &Term, gain: &Term) -> Diagnostic {

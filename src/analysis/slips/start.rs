@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::balance::{Balance, is_parameter};
 use crate::base::Diagnostic;
 use crate::base::text::{number, some_of};
+use crate::expr::algebra::product;
 use crate::expr::{Id, Node};
 use crate::model::{Instance, Model};
 
@@ -27,6 +28,18 @@ impl Totals {
             for (&atom, &power) in &term.atoms {
                 if met.len() > 1 && power == -1 && is_parameter(graph, atom) {
                     totals.entry(atom).or_insert_with(|| populations.clone()).retain(|of| populations.contains(of));
+                }
+            }
+        }
+        // So is what the births are a death rate of, as in `mu * N`.
+        for birth in balance.gains.iter().filter(|gain| gain.atoms.len() == 2 && gain.factors(graph).is_empty()) {
+            for death in balance.losses.iter().filter(|loss| loss.state == birth.state) {
+                let quotient: Vec<(Id, i32)> = product(&birth.atoms, &death.rate(graph), -1).into_iter().collect();
+                if let [(total, 1)] = quotient[..]
+                    && is_parameter(graph, total)
+                    && balance.members(&[birth.state]).len() > 1
+                {
+                    totals.entry(total).or_insert_with(|| [balance.population[birth.state]].into());
                 }
             }
         }

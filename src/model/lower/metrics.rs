@@ -54,6 +54,8 @@ impl<'a> Lowerer<'a> {
             Err("objective") => Reading::Objective,
             Err("grid_objective") => Reading::GridObjective,
             Err("r0") => Reading::R0,
+            Err("r_start") => Reading::RStart,
+            Err("r0_periodic") => Reading::R0Periodic,
             Err("endemic") => {
                 Reading::Endemic(self.lower(&arguments[0], &mut inner(Uses::MOTION.without(Uses::COSTATE)))?)
             }

@@ -25,6 +25,8 @@ const MOST_VANISHED: usize = 64;
 const REJECTIONS_BEFORE_BOUND: u32 = 100;
 /// An error estimate sums the stages with weights of about this size in all, and so magnifies their noise.
 const NOISE_GAIN: f64 = 8.0;
+/// That noise excuses at most this share of a state in one step, so that it cannot take the state through 0.
+const NOISIEST: f64 = 1e-3;
 
 pub struct Controller {
     stepper: Box<dyn Adaptive>,
@@ -100,7 +102,9 @@ impl Controller {
         let rounding = self.rounding.get_or_insert_with(|| rhs.dynamics.rounding().bind_with(rhs.parameter));
         let inside = rhs.inside(from.t);
         rhs.forcing.run(rounding, inside, &from.y, &mut self.tolerance.noise);
-        self.tolerance.noise.iter_mut().for_each(|noise| *noise *= NOISE_GAIN);
+        for (noise, y) in self.tolerance.noise.iter_mut().zip(&from.y) {
+            *noise = (NOISE_GAIN * *noise).min(NOISIEST * y.abs() / self.h);
+        }
     }
 
     /// Moves each state by a few units in its last place, and sees how far the rates move.
@@ -178,6 +182,7 @@ impl Controller {
                 if all_finite(&scratch.f) {
                     scratch.t = from.t;
                     std::mem::swap(from, scratch);
+                    self.stepper.restart();
                     let room = MOST_VANISHED - self.vanished.len();
                     self.vanished.extend(spent.iter().take(room).map(|&state| (state, from.t)));
                 }

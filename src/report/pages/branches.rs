@@ -3,7 +3,7 @@
 use super::{Look, value_axis};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::equilibria::{Equilibrium, Stability as Verdict};
-use crate::base::text::number;
+use crate::base::text::{number, some_of};
 use crate::model::Instance;
 use crate::report::*;
 
@@ -58,5 +58,12 @@ pub fn page(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
         )),
         false => Block::Table(Table::in_order(titles, 2, diagram.changes.iter().map(row)).trimmed()),
     };
-    Page::of([Block::Chart(chart), summary]).choosing(order.len())
+    let dead_ends = (!diagram.dead_ends.is_empty()).then(|| {
+        let values = some_of(diagram.dead_ends.iter().map(|&value| number(value)), 4);
+        Block::text(format!(
+            "A branch could not be followed past {} = {values}; the rates may jump there.",
+            diagram.parameter
+        ))
+    });
+    Page::of([Block::Chart(chart), summary].into_iter().chain(dead_ends)).choosing(order.len())
 }

@@ -3,7 +3,6 @@
 use super::{Look, strong};
 use crate::analysis::branches::Diagram;
 use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
-use crate::analysis::reproduction::Reproduction;
 use crate::base::text::{number, significant, some_of};
 use crate::model::Instance;
 use crate::numerics::vector::extent;
@@ -30,19 +29,18 @@ pub fn page(instance: &Instance, found: &Stability, diagram: Option<&Diagram>, n
 }
 
 fn headline(found: &Stability) -> Block {
-    Block::text(match &found.reproduction {
-        Ok(Reproduction { value, alternates, .. }) => {
-            let square = if *alternates {
-                format!("   squared, host to host: {}", number(value * value))
-            } else {
-                String::new()
-            };
-            let (meaning, ink) =
-                if *value > 1.0 { ("the disease can invade", Ink::Warn) } else { ("a few cases die out", Ink::Good) };
-            strong(format!("R0 = {}", number(*value))).and(square).and("   ").with(meaning, ink)
-        }
-        Err(reason) => strong("R0 has no value").and(format!(": {reason}.")),
-    })
+    let (Ok(reproduction), Some(outlook)) = (&found.reproduction, &found.outlook) else {
+        let reason = found.reproduction.as_ref().err().map_or("", String::as_str);
+        return Block::text(strong("R0 has no value").and(format!(": {reason}.")));
+    };
+    let (name, value) = outlook.threshold;
+    let mut first = strong(format!("{name} = {}", number(value)));
+    if reproduction.alternates {
+        first = first.and(format!("   squared, host to host: {}", number(value * value)));
+    }
+    let first = first.and("   ").with(&outlook.verdict, if outlook.is_safe { Ink::Good } else { Ink::Warn });
+    let meanings = (!outlook.meanings.is_empty()).then(|| outlook.meanings.join(" ").into());
+    Block::Text([first].into_iter().chain(meanings).collect())
 }
 
 fn complex(value: Eigenvalue, digits: usize) -> String {
@@ -50,12 +48,22 @@ fn complex(value: Eigenvalue, digits: usize) -> String {
     if value.im == 0.0 { real } else { format!("{real} ± {}i", significant(value.im.abs(), digits)) }
 }
 
-fn verdict(point: &Equilibrium) -> Cell {
-    match point.stability {
-        Some(Verdict::Stable) => Cell::Text("stable".into(), Ink::Good),
-        Some(other) => Cell::Text(other.name().into(), Ink::Warn),
-        None => Cell::text("not judged"),
-    }
+fn verdict(found: &Stability, index: usize) -> Cell {
+    let (stability, condition) = match found.over_a_period(index) {
+        Some(stability) => (Some(stability), " over a period"),
+        None => (found.equilibria.list[index].stability, if found.is_cyclic() { " if frozen" } else { "" }),
+    };
+    let Some(stability) = stability else { return Cell::text("not judged") };
+    Cell::Text(
+        format!("{}{condition}", stability.name()),
+        if stability == Verdict::Stable { Ink::Good } else { Ink::Warn },
+    )
+}
+
+/// A command sends it to standard error instead.
+fn slip(found: &Stability, look: &Look) -> Option<Block> {
+    let slip = found.slip.as_ref().filter(|_| look.focus.is_some())?;
+    Some(Block::text(Line::new(format!("Warning: {slip}"), Ink::Warn)))
 }
 
 /// In a large model, a family of many states is shown by its range, and the states at 0 are left to the last.
@@ -81,8 +89,11 @@ fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
 
 fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     let (list, mut blocks) = (&found.equilibria.list, vec![headline(found)]);
+    blocks.extend(slip(found, look));
     let row = |(index, point): (usize, &Equilibrium)| {
-        let kind = format!("{}{}", point.kind(), if point.varying.is_empty() { "" } else { " family" });
+        let family = if point.varying.is_empty() { "" } else { " family" };
+        let label = found.labels[index].as_ref().map_or(String::new(), |label| format!(", {label}"));
+        let kind = format!("{}{family}{label}", point.kind());
         let kind = if point.feasible { Cell::text(kind) } else { Cell::Text("infeasible".into(), Ink::Bad) };
         let leading =
             point.deciding.first().map_or(Cell::Empty, |&leading| Cell::Shown(leading.re, complex(leading, 4)));
@@ -90,7 +101,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
         vec![
             Cell::number(index as f64 + 1.0),
             kind,
-            verdict(point),
+            verdict(found, index),
             Cell::text(point.shape()),
             leading,
             Cell::shown(period, |p| significant(p, 4)),
@@ -167,14 +178,7 @@ fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     // A command has printed the headline already.
     let mut blocks: Vec<Block> = look.focus.map(|_| headline(found)).into_iter().collect();
     let Ok(reproduction) = &found.reproduction else { return Page::of(blocks) };
-    blocks.extend(
-        found
-            .details
-            .caution
-            .iter()
-            .filter(|_| look.focus.is_some())
-            .map(|caution| Block::text(Line::new(format!("Note: {caution}."), Ink::Warn))),
-    );
+    blocks.extend(slip(found, look));
     let split = found
         .details
         .split
@@ -217,6 +221,7 @@ fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     let table =
         Table::new([("parameter", 0), ("elasticity of R0", 0), ("", 1)], found.details.elasticities.iter().map(row));
     blocks.extend((!table.rows.is_empty()).then_some(Block::Table(table)));
+    blocks.extend(found.details.gap.as_ref().map(Block::text));
     Page::of(blocks)
 }
 
@@ -224,7 +229,9 @@ fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
     if found.effective.is_empty() {
         return Page::of([
             headline(found),
-            Block::text("The effective number is drawn where R0 has a value, for up to 24 infected states."),
+            Block::text(
+                found.effective_gap.as_deref().unwrap_or("The effective number is drawn where R0 has a value."),
+            ),
         ]);
     }
     let nearest =
@@ -272,12 +279,12 @@ fn plane(instance: &Instance, found: &Stability) -> Page {
 }
 
 pub fn data(instance: &Instance, found: &Stability, diagram: Option<&Diagram>) -> Table {
-    let cells = |point: &Equilibrium| {
+    let cells = |point: &Equilibrium, stability: Option<Verdict>| {
         let words = [
             point.kind(),
             if point.feasible { "true" } else { "false" },
             if point.varying.is_empty() { "false" } else { "true" },
-            point.stability.map_or("", Verdict::name),
+            stability.map_or("", Verdict::name),
             point.shape(),
         ];
         let leading = [point.growth(), point.deciding.first().map(|leading| leading.im)];
@@ -294,10 +301,13 @@ pub fn data(instance: &Instance, found: &Stability, diagram: Option<&Diagram>) -
         .chain(instance.model.states.iter().map(|state| state.name.clone()));
     let Some(diagram) = diagram else {
         let r0 = Cell::number(found.reproduction.as_ref().ok().map(|found| found.value));
+        let row = |(index, point): (usize, &Equilibrium)| {
+            [vec![r0.clone()], cells(point, found.over_a_period(index).or(point.stability))].concat()
+        };
         return Table::in_order(
             ["r0".to_owned()].into_iter().chain(common),
             0,
-            found.equilibria.list.iter().map(|point| [vec![r0.clone()], cells(point)].concat()),
+            found.equilibria.list.iter().enumerate().map(row),
         );
     };
     let along = (1..).zip(&diagram.branches).flat_map(|(number, branch)| {
@@ -308,6 +318,8 @@ pub fn data(instance: &Instance, found: &Stability, diagram: Option<&Diagram>) -
     Table::in_order(
         titles,
         0,
-        rows.map(|(name, &value, point)| [vec![Cell::text(name), Cell::number(value)], cells(point)].concat()),
+        rows.map(|(name, &value, point)| {
+            [vec![Cell::text(name), Cell::number(value)], cells(point, point.stability)].concat()
+        }),
     )
 }

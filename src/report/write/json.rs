@@ -95,7 +95,8 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
             }));
         }
         Findings::Sweep(swept) => {
-            return Ok(Box::new(move |out| write(&Headed("rows", List(|| sweep_rows(swept)), notice), out)));
+            let rest = merged(json!({ "warnings": answer.warnings() }), notice);
+            return Ok(Box::new(move |out| write(&Headed("rows", List(|| sweep_rows(swept)), rest), out)));
         }
         Findings::Model => model(instance),
         Findings::Comparison(found) => comparison(found, rows)?,
@@ -237,14 +238,16 @@ fn comparison(comparison: &Comparison, rows: &Rows) -> Result<Value> {
     Ok(json!({ "rows": comparison.rows.iter().map(row).collect::<Value>(), "reference": reference }))
 }
 
-fn equilibrium(instance: &Instance, point: &Equilibrium) -> Value {
+fn equilibrium(instance: &Instance, found: &Stability, index: usize) -> Value {
+    let point = &found.equilibria.list[index];
     json!({
         "state": states(instance, &point.state),
         "feasible": point.feasible,
         "family": !point.varying.is_empty(),
-        "stability": point.stability.map(|stability| stability.name()),
+        "stability": found.over_a_period(index).or(point.stability).map(|stability| stability.name()),
         "eigenvalues": point.eigenvalues.iter().map(|value| json!([value.re + 0.0, value.im + 0.0])).collect::<Value>(),
         "kind": point.kind(),
+        "label": found.labels[index],
         "type": Some(point.shape()).filter(|shape| !shape.is_empty()),
         "period": point.period(),
         "decay_time": point.decay_time(),
@@ -265,10 +268,15 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
         })
     };
     let no_r0 = found.reproduction.as_ref().err().map(|reason| format!("R0 has no value: {reason}."));
+    let meanings = found.outlook.iter().flat_map(|outlook| &outlook.meanings);
     let split = found.details.split.iter().map(|(state, new)| (state.clone(), json!(new)));
     json!({
         "r0": reproduction.map(|found| found.value),
-        "equilibria": found.equilibria.list.iter().map(|point| equilibrium(instance, point)).collect::<Value>(),
+        "equilibria": (0..found.equilibria.list.len()).map(|at| equilibrium(instance, found, at)).collect::<Value>(),
+        "r_start": found.start,
+        "r0_periodic": found.periodic.as_ref().and_then(|(_, number)| number.as_ref().ok()).map(|number| number.value),
+        "period": found.periodic.as_ref().map(|(cycle, _)| cycle.period),
+        "verdict": found.outlook.as_ref().map(|outlook| &outlook.verdict),
         "r0_squared": reproduction.filter(|found| found.alternates).map(|found| found.value * found.value),
         "r0_formula": found.details.formula,
         "disease_free": reproduction.map(|found| states(instance, &found.state)),
@@ -278,7 +286,7 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
         "elasticities": named(found.details.elasticities.iter().map(|entry| (entry.0.as_str(), entry.1))),
         "effective": found.effective,
         "conserved": found.equilibria.totals,
-        "notes": no_r0.iter().chain(&found.equilibria.notes).collect::<Vec<_>>(),
+        "notes": no_r0.iter().chain(meanings).chain(&found.details.gap).chain(&found.effective_gap).chain(&found.equilibria.notes).collect::<Vec<_>>(),
     })
 }
 
@@ -299,6 +307,7 @@ fn branches(instance: &Instance, diagram: &Diagram) -> Value {
     json!({
         "parameter": diagram.parameter,
         "bifurcations": diagram.changes.iter().map(change).collect::<Value>(),
+        "dead_ends": diagram.dead_ends,
         "branches": diagram.branches.iter().map(branch).collect::<Value>(),
     })
 }

@@ -10,7 +10,7 @@ use crate::model::Instance;
 const MOST_INFECTED: usize = 5;
 const LONGEST: usize = 150;
 
-pub fn formula(instance: &Instance, split: &Split, state: &[f64], r0: f64) -> Option<String> {
+pub fn formula(instance: &Instance, split: &Split, state: &[f64], is_at_rest: bool, r0: f64) -> Option<String> {
     let (model, size) = (&instance.model, split.infected.len());
     if size > MOST_INFECTED || model.states.len() > 20 {
         return None;
@@ -23,7 +23,7 @@ pub fn formula(instance: &Instance, split: &Split, state: &[f64], r0: f64) -> Op
         _ => instance.known(var, instance.start),
     };
     let vanishes = |var: Var| matches!(var, Var::State(_) | Var::Control(_)) && value(var) == 0.0;
-    let known = solve_disease_free(&mut graph, instance, &vanishes);
+    let known = if is_at_rest { solve_disease_free(&mut graph, instance, &vanishes) } else { BTreeMap::new() };
     let [f, mut v] = split.matrices.each_ref().map(|(entries, _)| {
         let mut matrix = vec![vec![Id::ZERO; size]; size];
         entries.iter().for_each(|entry| {
@@ -69,7 +69,7 @@ pub fn formula(instance: &Instance, split: &Split, state: &[f64], r0: f64) -> Op
     let note = if states.is_empty() {
         String::new()
     } else {
-        format!(", with {} at the disease-free state", states.join(", "))
+        format!(", with {} at the {}", states.join(", "), if is_at_rest { "disease-free state" } else { "start" })
     };
     (text.len() <= LONGEST).then(|| text + &note)
 }

@@ -1,0 +1,60 @@
+//! The reproduction numbers as metrics, and when `r0()` alone would mislead.
+
+use crate::analysis::reproduction::{Finding, periodic, r_start, reproduction};
+use crate::analysis::timing::{Timing, timing};
+use crate::base::text::{number, rounded};
+use crate::base::{Diagnostic, Progress, Result};
+use crate::model::{Instance, Reading};
+
+/// Up to this many infected states, the periodic number is cheap enough to be found only to check `r0()` against.
+const MOST_CHECKED: usize = 24;
+
+pub const NO_PERIOD: &str = "the model changes with time, but no period was found; give `period` under [model]";
+
+/// A model that does not change with time has every period, and this is then its R0.
+pub fn r0_periodic(instance: &Instance, progress: &Progress) -> Result<Finding<f64>> {
+    Ok(match timing(instance) {
+        Timing::Steady => reproduction(instance, progress)?.map(|found| found.value),
+        Timing::Periodic(cycle) => periodic(instance, &cycle, progress)?.map(|found| found.value),
+        Timing::Changing => Err(NO_PERIOD.into()),
+    })
+}
+
+/// Whether a reproduction number is above 1 by more than its own error.
+pub fn invades(number: f64) -> bool {
+    rounded(number, 8) > 1.0
+}
+
+/// A warning if another reproduction number lies on the other side of 1 from R0.
+pub fn contradiction(instance: &Instance, r0: f64, progress: &Progress) -> Result<Option<String>> {
+    let differs = |other: &f64| invades(*other) != invades(r0);
+    if let Timing::Periodic(cycle) = timing(instance) {
+        if instance.model.infected().len() > MOST_CHECKED {
+            return Ok(Some(frozen_in_a_cycle(cycle.period)));
+        }
+        if let Some(value) = periodic(instance, &cycle, progress)?.ok().map(|found| found.value).filter(differs) {
+            return Ok(Some(format!(
+                "r0() is {} with time frozen at the start, but r0_periodic(), which decides, is {}",
+                number(r0),
+                number(value)
+            )));
+        }
+    }
+    Ok(r_start(instance).ok().filter(differs).map(|start| {
+        let can = if invades(start) { "can" } else { "cannot" };
+        format!("r0() is {}, but r_start() is {}: at the start the disease {can} invade", number(r0), number(start))
+    }))
+}
+
+fn frozen_in_a_cycle(period: f64) -> String {
+    format!("r0() freezes time at the start, but the model repeats every {}: see r0_periodic()", number(period))
+}
+
+/// What can be said without solving: a periodic model is asked only for its frozen R0.
+pub fn frozen_r0(instance: &Instance) -> Option<Diagnostic> {
+    let reads = |reading: Reading| instance.model.readings.contains(&reading);
+    match (reads(Reading::R0) && !reads(Reading::R0Periodic)).then(|| timing(instance))? {
+        Timing::Periodic(cycle) => Some(Diagnostic::new(frozen_in_a_cycle(cycle.period))),
+        _ => None,
+    }
+}
