@@ -129,11 +129,14 @@ pub fn survey(
 }
 
 /// The endemic states that the model is drawn to, from its start and from a heavy outbreak, and why that says nothing
-/// if it does not.
+/// if it is drawn to none. A model that marks no state as infected gives whatever state it comes to.
 fn attracting(instance: &Instance, progress: &Progress) -> Result<(Vec<Vec<f64>>, Option<String>)> {
     let infected = instance.model.infected();
     if instance.initial.len() > LARGEST_SPARSE {
         return Ok((Vec::new(), Some(format!("none is sought in a model of over {} states", whole(LARGEST_SPARSE)))));
+    }
+    if infected.is_empty() {
+        return Ok((steady_state(instance, instance.initial.clone(), progress)?.into_iter().collect(), None));
     }
     let mut reached: Vec<Vec<f64>> = Vec::new();
     let mut has_failed = false;
@@ -153,15 +156,15 @@ fn attracting(instance: &Instance, progress: &Progress) -> Result<(Vec<Vec<f64>>
 /// `disease_free` is the state of rest without the disease, if there is one.
 pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &Progress) -> Result<Equilibria> {
     let (n, mut notes) = (instance.initial.len(), frozen_notes(instance));
-    let is_followed = n > WIDE_SEARCH && instance.model.states.iter().any(|state| state.infected);
-    let (attracting, gap) = if is_followed { attracting(instance, progress)? } else { (Vec::new(), None) };
+    let (attracting, gap) = if n > WIDE_SEARCH { attracting(instance, progress)? } else { (Vec::new(), None) };
     let gap = gap.filter(|_| n > ANY_SEARCH);
     notes.extend(gap.iter().map(|gap| format!("There may be an endemic state: {gap}.")));
     if n > LARGEST_DENSE || !Dynamics::frozen(&instance.model, false).jacobian().exact {
         let count = plural(n, "state");
         notes.push(format!("With {count} only the states that the model is drawn to are given, without eigenvalues."));
-        let healthy = disease_free.map(|state| Equilibrium::unjudged(state.to_vec(), false));
-        let list = healthy.into_iter().chain(attracting.into_iter().map(|state| Equilibrium::unjudged(state, true)));
+        let endemic = instance.model.states.iter().any(|state| state.infected).then_some(true);
+        let healthy = disease_free.map(|state| Equilibrium::unjudged(state.to_vec(), Some(false)));
+        let list = healthy.into_iter().chain(attracting.into_iter().map(|state| Equilibrium::unjudged(state, endemic)));
         return Ok(Equilibria { list: list.collect(), totals: Vec::new(), notes, gap });
     }
     let (mut field, mut seeds) = if n > ANY_SEARCH {
@@ -198,6 +201,8 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
         ),
         _ => format!("No others were found from {starts} starts, which is no proof."),
     });
+    // The disease-free state comes first. Where it is all there is, its own totals are the ones to show.
+    let totals = describe_totals(own_field.as_ref().filter(|_| found.len() == 1).unwrap_or(&field));
     let mut list = Vec::new();
     for (mut point, directions) in found {
         let mut own_field = own_field.take();
@@ -228,9 +233,9 @@ pub fn equilibria(instance: &Instance, disease_free: Option<&[f64]>, progress: &
         .collect();
     notes.extend(
         (!counters.is_empty())
-            .then(|| format!("Counters go on growing, so have no value at an equilibrium: {}.", some_of(counters, 6))),
+            .then(|| format!("A counter has no value where it goes on growing: {}.", some_of(counters, 6))),
     );
-    Ok(Equilibria { list, totals: describe_totals(&field), notes, gap })
+    Ok(Equilibria { list, totals, notes, gap })
 }
 
 /// An equilibrium, with the directions along its family.
@@ -265,7 +270,7 @@ fn frozen_notes(instance: &Instance) -> Vec<String> {
             format!(", {} = {}", model.spec.inputs[input].name.text, number(instance.inputs[input].at(instance.start)))
         });
         notes.push(format!(
-            "The model depends on time. It was frozen at the start: t = {}{}.",
+            "The model depends on time. For the equilibria it was frozen at the start: t = {}{}.",
             number(instance.start),
             inputs.collect::<String>()
         ));

@@ -38,19 +38,12 @@ pub fn steady_state(instance: &Instance, mut x: Vec<f64>, progress: &Progress) -
             fastest = if row == column { fastest.max(entry.abs()) } else { fastest };
         }
         peaks.iter_mut().zip(&x).for_each(|(peak, x)| *peak = peak.max(x.abs()));
-        let is_gone = |i: usize| x[i].abs() <= GONE * peaks[i] && f[i] <= 0.0;
-        let rests = |i: usize| f[i].abs() <= AT_REST * terms[i] || is_gone(i);
+        let is_gone = |i: usize| x[i].abs() <= GONE * peaks[i] && (f[i] <= 0.0 || x[i] < 0.0);
+        let cleared: Vec<f64> = (0..x.len()).map(|i| if is_gone(i) { 0.0 } else { x[i] }).collect();
+        let left = rates.values(0.0, &cleared, &[]);
+        let rests = |i: usize| left[i].abs() <= AT_REST * terms[i] || is_gone(i);
         if (0..x.len()).all(|state| rests(state) || !is_read(state)) {
-            let value = |i: usize| {
-                if is_gone(i) {
-                    0.0
-                } else if rests(i) {
-                    x[i]
-                } else {
-                    f64::NAN
-                }
-            };
-            return Ok(Some((0..x.len()).map(value).collect()));
+            return Ok(Some((0..x.len()).map(|i| if rests(i) { cleared[i] } else { f64::NAN }).collect()));
         }
         factors.factor(&structure, fastest / step, &entries);
         let mut next = f.clone();

@@ -190,7 +190,7 @@ fn recurs(instance: &Instance, times: &[f64], period: f64) -> bool {
 
 fn own_period(instance: &Instance, event: usize) -> Option<f64> {
     match instance.model.events[event].trigger {
-        Trigger::Every(period) => Some(instance.first_value(period)),
+        Trigger::Every(period) => Some(instance.first_value(period)).filter(|period| period.is_finite()),
         Trigger::At(_) => {
             // Twice may be a campaign of two rounds; it takes three times to make a habit.
             let times = times_of(instance, event);

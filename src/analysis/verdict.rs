@@ -42,11 +42,11 @@ pub struct Equilibrium {
 
 impl Equilibrium {
     /// A feasible state whose eigenvalues are not known.
-    pub fn unjudged(state: Vec<f64>, endemic: bool) -> Self {
+    pub fn unjudged(state: Vec<f64>, endemic: Option<bool>) -> Self {
         Self {
             state,
             feasible: true,
-            endemic: Some(endemic),
+            endemic,
             deciding: Vec::new(),
             eigenvalues: Vec::new(),
             stability: None,

@@ -16,14 +16,10 @@ pub fn idle_events(instance: &Instance) -> Vec<Diagnostic> {
     let is_timed = jumps.iter().filter_map(|jump| jump.condition).any(|condition| graph.uses(condition, Uses::CLOCK));
     let Some(stretches) = stretches(instance, is_timed) else { return Vec::new() };
     let mut found: Vec<Diagnostic> = Vec::new();
-    for (position, (event, jump)) in model.events.iter().zip(&jumps).enumerate() {
+    for (event, jump) in model.events.iter().zip(&jumps) {
         let warning = match &event.trigger {
             Trigger::At(times) => dropped_times(instance, event, times),
-            Trigger::Every(period) => instance.agenda.iter().all(|due| due.1 != position).then(|| {
-                let first = instance.describe_time(instance.start + instance.first_value(*period));
-                Diagnostic::at(&event.span, format!("this event never happens: the run is over by {first}"))
-                    .help("`every` first fires one period after the start; lengthen the run, or use `at`")
-            }),
+            Trigger::Every(period) => too_seldom(instance, event, instance.first_value(*period)),
             Trigger::When(_) => jump.condition.and_then(|condition| {
                 let truths = stretches.iter().map(|&stretch| truth(instance, &graph, condition, stretch));
                 never_turns(event, truths)
@@ -49,6 +45,15 @@ fn dropped_times(instance: &Instance, event: &Event, times: &[Id]) -> Option<Dia
             number(instance.end)
         );
         Diagnostic::at(&event.span, message).help("lengthen the run, or remove the time; `inf` stands for never")
+    })
+}
+
+fn too_seldom(instance: &Instance, event: &Event, period: f64) -> Option<Diagnostic> {
+    let first = instance.start + period;
+    (first.is_finite() && instance.due_at(first).is_none()).then(|| {
+        let message = format!("this event never happens: the run is over by {}", instance.describe_time(first));
+        Diagnostic::at(&event.span, message)
+            .help("`every` first fires one period after the start; lengthen the run, or use `at`")
     })
 }
 

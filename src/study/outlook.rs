@@ -15,6 +15,8 @@ const SAME: f64 = 1e-5;
 pub struct Outlook {
     /// The number that decides, with its name.
     pub threshold: (&'static str, f64),
+    /// That number is the periodic one.
+    pub is_cyclic: bool,
     pub verdict: String,
     pub is_safe: bool,
     /// The other numbers, and what each means.
@@ -81,7 +83,13 @@ impl Evidence<'_> {
     pub fn outlook(&self) -> Outlook {
         let threshold = self.periodic().map_or(("R0", self.r0.value), |(_, found)| ("periodic R0", found.value));
         let (verdict, is_safe) = self.verdict(threshold.1);
-        Outlook { threshold, verdict: verdict.into(), is_safe, meanings: self.meanings() }
+        Outlook {
+            threshold,
+            is_cyclic: self.periodic().is_some(),
+            verdict: verdict.into(),
+            is_safe,
+            meanings: self.meanings(),
+        }
     }
 
     fn verdict(&self, threshold: f64) -> (&'static str, bool) {
@@ -124,8 +132,7 @@ impl Evidence<'_> {
                 number(self.instance.start)
             ));
         } else if let Some((cycle, Err(reason))) = self.periodic {
-            meanings
-                .push(format!("The model repeats every {}, but has no periodic R0: {reason}.", number(cycle.period)));
+            meanings.push(format!("There is no periodic R0 for the period of {}: {reason}.", number(cycle.period)));
         }
         let start = self.start.filter(|&start| differ(start, r0)).map(number);
         meanings.extend(match &self.r0.basis {

@@ -110,10 +110,7 @@ impl Stability {
 
     /// Whether the equilibria are those of a periodic model with time frozen.
     pub fn is_cyclic(&self) -> bool {
-        self.outlook
-            .as_ref()
-            .zip(self.reproduction.as_ref().ok())
-            .is_some_and(|(outlook, r0)| outlook.threshold.1 != r0.value)
+        self.outlook.as_ref().is_some_and(|outlook| outlook.is_cyclic)
     }
 
     /// The periodic R0's verdict, for the disease-free state that stands for its cycle.

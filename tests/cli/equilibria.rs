@@ -266,7 +266,7 @@ fn a_family_is_shown_where_r0_was_taken() {
 #[test]
 fn two_disease_free_states_are_told_apart() {
     let text = Folder::empty().run("equilibria dengue").exits(0).stdout;
-    assert_eq!(text.matches("disease-free, without mosquitoes").count(), 1, "{text}");
+    assert_eq!(text.matches("without mosquitoes").count(), 1, "{text}");
     assert_eq!(json("equilibria dengue-control")["equilibria"][0]["label"], "without am, sm");
 }
 
@@ -339,8 +339,10 @@ fn sixteen_ages_and_more_have_an_effective_number_elasticities_and_an_endemic_st
         assert_close(&report["elasticities"]["beta"], 1.0, 1e-6);
         assert_close(&ages(count).json("run m.toml --at 1")["metrics"]["left"], 1000.0 / AGES_R0, 1e-7);
     }
-    let below = ages(16).json("run m.toml --at 1 --set beta=0.1");
-    assert_eq!((&below["metrics"]["left"], list(&below["warnings"]).len()), (&Value::Null, 0));
+    for without_endemic_state in ["beta=0.1", "mu=0"] {
+        let run = ages(16).json(&format!("run m.toml --at 1 --set {without_endemic_state}"));
+        assert_eq!((&run["metrics"]["left"], list(&run["warnings"]).len()), (&Value::Null, 0));
+    }
 }
 
 #[test]
@@ -350,6 +352,14 @@ fn a_value_that_was_not_computed_says_so() {
     several.run("run m.toml --set r=0.76").exits(0).says(&["there are several"]);
     let notes = ages(400).json("equilibria m.toml")["notes"].to_string();
     assert!(notes.contains("Elasticities were not computed") && notes.contains("effective number was not"), "{notes}");
+}
+
+#[test]
+fn a_large_model_without_infection_has_the_state_that_it_comes_to() {
+    let labels = Vec::from_iter((0..60).map(|label| format!("n{label}")));
+    let text =
+        format!("time.end = 1\nsets.n = {labels:?}\nstates.'x[n]' = 1\nmodel.equations = \"x[i]' = 4 - x[i]^2\"");
+    assert_eq!(equilibrium(&model(&text).json("equilibria m.toml"), &[2.0; 60], 1e-9)["stability"], "stable");
 }
 
 #[test]

@@ -19,7 +19,9 @@ def radius(matrix: Array) -> float:
 
 
 def flow(rate: Callable[[float, Array], Array], start: Array, period: float) -> Array:
-    solution = solve_ivp(rate, (0, period), start, method="DOP853", rtol=1e-12, atol=1e-30)
+    solution = solve_ivp(
+        rate, (0, period), start, method="DOP853", rtol=1e-12, atol=1e-30
+    )
     return np.asarray(solution.y[:, -1], dtype=np.float64)
 
 
@@ -30,7 +32,9 @@ def threshold(monodromy: Callable[[float], Array]) -> float:
 
 def periodic(matrix: Callable[[float, float], Array], period: float) -> float:
     def monodromy(r: float) -> Array:
-        return np.array([flow(lambda t, w: matrix(t, r) @ w, unit, period) for unit in np.eye(2)]).T
+        return np.array(
+            [flow(lambda t, w: matrix(t, r) @ w, unit, period) for unit in np.eye(2)]
+        ).T
 
     return threshold(monodromy)
 
@@ -53,7 +57,12 @@ def patches() -> float:
 
 def seasonal_seir() -> float:
     def matrix(t: float, r: float) -> Array:
-        return np.array([[-0.1001, 0.3 * (1 + 0.8 * np.cos(2 * np.pi * t / 365)) / r], [0.1, -0.1251]])
+        return np.array(
+            [
+                [-0.1001, 0.3 * (1 + 0.8 * np.cos(2 * np.pi * t / 365)) / r],
+                [0.1, -0.1251],
+            ]
+        )
 
     return periodic(matrix, 365)
 
@@ -61,7 +70,9 @@ def seasonal_seir() -> float:
 def seasonal_vectors() -> float:
     def matrix(t: float, r: float) -> Array:
         w = 2 * np.pi / 365
-        vectors = 500 / 0.1 + 400 * (0.1 * np.cos(w * t) + w * np.sin(w * t)) / (0.01 + w * w)
+        vectors = 500 / 0.1 + 400 * (0.1 * np.cos(w * t) + w * np.sin(w * t)) / (
+            0.01 + w * w
+        )
         return np.array([[-0.05, 0.1 / r], [0.08 * vectors / 2000 / r, -0.1]])
 
     return periodic(matrix, 365)
@@ -69,7 +80,9 @@ def seasonal_vectors() -> float:
 
 def school_terms() -> float:
     def monodromy(r: float) -> Array:
-        term, holiday = (np.array([[-1 / 8, beta / r], [1 / 8, -1 / 5]]) for beta in (0.9, 0.2))
+        term, holiday = (
+            np.array([[-1 / 8, beta / r], [1 / 8, -1 / 5]]) for beta in (0.9, 0.2)
+        )
         return np.asarray(expm(holiday * 31) @ expm(term * 60), dtype=np.float64)
 
     return threshold(monodromy)

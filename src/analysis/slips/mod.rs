@@ -9,11 +9,11 @@ use crate::base::Diagnostic;
 use crate::model::Instance;
 
 /// Multiplying out the rates of a larger model would take longer than running it.
-const MOST_STATES: usize = 1000;
+const MOST_OPERATIONS: usize = 20_000;
 
 pub fn slips(instance: &Instance) -> Vec<Diagnostic> {
     let model = &instance.model;
-    if model.states.len() > MOST_STATES {
+    if model.graph.len() > MOST_OPERATIONS {
         return Vec::new();
     }
     let balance = model.cached(0, || Balance::of(model));

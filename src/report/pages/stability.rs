@@ -31,7 +31,9 @@ pub fn page(instance: &Instance, found: &Stability, diagram: Option<&Diagram>, n
 fn headline(found: &Stability) -> Block {
     let (Ok(reproduction), Some(outlook)) = (&found.reproduction, &found.outlook) else {
         let reason = found.reproduction.as_ref().err().map_or("", String::as_str);
-        return Block::text(strong("R0 has no value").and(format!(": {reason}.")));
+        let periodic = found.periodic.iter().filter_map(|(_, periodic)| periodic.as_ref().ok());
+        let periodic = periodic.map(|periodic| strong(format!("periodic R0 = {}", number(periodic.value))));
+        return Block::Text(periodic.chain([strong("R0 has no value").and(format!(": {reason}."))]).collect());
     };
     let (name, value) = outlook.threshold;
     let mut first = strong(format!("{name} = {}", number(value)));
@@ -92,8 +94,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     blocks.extend(slip(found, look));
     let row = |(index, point): (usize, &Equilibrium)| {
         let family = if point.varying.is_empty() { "" } else { " family" };
-        let label = found.labels[index].as_ref().map_or(String::new(), |label| format!(", {label}"));
-        let kind = format!("{}{family}{label}", point.kind());
+        let kind = format!("{}{family}", point.kind());
         let kind = if point.feasible { Cell::text(kind) } else { Cell::Text("infeasible".into(), Ink::Bad) };
         let leading =
             point.deciding.first().map_or(Cell::Empty, |&leading| Cell::Shown(leading.re, complex(leading, 4)));
@@ -101,6 +102,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
         vec![
             Cell::number(index as f64 + 1.0),
             kind,
+            found.labels[index].as_ref().map_or(Cell::Empty, Cell::text),
             verdict(found, index),
             Cell::text(point.shape()),
             leading,
@@ -111,6 +113,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     let columns = [
         ("#", 0),
         ("kind", 0),
+        ("which", 0),
         ("verdict", 0),
         ("type", 1),
         ("leading eigenvalue", 2),
