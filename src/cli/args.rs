@@ -7,6 +7,7 @@ use clap::{Args, Parser, Subcommand, ValueHint};
 
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
+use crate::report::pages;
 use crate::report::write::Format;
 
 const AFTER_HELP: &str = "\
@@ -22,7 +23,7 @@ Exit status: 0 for success, 1 for a computation that failed, 2 for a wrong call 
 /// current folder.
 #[derive(Parser)]
 #[command(name = "epiterm", version, args_conflicts_with_subcommands = true)]
-#[command(after_help = AFTER_HELP)]
+#[command(after_help = AFTER_HELP, mut_subcommands(with_pages))]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Option<Command>,
@@ -178,7 +179,7 @@ pub struct Asked {
     /// Draw the charts too
     #[arg(long, help_heading = "Output")]
     pub plot: bool,
-    /// Show one of the explorer's pages, such as `costates`
+    // `with_pages` writes the help.
     #[arg(long, value_name = "NAME", help_heading = "Output")]
     pub page: Option<String>,
     /// The curves to draw; a name without its subscript draws its total
@@ -239,6 +240,13 @@ pub struct Output {
     /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics) picks the format
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
+}
+
+/// Lists a command's own pages in the help of its `--page`.
+fn with_pages(command: clap::Command) -> clap::Command {
+    let names: Vec<&str> = pages::of_command(command.get_name()).into_iter().map(|id| id.name()).collect();
+    let help = format!("Show one of the explorer's pages: {}", names.join(", "));
+    command.mut_args(|flag| if flag.get_id() == "page" { flag.help(&help) } else { flag })
 }
 
 fn methods() -> PossibleValuesParser {

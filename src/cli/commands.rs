@@ -5,17 +5,15 @@ use std::path::Path;
 use clap::CommandFactory;
 
 use super::args::{Asked, Cli, Command, Optimiser};
-use super::complain;
-use super::flags::{look, sweep, texts, trial};
+use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
-use super::output::{Destination, print};
+use super::output::{Destination, complain, print};
 use super::watcher::{narrated, watched};
 use crate::base::text::{printable, shell_quoted};
-use crate::base::{Error, Result, Text};
+use crate::base::{Result, Text};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
-use crate::report::pages::{self};
 use crate::report::write::{self, Format};
 use crate::scenario::files::Origin;
 use crate::scenario::{Axis, Spec, Sweep, save};
@@ -90,21 +88,12 @@ fn answer(
     } else {
         watched(|progress| study.ask(&question, progress))
     }?;
-    let mut known = pages::names(&answer);
-    known.extend(
-        answer
-            .run()
-            .filter(|_| matches!(question, Question::Optimize))
-            .map_or(Vec::new(), |run| pages::trajectory_names(run.instance())),
-    );
-    if let Some(page) = asked.page.as_deref().filter(|page| !known.contains(page)) {
-        return Err(Error::input(format!("this command has no page `{page}`")).suggest(page, known, ""));
-    }
+    let page = asked.page.as_deref().map(|name| page(&answer, name)).transpose()?;
     answer.warnings().iter().for_each(|warning| complain(&format!("warning: {}", printable(warning))));
     if let Some(notice) = study.catalog.spec.notice.as_ref().filter(|_| destination.format == Format::Csv) {
         complain(&format!("note: {}", printable(notice)));
     }
-    let prepare = |format: Format| write::prepare(&answer, asked.page.as_deref(), &look, format, destination.paper);
+    let prepare = |format: Format| write::prepare(&answer, page, &look, format, destination.paper);
     destination.send(prepare(destination.format)?)?;
     if asked.plot && destination.is_file() {
         print(prepare(Format::Table)?)?;

@@ -8,9 +8,9 @@ use crate::base::{Error, Result, Text};
 use crate::model::Catalog;
 use crate::ode::Method;
 use crate::report::Look;
-use crate::report::pages::{self, Pick};
+use crate::report::pages::{self, PageId, Pick};
 use crate::scenario::{Axis, Choice, Override, SolverChoice, Spec, Sweep};
-use crate::study::{Question, Rows, Study};
+use crate::study::{Answer, Question, Rows, Study};
 
 pub fn texts(flag: &str, values: &[String]) -> Vec<Text> {
     values.iter().map(|value| Text::standalone(flag, value.trim())).collect()
@@ -107,4 +107,11 @@ pub fn look(asked: &Asked, study: &Study) -> Result<Look> {
     };
     let picks = Some(asked.show.iter().map(pick).collect::<Result<Vec<_>>>()?).filter(|picks| !picks.is_empty());
     Ok(Look { rows, picks, log: asked.log.then_some(true), ..Look::default() })
+}
+
+pub fn page(answer: &Answer, name: &str) -> Result<PageId> {
+    let known = pages::of_answer(answer);
+    let names = known.iter().map(|id| id.name());
+    let unknown = || Error::input(format!("this command has no page `{name}`")).suggest(name, names, "");
+    known.iter().copied().find(|id| id.name() == name).ok_or_else(unknown)
 }

@@ -7,15 +7,14 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::args::{Changes, Optimiser, Output};
-use super::complain;
-use super::output::Destination;
+use super::output::{Destination, complain};
 use super::watcher::watched;
 use crate::base::error::Faults;
 use crate::base::text::plural;
 use crate::base::{Error, Result};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
-use crate::report::pages::{self};
+use crate::report::pages::{self, PageId};
 use crate::report::write::{self, Format};
 use crate::report::{Block, Cell, Ink, Line, Look, Page, Table};
 use crate::scenario::Spec;
@@ -124,7 +123,7 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<
         blocks.extend(
             [Block::text(Line::new(spec.origin.name(), Ink::Strong))]
                 .into_iter()
-                .chain(pages::page(answer, "checks", &Look::default())?.blocks),
+                .chain(pages::page(answer, PageId::Checks, &Look::default())?.blocks),
         );
         let own = pages::verdict_table(spec, verdicts);
         table.columns = [vec![("scenario".into(), 0)], own.columns].concat();

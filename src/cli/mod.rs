@@ -9,11 +9,11 @@ mod output;
 mod watcher;
 
 use std::ffi::OsString;
-use std::io::Write;
 use std::process::ExitCode;
 
 use clap::Parser;
 
+use self::output::complain;
 use crate::base::text::printable;
 
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
@@ -37,9 +37,4 @@ pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
             ExitCode::from(if error.is_input() { 2 } else { 1 })
         }
     }
-}
-
-/// Writes to standard error, which may be closed.
-fn complain(text: &str) {
-    let _ = writeln!(std::io::stderr(), "{text}");
 }

@@ -113,3 +113,8 @@ pub fn print(writer: Writer<'_>) -> Result<()> {
         _ => Error::failed(format!("cannot write the result: {}", reason(&error))),
     })
 }
+
+/// Writes to standard error, which may be closed.
+pub fn complain(text: &str) {
+    let _ = writeln!(io::stderr(), "{text}");
+}

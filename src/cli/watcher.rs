@@ -4,6 +4,7 @@ use std::io::{IsTerminal, Write};
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
+use super::output::complain;
 use crate::base::Progress;
 use crate::base::progress::LOG_TARGET;
 use crate::base::text::printable;
@@ -51,7 +52,7 @@ impl log::Log for Narrator {
 
     fn log(&self, record: &log::Record<'_>) {
         if self.enabled(record.metadata()) {
-            super::complain(&record.args().to_string());
+            complain(&record.args().to_string());
         }
     }
 

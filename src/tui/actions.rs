@@ -5,22 +5,18 @@ use crossterm::event::{Event, KeyEvent, KeyEventKind};
 use super::app::{App, Effect, Pane};
 use super::content::compose;
 use super::dialogs::{Dialog, Purpose};
-use super::keys::{self, Action};
-use super::views::{VIEWS, View};
+use super::keys::{self, Action, stepped};
+use super::knobs::is_about;
 use crate::base::text::{exact, round_step, rounded};
 use crate::base::{Error, Result, Text};
 use crate::report::draw::Glyphs;
-use crate::report::pages::{self, Pick};
-use crate::study::Rows;
+use crate::report::pages::{self, PageId, Pick, View};
+use crate::study::{Findings, Rows};
 
 const MOST_PINS: usize = 5;
 const MOST_STAGES: usize = 12;
 /// Further than any list is long.
 const ALL_THE_WAY: isize = isize::MAX / 2;
-
-pub fn stepped(position: usize, by: isize, count: usize) -> usize {
-    position.min(count.saturating_sub(1)).saturating_add_signed(by).min(count.saturating_sub(1))
-}
 
 fn wrapped(position: usize, by: isize, count: usize) -> usize {
     (position as isize + by).rem_euclid(count as isize) as usize
@@ -57,7 +53,7 @@ impl App {
             Action::Repaint => return Ok(Some(Effect::Repaint)),
             Action::Suspend => return Ok(Some(Effect::Suspend)),
             Action::Edit => return self.own_file().map(|path| Some(Effect::Edit(path))),
-            Action::View => self.show(VIEWS[which].0),
+            Action::View => self.show(View::ALL[which].0),
             Action::Page => self.turn_page(direction),
             Action::Pane => {
                 self.pane = [Pane::Scenarios, Pane::Knobs, Pane::View][wrapped(self.pane as usize, direction, 3)]
@@ -88,8 +84,10 @@ impl App {
             Action::Zoom => self.zoom(if direction > 0 { 0.5 } else { 2.0 }),
             Action::Time => self.prompt(Purpose::Times, String::new()),
             Action::Stride => self.stride(direction),
-            Action::Optimised if matches!(self.view, View::Trajectory | View::Sweep) => self.optimised ^= true,
-            Action::Scales if self.page_name() == "dimensions" => self.prompt(Purpose::Scales, self.scales.join(",")),
+            Action::Optimised if matches!(self.view, View::Trajectory | View::Sweep) => self.options.optimised ^= true,
+            Action::Scales if self.page() == PageId::Dimensions => {
+                self.prompt(Purpose::Scales, self.options.scales.join(","))
+            }
             Action::Optimised | Action::Scales => {}
             Action::Pin => self.pin()?,
             Action::Unpin => self.look.pins.clear(),
@@ -112,10 +110,12 @@ impl App {
     }
 
     fn turn_page(&mut self, by: isize) {
-        let (old, count) = (self.page_name(), self.page_names().len());
-        self.pages[self.view as usize] = wrapped(self.pages[self.view as usize] % count, by, count);
+        let old = self.page();
+        let count = self.view_pages().len();
+        let place = self.pages.entry(self.view).or_default();
+        *place = wrapped(*place % count, by, count);
         // The place that was picked among the strips stays picked for its own page.
-        let same_list = old.starts_with("place") && self.page_name().starts_with("place");
+        let same_list = old.is_of_places() && self.page().is_of_places();
         (self.scroll, self.look.focus) = (0, self.look.focus.filter(|_| same_list).or(Some(0)));
     }
 
@@ -210,7 +210,7 @@ impl App {
         }
         match (self.pane, self.knob().cloned()) {
             (Pane::Scenarios, _) => self.pane = Pane::View,
-            (Pane::View, _) if self.page_name() == "places" => self.turn_page(1),
+            (Pane::View, _) if self.page() == PageId::Places => self.turn_page(1),
             (_, Some(knob)) if knob.value.is_some() => self.prompt(Purpose::Value(knob.key), String::new()),
             (_, Some(table)) => _ = self.adjust(if self.open_tables.contains(&table.key) { -1 } else { 1 }),
             (_, None) => {}
@@ -222,7 +222,7 @@ impl App {
         if self.cancel() {
             return;
         }
-        if self.page_name() == "place" && self.pane == Pane::View {
+        if self.page() == PageId::Place && self.pane == Pane::View {
             self.turn_page(-1);
         } else if !self.filter_mut().is_empty() {
             self.set_filter("");
@@ -235,40 +235,10 @@ impl App {
         }
     }
 
-    /// In the view it filters the places, where there are any, and otherwise the scenarios.
-    pub fn filter_mut(&mut self) -> &mut String {
-        match (self.pane, self.page_name()) {
-            (Pane::Knobs, _) => &mut self.knob_filter,
-            (Pane::View, "places" | "place" | "metrics") => &mut self.look.filter,
-            _ => &mut self.library.filter,
-        }
-    }
-
-    pub fn set_filter(&mut self, text: &str) {
-        if self.pane == Pane::View && !["places", "place", "metrics"].contains(&self.page_name()) && !text.is_empty() {
-            self.pane = Pane::Scenarios;
-        }
-        text.clone_into(self.filter_mut());
-        let (listed, library) = (self.library.matching(), &self.library);
-        let exact = listed.iter().find(|&&entry| library.entries[entry].origin.name().starts_with(text));
-        if let Some(&best) = exact
-            .or(listed.first())
-            .filter(|&&best| self.pane == Pane::Scenarios && !text.is_empty() && best != library.selected)
-        {
-            self.library.selected = best;
-            self.open_selected();
-        }
-        self.refresh();
-    }
-
     fn reset(&mut self, all: bool) {
         let key = self.knob().map(|knob| knob.key.clone()).unwrap_or_default();
         self.changes.retain(|change| !all && !is_about(&change.name, &key));
         self.refresh();
-    }
-
-    pub fn picks(&self) -> Vec<Pick> {
-        self.instance.as_ref().map_or(Vec::new(), |instance| pages::chosen(&instance.model, &self.look))
     }
 
     fn toggle_sums(&mut self) {
@@ -291,14 +261,28 @@ impl App {
             View::Methods => self.scale_steps(2f64.powi(direction as i32)),
             // No stages at all stands for the smooth optimum. One stage is seldom wanted, so the first press skips it.
             View::Calendar => {
-                self.stages = self.stages.map_or((direction > 0).then_some(2), |stages| {
+                self.options.stages = self.options.stages.map_or((direction > 0).then_some(2), |stages| {
                     Some(stepped(stages, direction, MOST_STAGES + 1)).filter(|&stages| stages > 0)
                 })
             }
             View::Sweep => {
-                (self.sweep, self.look.focus) = (wrapped(self.sweep, direction, self.own_sweeps().len() + 1), Some(0))
+                self.options.sweep = wrapped(self.options.sweep, direction, self.own_sweeps().len() + 1);
+                self.look.focus = Some(0);
             }
             _ => {}
+        }
+    }
+
+    /// Halves or doubles the steps of the comparison on show.
+    fn scale_steps(&mut self, factor: f64) {
+        if self.options.steps.is_empty()
+            && let Some(Findings::Comparison(comparison)) = self.answer().map(|answer| &answer.result)
+        {
+            self.options.steps = comparison.rows.iter().filter_map(|row| row.run.settings.step).take(3).collect();
+        }
+        let span = self.instance.as_ref().map_or(1.0, |instance| instance.span());
+        if self.options.steps.iter().all(|step| (span / 4e6..=span).contains(&(step * factor))) {
+            self.options.steps.iter_mut().for_each(|step| *step *= factor);
         }
     }
 
@@ -311,9 +295,4 @@ impl App {
         self.report(Ok("Pinned. It stays behind later runs, of this scenario or another; P drops the pins.".into()));
         Ok(())
     }
-}
-
-/// Whether an override's target is this number, or an element or a bound of it.
-pub fn is_about(target: &str, key: &str) -> bool {
-    target.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '.']))
 }

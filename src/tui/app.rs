@@ -4,21 +4,22 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use super::dialogs::Dialog;
-use super::jobs::{Done, Job, Product, Ticket};
+use super::dialogs::{Dialog, Purpose};
+use super::jobs::{Done, Job, Product, Task, Ticket};
 use super::knobs::{self, Knob};
 use super::library::Library;
+use super::request::{Options, Request};
 use super::theme::Theme;
-use super::views::View;
 use super::watch::Watch;
 use crate::base::progress::Status;
 use crate::base::{Error, Result, Text};
 use crate::control::WarmStart;
 use crate::model::{Catalog, Instance};
+use crate::report::pages::{self, Ask, PageId, Pick, View};
 use crate::report::{Ink, Line, Look};
 use crate::scenario::files::Origin;
-use crate::scenario::{Choice, Override, SolverChoice};
-use crate::study::{Answer, Study};
+use crate::scenario::{Choice, Override, SolverChoice, Sweep};
+use crate::study::{Answer, Question, Study};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pane {
@@ -38,7 +39,8 @@ pub enum Effect {
 
 /// The latest job of one kind, and the last answer of that kind that was good.
 pub struct Kept {
-    pub ticket: Ticket,
+    /// None once the question must be asked again.
+    ticket: Option<Ticket>,
     pub error: Option<Error>,
     pub seconds: f64,
     pub answer: Option<Arc<Answer>>,
@@ -58,7 +60,7 @@ pub struct App {
     /// The last instance that the variants and changes made.
     pub instance: Option<Arc<Instance>>,
     warm: Option<WarmStart>,
-    kept: BTreeMap<&'static str, Kept>,
+    kept: BTreeMap<Ask, Kept>,
 
     pub knobs: Vec<Knob>,
     pub selected_knob: usize,
@@ -67,16 +69,11 @@ pub struct App {
 
     pub pane: Pane,
     pub view: View,
-    /// The page of each view.
-    pub pages: [usize; 7],
+    /// The place of the open page among those of each view.
+    pub pages: BTreeMap<View, usize>,
     pub look: Look,
     pub scroll: usize,
-    pub optimised: bool,
-    pub steps: Vec<f64>,
-    pub stages: Option<usize>,
-    /// 0 for the selected parameter; else one of the scenario's sweeps, from 1.
-    pub sweep: usize,
-    pub scales: Vec<String>,
+    pub options: Options,
 
     pub theme: Theme,
     pub dialog: Option<Dialog>,
@@ -109,14 +106,10 @@ impl App {
             knob_filter: String::new(),
             pane: if on_view { Pane::View } else { Pane::Scenarios },
             view: View::Trajectory,
-            pages: [0; 7],
+            pages: BTreeMap::new(),
             look: Look::default(),
             scroll: 0,
-            optimised: false,
-            steps: Vec::new(),
-            stages: None,
-            sweep: 0,
-            scales: Vec::new(),
+            options: Options::default(),
             theme,
             dialog: None,
             message: None,
@@ -143,11 +136,11 @@ impl App {
 
     /// Starts afresh on the selected scenario. Only the view and the pins carry over.
     pub fn open_selected(&mut self) {
-        (self.catalog, self.instance, self.load_error, self.warm, self.stages) = (None, None, None, None, None);
-        (self.variants, self.changes, self.knobs, self.steps, self.scales) = Default::default();
-        (self.selected_knob, self.scroll, self.sweep, self.optimised, self.pages[View::Trajectory as usize]) =
-            Default::default();
-        (self.kept, self.open_tables, self.knob_filter) = Default::default();
+        (self.catalog, self.instance, self.load_error, self.warm, self.kept) = Default::default();
+        (self.variants, self.changes, self.options) = Default::default();
+        (self.knobs, self.selected_knob, self.open_tables, self.knob_filter) = Default::default();
+        self.scroll = 0;
+        self.pages.remove(&View::Trajectory);
         self.look = Look { pins: std::mem::take(&mut self.look.pins), focus: Some(0), ..Look::default() };
         self.follow_selected();
     }
@@ -243,13 +236,86 @@ impl App {
         Ok(())
     }
 
+    pub fn prompt(&mut self, purpose: Purpose, text: String) {
+        self.dialog = Some(Dialog::Prompt { purpose, text, problem: None });
+    }
+
+    /// In the view it filters the places, where there are any, and otherwise the scenarios.
+    pub fn filter_mut(&mut self) -> &mut String {
+        match self.pane {
+            Pane::Knobs => &mut self.knob_filter,
+            Pane::View if self.page().is_filtered() => &mut self.look.filter,
+            _ => &mut self.library.filter,
+        }
+    }
+
+    pub fn set_filter(&mut self, text: &str) {
+        if self.pane == Pane::View && !self.page().is_filtered() && !text.is_empty() {
+            self.pane = Pane::Scenarios;
+        }
+        text.clone_into(self.filter_mut());
+        let (listed, library) = (self.library.matching(), &self.library);
+        let exact = listed.iter().find(|&&entry| library.entries[entry].origin.name().starts_with(text));
+        if let Some(&best) = exact
+            .or(listed.first())
+            .filter(|&&best| self.pane == Pane::Scenarios && !text.is_empty() && best != library.selected)
+        {
+            self.library.selected = best;
+            self.open_selected();
+        }
+        self.refresh();
+    }
+
+    pub fn picks(&self) -> Vec<Pick> {
+        self.instance.as_ref().map_or(Vec::new(), |instance| pages::chosen(&instance.model, &self.look))
+    }
+
+    pub fn view_pages(&self) -> Vec<PageId> {
+        pages::of_view(self.view, self.instance.as_deref())
+    }
+
+    pub fn page(&self) -> PageId {
+        let pages = self.view_pages();
+        pages[self.pages.get(&self.view).map_or(0, |place| place % pages.len())]
+    }
+
+    pub fn own_sweeps(&self) -> &[Sweep] {
+        self.catalog.as_ref().map_or(&[], |catalog| &catalog.spec.sweeps)
+    }
+
+    /// The kind of question behind the open page.
+    pub fn ask(&self) -> Ask {
+        match self.page().question() {
+            Ask::Run if self.options.optimised => Ask::Optimize,
+            ask => ask,
+        }
+    }
+
+    pub fn request(&self) -> Result<Request> {
+        self.options.request(self.ask(), self.knob(), self.own_sweeps())
+    }
+
+    /// None until a scenario has loaded.
+    pub fn question(&self) -> Result<Option<Question>> {
+        let request = self.request()?;
+        self.catalog.as_ref().map(|catalog| request.question(&catalog.spec)).transpose()
+    }
+
     fn ticket(&self) -> Option<Ticket> {
-        let asking = self.asking().ok()?;
-        Some(Ticket { version: self.version, command: self.command(&asking, false)?, slot: asking.slot })
+        let kind = self.ask();
+        // The checks bring their own variants and overrides.
+        let choice = if kind == Ask::Verify { Choice::default() } else { self.study()?.choice };
+        let task = Task::Ask {
+            kind,
+            request: self.request().ok()?,
+            variants: choice.variants.iter().map(|variant| variant.value.clone()).collect(),
+            changes: choice.overrides().map(|change| (change.name.clone(), change.written.clone())).collect(),
+        };
+        Some(Ticket { version: self.version, task })
     }
 
     pub fn kept(&self) -> Option<&Kept> {
-        self.kept.get(self.asking().ok()?.slot)
+        self.kept.get(&self.ask()).filter(|_| self.question().is_ok())
     }
 
     pub fn answer(&self) -> Option<&Arc<Answer>> {
@@ -258,56 +324,50 @@ impl App {
 
     /// The answer, if it is to the present question about the file as it is now.
     pub fn current_answer(&self) -> Option<&Arc<Answer>> {
-        self.kept().filter(|kept| kept.error.is_none() && Some(&kept.ticket) == self.ticket().as_ref())?.answer.as_ref()
+        let kept = self.kept()?;
+        kept.answer.as_ref().filter(|_| kept.error.is_none() && kept.ticket == self.ticket())
     }
 
     pub fn needed(&self) -> Option<(Ticket, Job)> {
         if self.loaded_version != self.version {
-            return Some((
-                Ticket { version: self.version, command: String::new(), slot: "load" },
-                Job::Load(self.library.origin().clone()),
-            ));
+            let ticket = Ticket { version: self.version, task: Task::Load };
+            return Some((ticket, Job::Load(self.library.origin().clone())));
         }
-        let ticket = self
-            .ticket()
-            .filter(|ticket| self.load_error.is_none() && self.kept().is_none_or(|kept| kept.ticket != *ticket))?;
-        Some((ticket, Job::Ask(self.study()?.into(), self.asking().ok()?.question)))
+        let ticket = self.ticket()?;
+        if self.load_error.is_some() || self.kept().is_some_and(|kept| kept.ticket.as_ref() == Some(&ticket)) {
+            return None;
+        }
+        let study = self.study()?;
+        let command = self.request().ok()?.command(self.ask(), &study);
+        Some((ticket, Job::Ask(study.into(), self.question().ok()??, command)))
     }
 
     pub fn finish(&mut self, Done { ticket, product, seconds }: Done) {
-        let (answer, error) = match product {
-            Ok(Product::Loaded(catalog)) => return self.take_loaded(Ok(catalog)),
-            Err(error) if ticket.command.is_empty() => return self.take_loaded(Err(error)),
-            Ok(Product::Answered(answer)) => (Some(answer), None),
-            Err(error) => (self.kept.remove(ticket.slot).and_then(|kept| kept.answer), Some(error)),
+        let (kind, answer, error) = match (product, &ticket.task) {
+            (Ok(Product::Loaded(catalog)), _) => return self.take_loaded(Ok(catalog)),
+            (Err(error), Task::Load) => return self.take_loaded(Err(error)),
+            (Ok(Product::Answered(_)), Task::Load) => unreachable!("loading gives no answer"),
+            (Ok(Product::Answered(answer)), &Task::Ask { kind, .. }) => (kind, Some(answer), None),
+            (Err(error), &Task::Ask { kind, .. }) => {
+                (kind, self.kept.remove(&kind).and_then(|kept| kept.answer), Some(error))
+            }
         };
         self.warm = answer.as_ref().and_then(|answer| answer.run()?.optimum()?.warm.clone()).or(self.warm.take());
-        self.kept.insert(ticket.slot, Kept { ticket, error, seconds, answer });
+        self.kept.insert(kind, Kept { ticket: Some(ticket), error, seconds, answer });
     }
 
     /// Stops waiting for the answer, and is true if there was one to wait for.
     pub fn cancel(&mut self) -> bool {
-        let running = self.needed().map(|needed| needed.0).filter(|ticket| !ticket.command.is_empty());
-        running
-            .map(|ticket| {
-                self.finish(Done {
-                    ticket,
-                    product: Err(Error::cancelled().help("press Enter to solve again")),
-                    seconds: 0.0,
-                })
-            })
-            .is_some()
+        let Some((ticket, Job::Ask(..))) = self.needed() else { return false };
+        let product = Err(Error::cancelled().help("press Enter to solve again"));
+        self.finish(Done { ticket, product, seconds: 0.0 });
+        true
     }
 
     /// Asks again after a cancel, and is true if there was one.
     pub fn retry(&mut self) -> bool {
-        let kept = self.asking().ok().and_then(|asking| self.kept.get_mut(asking.slot));
-        kept.filter(|kept| kept.error.as_ref().is_some_and(Error::is_cancelled))
-            .map(|kept| kept.ticket.command.clear())
-            .is_some()
-    }
-
-    pub fn solver(&self) -> &SolverChoice {
-        &self.solver
+        let kept = self.kept.get_mut(&self.ask());
+        let cancelled = kept.filter(|kept| kept.error.as_ref().is_some_and(Error::is_cancelled));
+        cancelled.map(|kept| kept.ticket = None).is_some()
     }
 }

@@ -1,57 +1,55 @@
-//! The commands that reproduce what is on screen.
+//! Spelling a command for a POSIX shell.
 
-use super::app::App;
-use super::views::Asking;
+use std::fmt;
+
 use crate::base::text::{exact, printable, shell_quoted};
-use crate::report::pages;
-use crate::study::Rows;
+use crate::scenario::{Choice, SolverChoice};
 
-impl App {
-    /// Quoted for a POSIX shell. With `as_shown`, it also picks the page and its curves.
-    pub fn command(&self, asking: &Asking, as_shown: bool) -> Option<String> {
-        let mut words =
-            vec!["epiterm".to_owned(), asking.command.to_owned(), self.catalog.as_ref()?.spec.origin.argument()];
-        words.extend(asking.arguments.iter().cloned());
-        let mut flag = |name: &str, value: String| match value.starts_with('-') {
-            true => words.push(format!("--{name}={value}")),
-            false => words.extend([format!("--{name}"), value]),
-        };
-        if asking.command != "verify" {
-            self.variants.iter().for_each(|variant| flag("variant", variant.value.clone()));
-            self.changes.iter().for_each(|change| flag("set", change.flag()));
-            let solver = self.solver();
-            let numbers = [("step", solver.step), ("rtol", solver.rtol), ("atol", solver.atol)]
-                .map(|(name, value)| (name, value.map(exact)));
-            let method = ("method", solver.method.as_ref().map(|method| method.value.clone()));
-            let given = [method]
-                .into_iter()
-                .chain(numbers)
-                .filter(|given| asking.command != "compare" || given.0.ends_with("tol"));
-            given.filter_map(|(name, value)| Some((name, value?))).for_each(|(name, value)| flag(name, value));
-        }
-        if as_shown && asking.command != "verify" {
-            if self.answer().is_some_and(|answer| pages::names(answer)[0] != self.page_name()) {
-                flag("page", self.page_name().into());
-            }
-            self.look
-                .picks
-                .iter()
-                .flatten()
-                .filter(|_| ["run", "optimize"].contains(&asking.command))
-                .for_each(|pick| flag("show", pick.spelling().into()));
-            if let Rows::At(times) = &self.look.rows {
-                flag("at", times.iter().map(|&t| exact(t)).collect::<Vec<_>>().join(","));
-            }
-            words.extend((self.look.log == Some(true)).then(|| "--log".into()));
-        }
-        Some(printable(&words.iter().map(|word| shell_quoted(word)).collect::<Vec<_>>().join(" ")).into_owned())
+pub struct CommandLine(Vec<String>);
+
+impl CommandLine {
+    pub fn of<'a>(words: impl IntoIterator<Item = &'a str>) -> Self {
+        Self(words.into_iter().map(String::from).collect())
     }
 
-    /// What reopens the explorer with the changes that were not saved, if there are any.
-    pub fn parting_command(&self) -> Option<String> {
-        let scenario = self.catalog.as_ref().filter(|_| !self.changes.is_empty())?.spec.origin.argument();
-        let variants = self.variants.iter().map(|variant| format!(" --variant={}", shell_quoted(&variant.value)));
-        let changes = self.changes.iter().map(|change| format!(" --set {}", shell_quoted(&change.flag())));
-        Some(format!("epiterm {}{}", shell_quoted(&scenario), variants.chain(changes).collect::<String>()))
+    pub fn word(&mut self, word: &str) {
+        self.0.push(word.into());
+    }
+
+    pub fn flag(&mut self, name: &str, value: &str) {
+        match value.starts_with('-') {
+            true => self.0.push(format!("--{name}={value}")),
+            false => self.0.extend([format!("--{name}"), value.into()]),
+        }
+    }
+
+    /// A flag of several values, unless there are none.
+    pub fn list(&mut self, name: &str, values: impl Iterator<Item = String>) {
+        let values: Vec<String> = values.collect();
+        if !values.is_empty() {
+            self.flag(name, &values.join(","));
+        }
+    }
+
+    pub fn changes(&mut self, choice: &Choice) {
+        choice.variants.iter().for_each(|variant| self.flag("variant", &variant.value));
+        choice.overrides().for_each(|change| self.flag("set", &change.flag()));
+    }
+
+    /// The tolerances and, if `with_method`, the method and its step.
+    pub fn solver(&mut self, solver: &SolverChoice, with_method: bool) {
+        if with_method {
+            self.list("method", solver.method.iter().map(|method| method.value.clone()));
+            self.list("step", solver.step.into_iter().map(exact));
+        }
+        self.list("rtol", solver.rtol.into_iter().map(exact));
+        self.list("atol", solver.atol.into_iter().map(exact));
+    }
+}
+
+impl fmt::Display for CommandLine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let words: Vec<String> = self.0.iter().map(|word| shell_quoted(word)).collect();
+        f.write_str(&printable(&words.join(" ")))
     }
 }

@@ -3,7 +3,7 @@
 use super::app::App;
 use crate::base::Error;
 use crate::base::text::capitalised;
-use crate::report::draw::{self};
+use crate::report::draw;
 use crate::report::{Axis, Block, Chart, Ink, Line, Page, Trace, pages};
 
 /// The page that the view shows now.
@@ -46,14 +46,14 @@ fn error_block(error: &Error, most: usize) -> Block {
 }
 
 pub fn compose(app: &App) -> Shown {
-    let asking = app.asking();
+    let question = app.question();
     let is_solving = app.needed().is_some();
     let error = app
         .load_error
         .as_ref()
-        .or(asking.as_ref().err())
+        .or(question.as_ref().err())
         .or(app.kept().and_then(|kept| kept.error.as_ref()).filter(|_| !is_solving));
-    let mut page = match app.answer().map(|answer| pages::page(answer, app.page_name(), &app.look)) {
+    let mut page = match app.answer().map(|answer| pages::page(answer, app.page(), &app.look)) {
         Some(page) => page.unwrap_or_else(|error| Page::of([error_block(&error, 8)])),
         None if error.is_some() => Page::default(),
         None => waiting(app),

@@ -1,4 +1,4 @@
-//! Taking things away: files of what is shown, and changes saved into the scenario.
+//! Taking things away: files of what is shown, commands that reproduce it, and changes saved into the scenario.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -7,14 +7,16 @@ use crossterm::event::KeyCode;
 
 use super::app::{App, Effect};
 use super::dialogs::{Dialog, Purpose};
+use crate::base::text::{exact, shell_quoted};
 use crate::base::{Error, Result, Text};
 use crate::report::Look;
 use crate::report::draw::Pen;
+use crate::report::pages::{self, Ask, PageId};
 use crate::report::write::{self, Format, Paper};
 use crate::scenario::atomic::{Existing, write_whole};
 use crate::scenario::files::Origin;
 use crate::scenario::{Spec, save};
-use crate::study::{Answer, Findings};
+use crate::study::{Answer, Findings, Rows};
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Export {
@@ -68,11 +70,11 @@ impl App {
             }
             Some(Export::File(format)) => {
                 let name =
-                    free_name(&format!("{}-{}", self.library.origin().name(), self.page_name()), format.ending());
+                    free_name(&format!("{}-{}", self.library.origin().name(), self.page().name()), format.ending());
                 self.prompt(Purpose::File, name.display().to_string());
                 return None;
             }
-            Some(Export::Command) => self.asking().map(|asking| self.command(&asking, true).unwrap_or_default()),
+            Some(Export::Command) => self.command(),
             Some(Export::Table) => self.rendered(Format::Csv).map(|bytes| String::from_utf8_lossy(&bytes).into_owned()),
         };
         let text = text.and_then(|text| {
@@ -89,11 +91,43 @@ impl App {
         text.ok().map(Effect::Copy)
     }
 
+    /// The command that prints the open page, with its curves.
+    pub fn command(&self) -> Result<String> {
+        let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
+        let ask = self.ask();
+        let mut line = self.request()?.command(ask, &study);
+        if ask == Ask::Verify {
+            return Ok(line.to_string());
+        }
+        if self.answer().is_some_and(|answer| pages::of_answer(answer)[0] != self.page()) {
+            line.flag("page", self.page().name());
+        }
+        if matches!(ask, Ask::Run | Ask::Optimize) {
+            self.look.picks.iter().flatten().for_each(|pick| line.flag("show", pick.spelling()));
+        }
+        if let Rows::At(times) = &self.look.rows {
+            line.list("at", times.iter().map(|&t| exact(t)));
+        }
+        if self.look.log == Some(true) {
+            line.word("--log");
+        }
+        Ok(line.to_string())
+    }
+
+    /// What reopens the explorer with the changes that were not saved, if there are any.
+    pub fn parting_command(&self) -> Option<String> {
+        let scenario = self.catalog.as_ref().filter(|_| !self.changes.is_empty())?.spec.origin.argument();
+        let variants = self.variants.iter().map(|variant| format!(" --variant={}", shell_quoted(&variant.value)));
+        let changes = self.changes.iter().map(|change| format!(" --set {}", shell_quoted(&change.flag())));
+        Some(format!("epiterm {}{}", shell_quoted(&scenario), variants.chain(changes).collect::<String>()))
+    }
+
     fn rendered(&self, format: Format) -> Result<Vec<u8>> {
         let (mut bytes, paper) =
             (Vec::new(), Paper { width: 100, pictures: true, pen: Pen { colour: false, ..self.theme.pen } });
-        let look = Look { cursor: self.look.cursor.filter(|_| self.page_name() == "values"), ..self.look.clone() };
-        write::prepare(self.exportable()?, Some(self.page_name()), &look, format, paper)?(&mut bytes)
+        let look =
+            Look { cursor: self.look.cursor.filter(|_| self.page() == PageId::MethodValues), ..self.look.clone() };
+        write::prepare(self.exportable()?, Some(self.page()), &look, format, paper)?(&mut bytes)
             .map_err(|error| Error::failed(error.to_string()))?;
         Ok(bytes)
     }

@@ -3,7 +3,7 @@
 use super::app::{App, Pane};
 use super::dialogs::Dialog;
 use super::keys::{Action, short_label};
-use super::views::View;
+use crate::report::pages::{PageId, View};
 use crate::report::{Ink, Line};
 
 pub fn footer(app: &App, width: usize) -> Vec<Line> {
@@ -24,7 +24,7 @@ pub fn footer(app: &App, width: usize) -> Vec<Line> {
 
 /// The keys that matter most here, as many as fit. Help and quit always do.
 fn key_bar(app: &App, width: usize) -> Line {
-    let own: &[(Action, &str)] = match (app.pane, app.view, app.page_name()) {
+    let own: &[(Action, &str)] = match (app.pane, app.view, app.page()) {
         (Pane::Scenarios, ..) => {
             &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
         }
@@ -35,7 +35,7 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Save, "save"),
             (Action::Filter, "filter"),
         ],
-        (_, _, "places" | "place") => &[
+        (_, _, PageId::Places | PageId::Place) => &[
             (Action::Page, "page"),
             (Action::Vertical, "place"),
             (Action::Filter, "filter"),
@@ -48,18 +48,16 @@ fn key_bar(app: &App, width: usize) -> Line {
                 (Action::Page, "page"),
                 (Action::Horizontal, "cursor"),
                 (Action::Curves, "curves"),
-                (Action::Optimised, if app.optimised { "plain" } else { "optimise" }),
+                (Action::Optimised, if app.options.optimised { "plain" } else { "optimise" }),
             ]
         }
         (_, View::Trajectory, _) => {
             &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
         }
-        (_, View::Methods, "values") => &[(Action::Page, "page"), (Action::Time, "times"), (Action::Stride, "step")],
+        (_, _, PageId::MethodValues) => &[(Action::Page, "page"), (Action::Time, "times"), (Action::Stride, "step")],
         (_, View::Methods, _) => &[(Action::Page, "page"), (Action::Stride, "halve, double step")],
-        (_, View::Equilibria, "branches") => {
-            &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")]
-        }
-        (_, View::Equilibria, "equilibria") => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
+        (_, _, PageId::Branches) => &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")],
+        (_, _, PageId::Equilibria) => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
         (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
         (_, View::Sweep, _) => &[
             (Action::Page, "page"),
@@ -67,7 +65,7 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Knob, "parameter"),
             (Action::Vertical, "metric"),
         ],
-        (_, _, "dimensions") => &[(Action::Page, "page"), (Action::Scales, "scales")],
+        (_, _, PageId::Dimensions) => &[(Action::Page, "page"), (Action::Scales, "scales")],
         (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
         _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
     };

@@ -5,10 +5,12 @@ use std::time::Instant;
 
 use tokio::task::{JoinHandle, spawn_blocking};
 
-use super::app::App;
+use super::command::CommandLine;
+use super::request::Request;
 use crate::base::progress::Status;
 use crate::base::{Error, Progress, Result};
 use crate::model::Catalog;
+use crate::report::pages::Ask;
 use crate::scenario::files::Origin;
 use crate::study::{Answer, Question, Study};
 
@@ -17,15 +19,26 @@ use crate::study::{Answer, Question, Study};
 pub struct Ticket {
     /// How many times a scenario has been opened or has changed on disk.
     pub version: u64,
-    /// The command that would do the same; empty for loading.
-    pub command: String,
-    /// The kind of question, under which its answer is kept.
-    pub slot: &'static str,
+    pub task: Task,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Task {
+    Load,
+    Ask {
+        /// The kind under which its answer is kept.
+        kind: Ask,
+        request: Request,
+        variants: Vec<String>,
+        /// Each override's target and value, as written.
+        changes: Vec<(String, String)>,
+    },
 }
 
 pub enum Job {
     Load(Origin),
-    Ask(Box<Study>, Question),
+    /// With the command that would do the same, for the log.
+    Ask(Box<Study>, Question, CommandLine),
 }
 
 pub enum Product {
@@ -44,8 +57,8 @@ impl Job {
         let began = Instant::now();
         let product = match self {
             Job::Load(origin) => Catalog::open(origin).map(Product::Loaded),
-            Job::Ask(study, question) => {
-                progress.tell(|| ticket.command.clone());
+            Job::Ask(study, question, command) => {
+                progress.tell(|| command.to_string());
                 study.ask(&question, progress).map(Arc::new).map(Product::Answered)
             }
         };
@@ -61,8 +74,7 @@ pub struct Worker(Option<(Ticket, Progress, JoinHandle<Done>)>);
 
 impl Worker {
     /// Makes the running job the one that the screen needs.
-    pub fn serve(&mut self, app: &App) {
-        let needed = app.needed();
+    pub fn serve(&mut self, needed: Option<(Ticket, Job)>) {
         if self.0.as_ref().map(|running| &running.0) == needed.as_ref().map(|needed| &needed.0) {
             return;
         }

@@ -3,6 +3,8 @@
 use crossterm::event::KeyCode::{self, Char};
 use crossterm::event::{KeyEvent, KeyModifiers};
 
+use crate::report::pages::View;
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Action {
     View,
@@ -58,10 +60,13 @@ const fn control(action: Action, codes: &'static [KeyCode], label: &'static str,
     Binding { control: true, ..key(action, codes, label, about) }
 }
 
+const DIGITS: &[KeyCode] =
+    &[Char('1'), Char('2'), Char('3'), Char('4'), Char('5'), Char('6'), Char('7'), Char('8'), Char('9')];
+
 #[rustfmt::skip]
 pub const GROUPS: [(&str, &[Binding]); 4] = [
     ("Moving about", &[
-        key(Action::View, &[Char('1'), Char('2'), Char('3'), Char('4'), Char('5'), Char('6'), Char('7')], "1-7", "pick a view"),
+        key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-7", "pick a view"),
         key(Action::Page, &[Char('V'), Char('v')], "v V", "next or previous page of it"),
         key(Action::Pane, &[KeyCode::BackTab, KeyCode::Tab], "Tab", "next pane"),
         key(Action::Vertical, &[KeyCode::Up, KeyCode::Down, Char('k'), Char('j')], "↑↓ jk", "pick a row, curve or metric"),
@@ -129,4 +134,9 @@ pub fn short_label(action: Action) -> &'static str {
     } else {
         label.split(' ').next().unwrap_or(label)
     }
+}
+
+/// Where a key that moves `by` rows lands, in a list of `count`.
+pub fn stepped(position: usize, by: isize, count: usize) -> usize {
+    position.min(count.saturating_sub(1)).saturating_add_signed(by).min(count.saturating_sub(1))
 }

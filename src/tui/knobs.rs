@@ -107,3 +107,8 @@ impl Knob {
         Some([low.min(high), low.max(high)].map(|end| rounded(end, if self.range.is_some() { 12 } else { 2 })))
     }
 }
+
+/// Whether an override's target is this number, or an element or a bound of it.
+pub fn is_about(target: &str, key: &str) -> bool {
+    target.strip_prefix(key).is_some_and(|rest| rest.is_empty() || rest.starts_with(['[', '.']))
+}

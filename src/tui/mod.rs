@@ -4,6 +4,7 @@ mod actions;
 mod app;
 mod command;
 mod content;
+mod converse;
 mod dialogs;
 mod export;
 mod footer;
@@ -11,13 +12,13 @@ mod jobs;
 mod keys;
 mod knobs;
 mod library;
+mod request;
 mod screen;
 mod sidebar;
 mod terminal;
 #[cfg(test)]
 mod tests;
 mod theme;
-mod views;
 mod watch;
 
 use std::future::poll_fn;
@@ -85,7 +86,7 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
     // When the next frame is due; None while the screen is up to date.
     let mut due = Some(Instant::now() + GRACE);
     loop {
-        worker.serve(app);
+        worker.serve(app.needed());
         if due.is_some_and(|due| !worker.is_busy() || due <= Instant::now()) {
             app.status = worker.status();
             screen.draw(|frame| screen::draw(frame, app))?;

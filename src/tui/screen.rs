@@ -11,7 +11,7 @@
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Margin, Rect};
 use ratatui::style::Color;
-use ratatui::widgets::{Block as Border, Clear, Paragraph};
+use ratatui::widgets::Clear;
 use tui_logger::TuiLoggerWidget;
 
 use super::app::{App, Pane};
@@ -19,9 +19,9 @@ use super::content::compose;
 use super::dialogs::Dialog;
 use super::footer::footer;
 use super::sidebar;
-use super::views::{VIEWS, View};
 use crate::base::text::duration;
 use crate::report::draw::{Glyphs, to_ascii};
+use crate::report::pages::{PageId, View};
 use crate::report::{Ink, Line};
 
 const SMALLEST: [u16; 2] = [40, 12];
@@ -44,7 +44,7 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
             "epiterm needs {}x{}; this is {}x{}. q quits.",
             SMALLEST[0], SMALLEST[1], area.width, area.height
         ));
-        return put(frame, app, &notice.wrapped(area.width.into(), 0), area);
+        return app.theme.put(frame, &notice.wrapped(area.width.into(), 0), area);
     }
     let footer = footer(app, area.width.into());
     let [header, middle, bottom] =
@@ -62,10 +62,10 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
     if side_width > 0 {
         sidebar::draw(frame, app, side);
     }
-    put(frame, app, &[heading(app, area.width.into())], header);
-    put(frame, app, &[view_tabs(app, tabs.width.into())], tabs);
+    app.theme.put(frame, &[heading(app, area.width.into())], header);
+    app.theme.put(frame, &[view_tabs(app, tabs.width.into())], tabs);
     view(frame, app, body, side_width == 0);
-    put(frame, app, &footer, bottom);
+    app.theme.put(frame, &footer, bottom);
     if app.shows_story {
         tui_logger::move_events();
         let log =
@@ -76,25 +76,6 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
         );
     }
     dialog(frame, app, Rect { height: area.height - 1, ..area });
-}
-
-fn put(frame: &mut Frame<'_>, app: &App, lines: &[Line], area: Rect) {
-    let lines =
-        lines.iter().take(area.height.into()).map(|line| app.theme.line(&line.clone().clipped(area.width.into())));
-    frame.render_widget(Paragraph::new(lines.collect::<Vec<_>>()), area);
-}
-
-/// A border round the lines that `content` gives for the room inside it.
-pub fn pane(
-    frame: &mut Frame<'_>,
-    app: &App,
-    border: Border<'_>,
-    area: Rect,
-    content: impl FnOnce([usize; 2]) -> Vec<Line>,
-) {
-    let inner = border.inner(area);
-    frame.render_widget(border, area);
-    put(frame, app, &content([inner.width.into(), inner.height.into()]), inner);
 }
 
 fn status(app: &App) -> Line {
@@ -136,7 +117,7 @@ fn view_tabs(app: &App, width: usize) -> Line {
                 .and(format!(" {name:.longest$}").trim_end())
                 .and(if longest > 4 { " " } else { "" }),
         };
-        (1..).zip(&VIEWS).map(tab).fold(Line::default(), |line, tab| line.join(&tab))
+        (1..).zip(View::ALL).map(tab).fold(Line::default(), |line, tab| line.join(&tab))
     };
     [12, 4].into_iter().map(tabs).find(|line| line.width() <= width).unwrap_or_else(|| tabs(0))
 }
@@ -147,9 +128,10 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     let lines = compose(app).lines(app);
     let hidden = lines.len().saturating_sub(app.room[1]);
     app.scroll = app.scroll.min(hidden);
-    let current = app.page_name();
-    let name = |name: &str| if name == current { Line::new(format!("[{name}]"), Ink::Strong) } else { name.into() };
-    let all = app.page_names().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
+    let current = app.page();
+    let name =
+        |id: PageId| if id == current { Line::new(format!("[{}]", id.name()), Ink::Strong) } else { id.name().into() };
+    let all = app.view_pages().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
     let title = if all.width() + 4 <= app.room[0] { all } else { name(current) };
     let is_stale = app.answer().is_some() && app.current_answer().is_none();
     let notes = [(is_stale, "out of date"), (app.scroll > 0, "↑ more"), (app.scroll < hidden, "↓ more")]
@@ -167,7 +149,7 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
         border = border.title_bottom(plain(&shown.and(about).clipped(app.room[0].saturating_sub(notes.width()))));
     }
     frame.render_widget(border, area);
-    put(frame, app, &lines[app.scroll..], inner);
+    app.theme.put(frame, &lines[app.scroll..], inner);
 }
 
 fn dialog(frame: &mut Frame<'_>, app: &App, area: Rect) {
@@ -185,9 +167,8 @@ fn dialog(frame: &mut Frame<'_>, app: &App, area: Rect) {
     };
     let place = Rect::new(left, (area.height - size[1]) / 2, size[0], size[1]);
     frame.render_widget(Clear, place);
-    pane(
+    app.theme.pane(
         frame,
-        app,
         app.theme.frame(&Line::new(title, Ink::Strong), true).padding(ratatui::widgets::Padding::horizontal(pad)),
         place,
         |_| lines,

@@ -3,10 +3,8 @@
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Rect};
 
-use super::actions::is_about;
 use super::app::{App, Pane};
-use super::knobs::Knob;
-use super::screen::pane;
+use super::knobs::{Knob, is_about};
 use crate::base::text::significant;
 use crate::model::Role;
 use crate::report::draw::window;
@@ -21,9 +19,9 @@ pub fn draw(frame: &mut Frame<'_>, app: &App, area: Rect) {
         Line::new(name, Ink::Strong).and(if filter.is_empty() { String::new() } else { format!(" /{filter}") })
     };
     let block = app.theme.frame(&title("Scenarios", &app.library.filter), app.pane == Pane::Scenarios);
-    pane(frame, app, block, top, |size| scenarios(app, size));
+    app.theme.pane(frame, block, top, |size| scenarios(app, size));
     let block = app.theme.frame(&title("Parameters", &app.knob_filter), app.pane == Pane::Knobs);
-    pane(frame, app, block, bottom, |size| knobs(app, size));
+    app.theme.pane(frame, block, bottom, |size| knobs(app, size));
 }
 
 /// The selected row is in reverse in the pane that has the keys, and bold in the other.

@@ -16,10 +16,10 @@ use super::dialogs::{Dialog, Purpose};
 use super::jobs::Product;
 use super::library::Library;
 use super::theme::Theme;
-use super::views::VIEWS;
 use super::{keys, screen};
 use crate::base::Progress;
 use crate::report::draw::{Glyphs, Pen};
+use crate::report::pages::{PageId, View};
 use crate::scenario::files::Origin;
 use crate::scenario::{Spec, save};
 use crate::study::Findings;
@@ -64,7 +64,7 @@ fn steadied(line: &str) -> String {
 #[test]
 fn each_view_at_80_by_24() {
     let mut app = open(Library::with(vec![Origin::Builtin("quarantine".into())]));
-    for (key, (_, name)) in ('1'..).zip(VIEWS) {
+    for (key, (_, name)) in ('1'..).zip(View::ALL) {
         app.handle(Event::Key(KeyCode::Char(key).into()));
         solve(&mut app);
         let lines: Vec<String> = screen(&mut app, [80, 24]).iter().map(|line| steadied(line.trim_end())).collect();
@@ -180,7 +180,7 @@ fn bound_keys() -> Vec<KeyEvent> {
 }
 
 /// Returns the views and pages that were drawn with an answer.
-fn wander(seed: u8, steps: usize) -> BTreeSet<(usize, &'static str)> {
+fn wander(seed: u8, steps: usize) -> BTreeSet<(View, PageId)> {
     let folder = tempfile::tempdir().unwrap();
     let (mut app, mut dice) =
         (open(library_in(folder.path())), Dice(TestRng::from_seed(RngAlgorithm::ChaCha, &[seed; 32])));
@@ -221,7 +221,7 @@ fn wander(seed: u8, steps: usize) -> BTreeSet<(usize, &'static str)> {
         assert!(text.is_ascii() || app.theme.pen.glyphs != Glyphs::Ascii, "{context}");
         if size[0] >= 40 && size[1] >= 12 {
             assert!(text.contains("epiterm") || app.dialog.is_some(), "{context}");
-            seen.extend(app.current_answer().map(|_| (app.view as usize, app.page_name())));
+            seen.extend(app.current_answer().map(|_| (app.view, app.page())));
         }
     }
     seen
@@ -230,6 +230,6 @@ fn wander(seed: u8, steps: usize) -> BTreeSet<(usize, &'static str)> {
 #[test]
 fn no_run_of_keys_clicks_and_sizes_breaks_the_explorer() {
     let seen = wander(1, 6000);
-    let views: BTreeSet<usize> = seen.iter().map(|page| page.0).collect();
-    assert!(views.len() == VIEWS.len() && seen.len() >= 20, "it reached only {seen:?}");
+    let views: BTreeSet<View> = seen.iter().map(|page| page.0).collect();
+    assert!(views.len() == View::ALL.len() && seen.len() >= 20, "it reached only {seen:?}");
 }

@@ -1,8 +1,10 @@
 //! How each meaning looks. Text keeps the terminal's own colours, and every hue reads on light and on dark.
 
+use ratatui::Frame;
+use ratatui::layout::Rect;
 use ratatui::style::{Color, Style};
 use ratatui::text::Span;
-use ratatui::widgets::{Block, BorderType};
+use ratatui::widgets::{Block, BorderType, Paragraph};
 
 use crate::report::draw::{Glyphs, Pen, wants_colour};
 use crate::report::{Ink, Line};
@@ -59,6 +61,25 @@ impl Theme {
 
     pub fn line(self, line: &Line) -> ratatui::text::Line<'static> {
         line.pieces().iter().map(|(text, ink)| Span::styled(text.clone(), self.style(*ink))).collect()
+    }
+
+    pub fn put(self, frame: &mut Frame<'_>, lines: &[Line], area: Rect) {
+        let clipped = |line: &Line| self.line(&line.clone().clipped(area.width.into()));
+        let lines: Vec<_> = lines.iter().take(area.height.into()).map(clipped).collect();
+        frame.render_widget(Paragraph::new(lines), area);
+    }
+
+    /// A border round the lines that `content` gives for the room inside it.
+    pub fn pane(
+        self,
+        frame: &mut Frame<'_>,
+        border: Block<'_>,
+        area: Rect,
+        content: impl FnOnce([usize; 2]) -> Vec<Line>,
+    ) {
+        let inner = border.inner(area);
+        frame.render_widget(border, area);
+        self.put(frame, &content([inner.width.into(), inner.height.into()]), inner);
     }
 
     /// The pane in focus is marked in its title as well as by its colour.

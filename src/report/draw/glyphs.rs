@@ -36,6 +36,11 @@ impl Glyphs {
     }
 }
 
+pub fn wants_colour() -> bool {
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
+        && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+}
+
 const LOOKALIKES: [(&str, &str); 5] = [
     ("─━╌│┊┌┐└┘╭╮╰╯├┤┬┴┼", "-=-|:++++++++++++++"),
     ("▁▂▃▄▅▆▇█▀░▒▓■", "_..-==##\".:*#"),

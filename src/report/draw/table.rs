@@ -1,6 +1,5 @@
 //! A table in a given width. It drops its least useful columns and shortens its words, but never cuts a number.
 
-use super::window;
 use crate::report::{Ink, Line, Table};
 
 const GAP: usize = 2;
@@ -54,4 +53,10 @@ pub fn draw(table: &Table, room: usize, height: usize) -> Vec<Line> {
         .chain(shown.filter_map(row))
         .chain(position)
         .collect()
+}
+
+/// The rows of a list that fit in `room`, with the one in focus among them.
+pub fn window(count: usize, room: usize, focus: usize) -> std::ops::Range<usize> {
+    let first = focus.saturating_sub(room / 2).min(count.saturating_sub(room));
+    first..count.min(first.saturating_add(room))
 }

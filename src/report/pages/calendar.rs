@@ -11,8 +11,6 @@ use crate::model::{Control, Instance};
 use crate::report::*;
 use crate::study::{Calendar, ControlPlan, Grid};
 
-pub const NAMES: [&str; 2] = ["calendar", "phases"];
-
 /// To a tenth of a day, or finer in a short run.
 fn time(instance: &Instance, t: impl Into<Option<f64>>) -> Cell {
     Cell::shown(t, |t| if instance.span() >= 20.0 { format!("{t:.1}") } else { significant(t, 4) })
@@ -22,11 +20,12 @@ fn date(instance: &Instance, t: Option<f64>) -> Cell {
     t.and_then(|t| instance.date_at(t)).map_or(Cell::Empty, |date| Cell::text(date.to_string()))
 }
 
-pub fn page(calendar: &Calendar, name: &str, look: &Look) -> Result<Page> {
+pub fn phases_page(calendar: &Calendar, look: &Look) -> Result<Page> {
+    Ok(look.listing(phases(calendar).trimmed()))
+}
+
+pub fn page(calendar: &Calendar, look: &Look) -> Result<Page> {
     let (run, instance) = (calendar.shown(), calendar.shown().instance());
-    if name == "phases" {
-        return Ok(look.listing(phases(calendar).trimmed()));
-    }
     let (count, mut facts) = (calendar.controls.len(), cost_facts(run));
     let mut blocks = Vec::new();
     if calendar.staged.is_some() {

@@ -2,7 +2,7 @@
 
 use super::curves::{MOST_CURVES, Pick, Sampled, behind, chosen, time_chart};
 use super::trajectory::{metric_facts, pinned_traces};
-use super::{Look, or_none, strong, warnings};
+use super::{Look, PageId, or_none, strong, warnings};
 use crate::base::Result;
 use crate::base::text::{number, plural, significant, some_of};
 use crate::control::{LimitReport, Optimum};
@@ -12,20 +12,18 @@ use crate::ode::Trajectory;
 use crate::report::*;
 use crate::study::{Run, SeriesKind};
 
-pub const NAMES: [&str; 5] = ["schedules", "effect", "limits", "costates", "checks"];
-
-pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
+pub fn page(run: &Run, id: PageId, look: &Look) -> Result<Page> {
     let Some(optimum) = run.optimum() else { return Ok(Page::saying("This run was not optimised.")) };
     let sampled = Sampled::new(&optimum.run, &look.time_axis(run.instance()), look)?;
     let facts = Block::Facts(cost_facts(run).into_iter().chain(metric_facts(run, look)).collect());
-    let mut blocks = match name {
-        "effect" => vec![Block::Chart(effect(run, &sampled, look)?), facts],
-        "limits" => vec![
+    let mut blocks = match id {
+        PageId::Effect => vec![Block::Chart(effect(run, &sampled, look)?), facts],
+        PageId::Limits => vec![
             limit_chart(optimum, &sampled, look)
                 .map_or(Block::text("This problem has no limit that holds at every time."), Block::Chart),
         ],
-        "costates" => vec![Block::Chart(costates(optimum, &sampled, look))],
-        "checks" => return Ok(checks(run, optimum, look)),
+        PageId::Costates => vec![Block::Chart(costates(optimum, &sampled, look))],
+        PageId::Evidence => return Ok(checks(run, optimum, look)),
         _ if run.instance().model.controls.is_empty() => vec![Block::Chart(effect(run, &sampled, look)?), facts],
         _ => {
             let second =

@@ -1,6 +1,7 @@
 //! The curves of a run that the user has picked, as traces.
 
 use super::Look;
+pub use super::look::Pick;
 use crate::base::Result;
 use crate::model::Model;
 use crate::ode::Trajectory;
@@ -10,40 +11,13 @@ use crate::study::{Samples, Series, SeriesKind};
 /// More curves than this on one chart cannot be told apart.
 pub const MOST_CURVES: usize = 12;
 
-/// By name, so that a pick outlives a reload and means the same in another scenario.
-#[derive(Clone, Debug, PartialEq)]
-pub enum Pick {
-    One(String),
-    /// The sum over a family's elements.
-    Total(String),
-}
-
-impl Pick {
-    pub fn name(&self) -> String {
-        match self {
-            Pick::One(name) => name.clone(),
-            Pick::Total(family) => format!("total {family}"),
-        }
-    }
-
-    /// As `--show` takes it.
-    pub fn spelling(&self) -> &str {
-        let (Pick::One(name) | Pick::Total(name)) = self;
-        name
-    }
-
-    pub fn family(&self) -> &str {
-        self.spelling().split('[').next().unwrap_or_default()
-    }
-
-    fn columns(&self, model: &Model, samples: &Samples) -> Vec<usize> {
-        let family = model.names.find(self.family());
-        let belongs = |series: &Series| match self {
-            Pick::One(name) => series.name == *name,
-            Pick::Total(_) => Some(series.family) == family && series.kind != SeriesKind::Costate,
-        };
-        (0..samples.series().len()).filter(|&column| belongs(&samples.series()[column])).collect()
-    }
+fn columns(pick: &Pick, model: &Model, samples: &Samples) -> Vec<usize> {
+    let family = model.names.find(pick.family());
+    let belongs = |series: &Series| match pick {
+        Pick::One(name) => series.name == *name,
+        Pick::Total(_) => Some(series.family) == family && series.kind != SeriesKind::Costate,
+    };
+    (0..samples.series().len()).filter(|&column| belongs(&samples.series()[column])).collect()
 }
 
 /// Everything that can be picked: the totals, then each series.
@@ -112,7 +86,7 @@ impl<'a> Sampled<'a> {
     /// None if the run has no such series.
     pub fn trace(&self, pick: &Pick, series: usize) -> Option<Trace> {
         let columns =
-            Some(pick.columns(&self.run.instance().model, &self.samples)).filter(|columns| !columns.is_empty())?;
+            Some(columns(pick, &self.run.instance().model, &self.samples)).filter(|columns| !columns.is_empty())?;
         let total = |row: &[f64]| columns.iter().map(|&column| row[column]).sum::<f64>();
         let points = self.samples.times.iter().enumerate().map(|(row, &t)| (t, total(self.samples.row(row))));
         Some(Trace {

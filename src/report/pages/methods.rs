@@ -9,7 +9,6 @@ use crate::ode::Trajectory;
 use crate::report::*;
 use crate::study::{Rows, leading_curve};
 
-pub const NAMES: [&str; 4] = ["table", "curves", "work", "values"];
 const MOST_STATES: usize = 8;
 
 fn method(row: &Row) -> &'static str {
@@ -49,32 +48,23 @@ fn table(comparison: &Comparison) -> Table {
     )
 }
 
-pub fn page(comparison: &Comparison, name: &str, look: &Look) -> Result<Page> {
-    let (count, focus) = (comparison.rows.len(), look.focus_among(comparison.rows.len()));
-    Ok(match name {
-        "curves" => curves(comparison, look)?,
-        "work" => Page::of([Block::Chart(work(comparison))].into_iter().chain(verdict(comparison))),
-        "values" => look.listing(values(comparison, &times(comparison, look)?, MOST_STATES)),
-        _ => {
-            let (table, work) = (
-                Block::Table(table(comparison).trimmed().focused(focus)),
-                Block::Optional(Block::Chart(work(comparison)).into()),
-            );
-            let meaning = Block::text("The error is the worst of any state at any node, against a tight run.");
-            let shortened = comparison
-                .shortened()
-                .map(|note| Block::text(Line::new(format!("Note: {note}."), Ink::Warn)))
-                .filter(|_| focus.is_some());
-            Page::of(
-                [table]
-                    .into_iter()
-                    .chain(shortened)
-                    .chain(verdict(comparison))
-                    .chain([Block::Optional(meaning.into()), work]),
-            )
-            .choosing(count)
-        }
-    })
+pub fn overview(comparison: &Comparison, look: &Look) -> Result<Page> {
+    let focus = look.focus_among(comparison.rows.len());
+    let shortened = comparison.shortened().filter(|_| focus.is_some());
+    let meaning = Block::text("The error is the worst of any state at any node, against a tight run.");
+    let mut blocks = vec![Block::Table(table(comparison).trimmed().focused(focus))];
+    blocks.extend(shortened.map(|note| Block::text(Line::new(format!("Note: {note}."), Ink::Warn))));
+    blocks.extend(verdict(comparison));
+    blocks.extend([meaning, Block::Chart(work(comparison))].map(|block| Block::Optional(block.into())));
+    Ok(Page::of(blocks).choosing(comparison.rows.len()))
+}
+
+pub fn work_page(comparison: &Comparison, _: &Look) -> Result<Page> {
+    Ok(Page::of([Block::Chart(work(comparison))].into_iter().chain(verdict(comparison))))
+}
+
+pub fn values_page(comparison: &Comparison, look: &Look) -> Result<Page> {
+    Ok(look.listing(values(comparison, &times(comparison, look)?, MOST_STATES)))
 }
 
 /// Which method gives most for its evaluations. Each is carried by its order to the work of the costliest fixed step.
@@ -124,7 +114,7 @@ fn work(comparison: &Comparison) -> Chart {
 }
 
 /// Every method at the step of the row in focus, over the reference; and their errors.
-fn curves(comparison: &Comparison, look: &Look) -> Result<Page> {
+pub fn curves(comparison: &Comparison, look: &Look) -> Result<Page> {
     let (reference, instance) = (&comparison.reference, comparison.reference.instance());
     let mut steps: Vec<f64> = comparison.rows.iter().filter_map(|row| row.run.settings.step).collect();
     steps.sort_by(|a, b| b.total_cmp(a));

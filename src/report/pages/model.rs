@@ -10,17 +10,8 @@ use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::scenario::{Event, Trigger};
 
-pub const NAMES: [&str; 3] = ["about", "equations", "derivation"];
 /// A network's thousands of like lines would say nothing more.
 const MOST_LINES: usize = 40;
-
-pub fn page(instance: &Instance, name: &str) -> Page {
-    match name {
-        "equations" => equations(instance),
-        "derivation" => derivation(instance),
-        _ => about(instance),
-    }
-}
 
 pub fn section(title: &str, lines: impl IntoIterator<Item = Line>) -> Option<Block> {
     let lines: Vec<Line> = [strong(title)].into_iter().chain(lines).collect();
@@ -31,7 +22,7 @@ fn equation(left: impl AsRef<str>, right: impl AsRef<str>) -> Line {
     Line::new(left, Ink::Accent).and(" ").and(right.as_ref().split_whitespace().collect::<Vec<_>>().join(" "))
 }
 
-fn about(instance: &Instance) -> Page {
+pub fn about(instance: &Instance) -> Page {
     let (model, spec) = (&instance.model, &instance.model.spec);
     let heading =
         spec.title.iter().map(strong).chain(spec.source.iter().map(|source| Line::from(format!("Source: {source}"))));
@@ -96,7 +87,7 @@ pub fn values_table(instance: &Instance, most: usize) -> Table {
     Table::new([("name", 0), ("role", 3), ("value", 0), ("unit", 2), ("about", 1)], rows)
 }
 
-fn equations(instance: &Instance) -> Page {
+pub fn equations(instance: &Instance) -> Page {
     let (model, spec, definitions) = (&instance.model, &instance.model.spec, instance.model.definition_names());
     let print = |node: Id| instance.print(&model.graph, node, &definitions);
     let written = spec.equations.iter().take(10 * MOST_LINES).map(|statement| match statement {
@@ -152,7 +143,7 @@ fn equations(instance: &Instance) -> Page {
     Page::of(sections.into_iter().flatten())
 }
 
-fn derivation(instance: &Instance) -> Page {
+pub fn derivation(instance: &Instance) -> Page {
     let derived = match derive(instance, MOST_LINES) {
         Ok(derived) => derived,
         Err(error) => return Page::saying(format!("No costates: {}", error.in_brief())),

@@ -1,6 +1,6 @@
 //! The pages of a run over many places: a strip for each, and the curves of one.
 
-use super::curves::{Pick, Sampled, chosen, time_chart};
+use super::curves::{Pick, Sampled, chosen, default_picks, time_chart};
 use super::trajectory::{curves, metric_facts};
 use super::{Look, or_none, strong};
 use crate::base::Result;
@@ -17,12 +17,20 @@ pub fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
     let picked = picks.iter().filter_map(|pick| model.names.find(pick.family()));
     let is_spread = |family: &usize| model.names.families[*family].sets.len() == 1 && model.names.size(*family) > MANY;
     let infected = model.states.iter().rev().filter(|state| state.infected).map(|state| state.family);
-    let unsaid = model.shown.is_empty() && picks == super::default_picks(model);
+    let unsaid = model.shown.is_empty() && picks == default_picks(model);
     infected.filter(|_| unsaid).chain(picked).chain(model.states.iter().map(|state| state.family)).find(is_spread)
 }
 
+pub fn strips(run: &Run, look: &Look) -> Result<Page> {
+    places(run, false, look)
+}
+
+pub fn detail(run: &Run, look: &Look) -> Result<Page> {
+    places(run, true, look)
+}
+
 /// A strip for each element, sorted by arrival; or, with `detail`, the curves of the one in focus.
-pub fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
+fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     let (model, axis) = (&run.instance().model, look.time_axis(run.instance()));
     let Some(family) = place_family(model, &chosen(model, look)) else { return curves(run, look) };
     let [from, to] = axis.range.unwrap_or_default();

@@ -14,21 +14,6 @@ const MOST_STATES: usize = 9;
 const LARGEST_FAMILY: usize = 6;
 const LARGEST_MATRIX: usize = 8;
 
-pub fn names(found: &Stability, with_branches: bool) -> Vec<&'static str> {
-    let names = ["branches", "equilibria", "r0", "effective", "plane"].into_iter();
-    names.filter(|&name| (name != "branches" || with_branches) && (name != "plane" || found.plane.is_some())).collect()
-}
-
-pub fn page(instance: &Instance, found: &Stability, diagram: Option<&Diagram>, name: &str, look: &Look) -> Page {
-    match (name, diagram) {
-        ("branches", Some(diagram)) => super::branches::page(instance, diagram, look),
-        ("r0", _) => reproduction(instance, found, look),
-        ("effective", _) => effective(instance, found, look),
-        ("plane", _) => plane(instance, found),
-        _ => equilibria(instance, found, look),
-    }
-}
-
 fn headline(found: &Stability) -> Block {
     Block::text(match &found.reproduction {
         Ok(Reproduction { value, alternates, .. }) => {
@@ -79,7 +64,7 @@ fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
     facts
 }
 
-fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
+pub fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     let (list, mut blocks) = (&found.equilibria.list, vec![headline(found)]);
     let row = |(index, point): (usize, &Equilibrium)| {
         let kind = format!("{}{}", point.kind(), if point.varying.is_empty() { "" } else { " family" });
@@ -163,7 +148,7 @@ fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     Page::of(blocks).choosing(list.len())
 }
 
-fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
+pub fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     // A command has printed the headline already.
     let mut blocks: Vec<Block> = look.focus.map(|_| headline(found)).into_iter().collect();
     let Ok(reproduction) = &found.reproduction else { return Page::of(blocks) };
@@ -220,7 +205,7 @@ fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     Page::of(blocks)
 }
 
-fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
+pub fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
     if found.effective.is_empty() {
         return Page::of([
             headline(found),
@@ -244,7 +229,7 @@ fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
     Page::of([headline(found), Block::Chart(Chart { cursor: look.cursor, ..chart }), Block::Optional(meaning.into())])
 }
 
-fn plane(instance: &Instance, found: &Stability) -> Page {
+pub fn plane(instance: &Instance, found: &Stability, _: &Look) -> Page {
     let Some((plane, path)) = &found.plane else {
         return Page::saying("A phase plane needs a model in which two states move.");
     };

@@ -9,8 +9,6 @@ use crate::report::*;
 use crate::scenario::Choice;
 use crate::study::{Grid, Swept, SweptRow};
 
-pub const NAMES: [&str; 3] = ["metric", "curves", "table"];
-
 /// A column for each thing that the grid sets, and each point's cells in them.
 pub fn settings(grid: &Grid) -> (Vec<(String, usize)>, Vec<Vec<Cell>>) {
     let named = |point: Choice| {
@@ -71,14 +69,24 @@ pub fn table(swept: &Swept, extras: bool) -> Table {
     Table::new(columns, settings.into_iter().zip(&swept.rows).map(row))
 }
 
-pub fn page(instance: &Instance, swept: &Swept, name: &str, look: &Look) -> Page {
-    let whole = swept.rows.len() == swept.grid.size();
-    let mut page = match name {
-        "table" => return look.listing(table(swept, look.focus.is_some()).trimmed()),
-        _ if !whole => return Page::default(),
-        "curves" => curves(instance, swept, look),
-        _ => metric(instance, swept, look),
-    };
+pub fn table_page(_: &Instance, swept: &Swept, look: &Look) -> Page {
+    look.listing(table(swept, look.focus.is_some()).trimmed())
+}
+
+pub fn metric_page(instance: &Instance, swept: &Swept, look: &Look) -> Page {
+    with_notes(swept, || metric(instance, swept, look))
+}
+
+pub fn curves_page(instance: &Instance, swept: &Swept, look: &Look) -> Page {
+    with_notes(swept, || curves(instance, swept, look))
+}
+
+/// A picture of the whole grid, with the sweep's name and its failures. A shard has none.
+fn with_notes(swept: &Swept, picture: impl FnOnce() -> Page) -> Page {
+    if swept.rows.len() != swept.grid.size() {
+        return Page::default();
+    }
+    let mut page = picture();
     let failed: Vec<&String> = swept.rows.iter().filter_map(|row| row.error.as_ref()).collect();
     let sweep = &swept.grid.sweep;
     let about = (!sweep.name.is_empty())

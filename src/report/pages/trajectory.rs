@@ -1,8 +1,7 @@
 //! The pages of a run: its curves, one curve against another, its metrics and its rows.
 
 use super::curves::{Pick, Sampled, chosen, time_chart};
-use super::places::{place_family, places};
-use super::{Look, or_none, strong, warnings};
+use super::{Look, or_none, strong};
 use crate::base::Result;
 use crate::base::text::{number, significant};
 use crate::model::Instance;
@@ -11,23 +10,6 @@ use crate::study::{Rows, Run, Samples, SeriesKind};
 
 const MOST_FACTS: usize = 8;
 const MOST_COLUMNS: usize = 16;
-
-pub fn names(instance: &Instance) -> Vec<&'static str> {
-    let places = place_family(&instance.model, &[]).map_or(&[][..], |_| &["places", "place"]);
-    [places, &["curves", "phase", "metrics", "rows"]].concat()
-}
-
-pub fn page(run: &Run, name: &str, look: &Look) -> Result<Page> {
-    let mut page = match name {
-        "places" | "place" => places(run, name == "place", look)?,
-        "phase" => phase(run, look)?,
-        "metrics" => metrics(run, look),
-        "rows" => rows(run, look)?,
-        _ => curves(run, look)?,
-    };
-    page.blocks.extend(warnings(run, look));
-    Ok(page)
-}
 
 /// The metrics without subscripts, each with its change since the latest pin.
 pub fn metric_facts(run: &Run, look: &Look) -> Vec<(String, Line)> {
@@ -107,7 +89,7 @@ pub fn curves(run: &Run, look: &Look) -> Result<Page> {
 }
 
 /// The curve in focus across, and the next one up.
-fn phase(run: &Run, look: &Look) -> Result<Page> {
+pub fn phase(run: &Run, look: &Look) -> Result<Page> {
     let model = &run.instance().model;
     let mut picks = chosen(model, look);
     picks.extend(
@@ -142,11 +124,11 @@ fn phase(run: &Run, look: &Look) -> Result<Page> {
     Ok(Page::of([Block::Chart(chart)]).choosing(traces.len()))
 }
 
-fn metrics(run: &Run, look: &Look) -> Page {
+pub fn metrics(run: &Run, look: &Look) -> Result<Page> {
     if run.metrics.is_empty() {
-        return Page::saying(
+        return Ok(Page::saying(
             "This scenario has no metrics. Add [metrics], with a line such as `peak_day = \"peak_time(I)\"`.",
-        );
+        ));
     }
     let pins = (1..=look.pins.len()).flat_map(|number| [format!("pin {number}"), "change".into()]);
     let row = |(name, value): (&str, f64)| {
@@ -159,7 +141,7 @@ fn metrics(run: &Run, look: &Look) -> Page {
     };
     let rows =
         run.named_metrics().filter(|metric| metric.0.to_lowercase().contains(&look.filter.to_lowercase())).map(row);
-    look.listing(Table::in_order(["metric".into(), "value".into()].into_iter().chain(pins), 2, rows))
+    Ok(look.listing(Table::in_order(["metric".into(), "value".into()].into_iter().chain(pins), 2, rows)))
 }
 
 fn rows_table(samples: &Samples, columns: &[usize], digits: usize) -> Table {
@@ -175,7 +157,7 @@ fn rows_table(samples: &Samples, columns: &[usize], digits: usize) -> Table {
 }
 
 /// The controls of an optimum first, then the curves that are shown, then the other states, as far as there is room.
-fn rows(run: &Run, look: &Look) -> Result<Page> {
+pub fn rows(run: &Run, look: &Look) -> Result<Page> {
     let samples =
         Samples::new(run.trajectory(), run.times(&look.rows, if look.focus.is_some() { 100.0 } else { 12.0 })?)?;
     let of_kind = |kind: SeriesKind| {

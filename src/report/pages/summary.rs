@@ -1,0 +1,44 @@
+//! A whole answer at once, as a command prints it or a spreadsheet takes it.
+
+use super::table::{body, notice, of_answer};
+use super::{Ask, Look, PageId, calendar, checks, methods, model, scaling, stability, sweep, trajectory};
+use crate::base::Result;
+use crate::report::{Page, Table};
+use crate::study::{Answer, Findings, Rows};
+
+/// The pages that matter most, one after another.
+pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
+    let all = of_answer(answer);
+    let chosen = match Ask::of(answer) {
+        Ask::Optimize => vec![PageId::Schedules, PageId::Evidence, PageId::Rows],
+        Ask::Run => vec![PageId::Rows, all[0]],
+        Ask::Compare if matches!(look.rows, Rows::Usual) => vec![PageId::MethodTable],
+        Ask::Compare => vec![PageId::MethodTable, PageId::MethodValues],
+        Ask::Equilibria => vec![PageId::Equilibria, PageId::R0],
+        Ask::Branches => vec![PageId::Branches],
+        Ask::Sweep => vec![PageId::SweepTable, PageId::SweepMetric],
+        Ask::Show | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
+    };
+    let mut blocks = Vec::new();
+    for id in chosen {
+        blocks.extend(body(answer, id, look)?.blocks);
+    }
+    blocks.extend(notice(answer));
+    Ok(Page::of(blocks))
+}
+
+/// The answer's numbers in one table, for a spreadsheet.
+pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
+    let instance = &answer.instance;
+    Ok(match &answer.result {
+        Findings::Model => model::values_table(instance, usize::MAX),
+        Findings::Run(run) => trajectory::data(run, &look.rows)?,
+        Findings::Comparison(comparison) => methods::data(comparison, &look.rows)?,
+        Findings::Stability(found, diagram) => stability::data(instance, found, diagram.as_ref()),
+        Findings::Scaling(scaling) => scaling::groups_table(instance, scaling),
+        Findings::Calendar(found) => calendar::data(found),
+        Findings::Calendars(grid, calendars) => calendar::grid_table(instance, grid, calendars),
+        Findings::Sweep(swept) => sweep::table(swept, false),
+        Findings::Verdicts(verdicts) => checks::verdict_table(&instance.model.spec, verdicts),
+    })
+}

@@ -1,0 +1,178 @@
+//! What each dialog shows, and what it does with a key.
+
+use crossterm::event::{KeyCode, KeyEvent};
+
+use super::app::{App, Effect};
+use super::dialogs::{Dialog, Purpose};
+use super::export::EXPORTS;
+use super::keys::{self, Action, GROUPS, stepped};
+use crate::base::{Error, Result};
+use crate::report::draw::window;
+use crate::report::pages::{self, Pick};
+use crate::report::{Ink, Line};
+use crate::study::Rows;
+
+/// Applies a key to a line being typed.
+fn edit(text: &mut String, key: KeyEvent) {
+    match key.code {
+        KeyCode::Char('u') if keys::is_control(key) => text.clear(),
+        KeyCode::Char('h') if keys::is_control(key) => _ = text.pop(),
+        KeyCode::Char(c) if !keys::is_control(key) && text.len() < 2000 => text.push(c),
+        KeyCode::Backspace => _ = text.pop(),
+        _ => {}
+    }
+}
+
+impl App {
+    /// Gives a key to the dialog, which has been taken out and stays closed unless it is put back.
+    pub fn converse(&mut self, dialog: Dialog, key: KeyEvent) -> Option<Effect> {
+        let action = keys::lookup(key);
+        let by = match action {
+            Some((Action::Vertical, which)) => 2 * (which as isize % 2) - 1,
+            Some((Action::Leap, which)) => 20 * (which as isize % 2) - 10,
+            _ => 0,
+        };
+        match (dialog, key.code) {
+            (Dialog::Prompt { purpose: Purpose::Filter, .. }, KeyCode::Esc) => self.set_filter(""),
+            (_, KeyCode::Esc) | (Dialog::Curves { .. }, KeyCode::Enter) => {}
+            (Dialog::Help { .. } | Dialog::Export, KeyCode::Char('q')) => return Some(Effect::Quit),
+            (Dialog::Help { scroll }, _) => {
+                self.dialog = (by != 0).then(|| Dialog::Help {
+                    scroll: stepped(scroll, by, help(self.room[0]).len().saturating_sub(self.room[1]) + 1),
+                })
+            }
+            (Dialog::Export, code) => return self.export(code),
+            (Dialog::Curves { mut selected, mut filter }, code) => {
+                let listed = self.listed_curves(&filter);
+                match code {
+                    KeyCode::Char(' ') => listed.get(selected).into_iter().for_each(|pick| self.toggle(pick)),
+                    KeyCode::Char(_) | KeyCode::Backspace => (selected, ()) = (0, edit(&mut filter, key)),
+                    _ => selected = stepped(selected, by, listed.len()),
+                }
+                self.dialog = Some(Dialog::Curves { selected, filter });
+            }
+            (Dialog::Prompt { purpose, text, .. }, KeyCode::Enter) => {
+                // What was typed is kept, so that a slip can be mended.
+                let problem =
+                    self.submit(&purpose, text.trim()).err().map(|error| Line::new(error.in_brief(), Ink::Bad));
+                self.dialog = problem.is_some().then_some(Dialog::Prompt { purpose, text, problem });
+            }
+            (Dialog::Prompt { purpose, mut text, .. }, _) => {
+                edit(&mut text, key);
+                if matches!(purpose, Purpose::Filter) {
+                    self.set_filter(&text);
+                }
+                self.prompt(purpose, text);
+            }
+        }
+        None
+    }
+
+    fn submit(&mut self, purpose: &Purpose, text: &str) -> Result<()> {
+        let words = || text.split(',').map(str::trim).filter(|word| !word.is_empty());
+        match purpose {
+            Purpose::Scales => self.options.scales = words().map(str::to_owned).collect(),
+            Purpose::Filter => {}
+            _ if text.is_empty() => {}
+            Purpose::Value(key) => self.assign(&format!("{key}={text}"))?,
+            Purpose::Assign => self.assign(text)?,
+            Purpose::Variant => self.save_variant(text)?,
+            Purpose::File => self.write_file(text.as_ref())?,
+            Purpose::Times => {
+                let times = words()
+                    .map(|word| word.parse().map_err(|_| Error::input(format!("`{word}` is not a number"))))
+                    .collect::<Result<Vec<f64>>>()?;
+                let rows = Rows::At(times.clone());
+                self.instance.iter().try_for_each(|instance| rows.times(instance, 1.0).map(drop))?;
+                (self.look.cursor, self.look.rows) =
+                    (times.first().copied(), if times.len() > 1 { rows } else { Rows::Usual });
+            }
+        }
+        Ok(())
+    }
+
+    fn listed_curves(&self, filter: &str) -> Vec<Pick> {
+        let all = self.instance.iter().flat_map(|instance| pages::picks(&instance.model));
+        all.filter(|pick| pick.name().to_lowercase().contains(&filter.to_lowercase())).collect()
+    }
+
+    /// The last curve stays, since a chart is never blank.
+    fn toggle(&mut self, pick: &Pick) {
+        let mut picks = self.picks();
+        match picks.iter().position(|shown| shown == pick) {
+            Some(at) if picks.len() > 1 => _ = picks.remove(at),
+            None if picks.len() < pages::MOST_CURVES => picks.push(pick.clone()),
+            _ => self.report(Err(Error::input(format!("a chart has from 1 to {} curves", pages::MOST_CURVES)))),
+        }
+        self.look.picks = Some(picks);
+    }
+
+    /// The title and the lines of a dialog that is a box, within this width and height.
+    pub fn dialog_box(&self, [width, height]: [usize; 2]) -> Option<(&'static str, Vec<Line>)> {
+        Some(match self.dialog.as_ref()? {
+            Dialog::Prompt { .. } => return None,
+            Dialog::Help { scroll } => ("Keys", help(width).into_iter().skip(*scroll).collect()),
+            Dialog::Curves { selected, filter } => {
+                let (listed, shown) = (self.listed_curves(filter), self.picks());
+                let row = |at: usize| {
+                    Line::new(
+                        format!("[{}] {}", if shown.contains(&listed[at]) { 'x' } else { ' ' }, listed[at].name()),
+                        if at == *selected { Ink::Selected } else { Ink::Plain },
+                    )
+                };
+                let heading = Line::new("Filter: ", Ink::Accent).and(filter).fitted(24);
+                (
+                    "Curves",
+                    [heading]
+                        .into_iter()
+                        .chain(window(listed.len(), height.saturating_sub(1), *selected).map(row))
+                        .collect(),
+                )
+            }
+            Dialog::Export => {
+                let choices = EXPORTS
+                    .iter()
+                    .filter(|choice| self.offers(choice.1))
+                    .map(|(key, _, about)| Line::new(format!("{key}  "), Ink::Accent).and(about));
+                let command = self.command().unwrap_or_default();
+                let command = Line::new(command, Ink::Strong).wrapped(width.min(72), 2);
+                (
+                    "Export",
+                    [Line::from("This command gives the same result:")]
+                        .into_iter()
+                        .chain(command)
+                        .chain([Line::default()])
+                        .chain(choices)
+                        .collect(),
+                )
+            }
+        })
+    }
+}
+
+/// In two columns where there is room.
+fn help(width: usize) -> Vec<Line> {
+    let column = |groups: &[(&str, &[keys::Binding])]| {
+        let widest =
+            groups.iter().flat_map(|group| group.1).map(|binding| Line::from(binding.label).width()).max().unwrap_or(0);
+        let row = |binding: &keys::Binding| Line::new(binding.label, Ink::Accent).fitted(widest + 1).and(binding.about);
+        groups
+            .iter()
+            .flat_map(|(title, bindings)| [Line::new(title, Ink::Strong)].into_iter().chain(bindings.iter().map(row)))
+            .collect::<Vec<Line>>()
+    };
+    let (left, right) = (column(&GROUPS[..2]), column(&GROUPS[2..]));
+    let [first, second] = [&left, &right].map(|lines| lines.iter().map(Line::width).max().unwrap_or(0));
+    if first + second + 2 > width {
+        return [left, right].concat();
+    }
+    (0..left.len().max(right.len()))
+        .map(|row| {
+            left.get(row)
+                .cloned()
+                .unwrap_or_default()
+                .fitted(first + 2)
+                .join(&right.get(row).cloned().unwrap_or_default())
+        })
+        .collect()
+}

@@ -1,0 +1,186 @@
+//! What the explorer asks: a value that can be compared, put to a study, or spelled as a command.
+
+use super::command::CommandLine;
+use super::knobs::Knob;
+use crate::analysis::compare::Trial;
+use crate::base::text::exact;
+use crate::base::{Error, Result, Text};
+use crate::report::pages::Ask;
+use crate::scenario::{Axis, Spec, Sweep};
+use crate::study::{Grid, Question, Study};
+
+const SWEEP_POINTS: usize = 41;
+/// Fewer where each point is a solve of the optimiser.
+const OPTIMISED_POINTS: usize = 13;
+const CALENDAR_POINTS: usize = 6;
+const LARGEST_CALENDAR_GRID: usize = 24;
+
+/// What the keys have chosen about the questions.
+#[derive(Default)]
+pub struct Options {
+    pub optimised: bool,
+    pub steps: Vec<f64>,
+    pub stages: Option<usize>,
+    /// 0 for the selected parameter; else one of the scenario's sweeps, from 1.
+    pub sweep: usize,
+    pub scales: Vec<String>,
+}
+
+/// A `Question`, with only those options that bear on it.
+#[derive(Clone, Debug, PartialEq)]
+pub enum Request {
+    Show,
+    Run,
+    Optimize,
+    Compare { steps: Vec<f64> },
+    Equilibria,
+    Branches(Range),
+    Scale { by: Vec<String> },
+    Calendar { stages: Option<usize> },
+    Calendars { over: Over, stages: Option<usize> },
+    Sweep { over: Over, optimize: bool },
+    Verify,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Over {
+    Range(Range),
+    /// One of the scenario's sweeps.
+    Own(usize),
+}
+
+/// Even values of the selected number.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Range {
+    key: String,
+    ends: [f64; 2],
+    count: usize,
+}
+
+impl Range {
+    fn of(knob: Option<&Knob>, count: usize) -> Result<Self> {
+        let range = knob.and_then(|knob| Some(Self { key: knob.key.clone(), ends: knob.span()?, count }));
+        range.ok_or_else(|| {
+            Error::input("this needs a number to vary")
+                .help("select a parameter with `,` and `.`, or add one under [parameters]")
+        })
+    }
+
+    fn spelling(&self) -> String {
+        format!("{}={}:{}:{}", self.key, exact(self.ends[0]), exact(self.ends[1]), self.count)
+    }
+
+    fn axis(&self, spec: &Spec) -> Result<Axis> {
+        Axis::parse(spec, &Text::standalone("--over", &self.spelling()))
+    }
+}
+
+impl Over {
+    fn sweep(&self, spec: &Spec) -> Result<Sweep> {
+        match self {
+            Self::Range(range) => Ok(Sweep { axes: vec![range.axis(spec)?], ..Sweep::default() }),
+            Self::Own(index) => Ok(spec.sweeps[*index].clone()),
+        }
+    }
+}
+
+/// An axis as `--over` takes it, if it is a plain list of one thing's values.
+fn spelled(axis: &Axis) -> Option<String> {
+    let settings: Vec<_> = (0..axis.len()).flat_map(|index| axis.point(index).settings()).collect();
+    let name = &settings.first()?.0;
+    let values: Vec<&str> = settings.iter().map(|setting| setting.1.as_str()).collect();
+    let is_plain = settings.len() == axis.len() && settings.iter().all(|setting| setting.0 == *name);
+    is_plain.then(|| format!("{name}={}", values.join(",")))
+}
+
+/// Whether `calendar --over` could ask for this sweep's grid, and in a short time.
+fn suits_calendars(sweep: &Sweep) -> bool {
+    sweep.optimize
+        && sweep.common.describe().is_empty()
+        && sweep.axes.iter().map(Axis::len).fold(1, usize::saturating_mul) <= LARGEST_CALENDAR_GRID
+        && sweep.axes.iter().all(|axis| spelled(axis).is_some())
+}
+
+impl Options {
+    pub fn request(&self, ask: Ask, knob: Option<&Knob>, sweeps: &[Sweep]) -> Result<Request> {
+        Ok(match ask {
+            Ask::Show => Request::Show,
+            Ask::Run => Request::Run,
+            Ask::Optimize => Request::Optimize,
+            Ask::Compare => Request::Compare { steps: self.steps.clone() },
+            Ask::Equilibria => Request::Equilibria,
+            Ask::Branches => Request::Branches(Range::of(knob, SWEEP_POINTS)?),
+            Ask::Scale => Request::Scale { by: self.scales.clone() },
+            Ask::Calendar => Request::Calendar { stages: self.stages },
+            Ask::Calendars => {
+                let over = match sweeps.iter().position(suits_calendars) {
+                    Some(index) => Over::Own(index),
+                    None => Over::Range(Range::of(knob, CALENDAR_POINTS)?),
+                };
+                Request::Calendars { over, stages: self.stages }
+            }
+            Ask::Sweep => match self.sweep.checked_sub(1).filter(|&index| index < sweeps.len()) {
+                Some(index) => {
+                    Request::Sweep { over: Over::Own(index), optimize: self.optimised || sweeps[index].optimize }
+                }
+                None => {
+                    let count = if self.optimised { OPTIMISED_POINTS } else { SWEEP_POINTS };
+                    Request::Sweep { over: Over::Range(Range::of(knob, count)?), optimize: self.optimised }
+                }
+            },
+            Ask::Verify => Request::Verify,
+        })
+    }
+}
+
+impl Request {
+    pub fn question(&self, spec: &Spec) -> Result<Question> {
+        Ok(match self {
+            Self::Show => Question::Show,
+            Self::Run => Question::Run,
+            Self::Optimize => Question::Optimize,
+            Self::Compare { steps } => Question::Compare(Trial { methods: Vec::new(), steps: steps.clone() }),
+            Self::Equilibria => Question::Equilibria(None),
+            Self::Branches(range) => Question::Equilibria(Some(range.axis(spec)?)),
+            Self::Scale { by } => Question::Scale(by.iter().map(|name| Text::standalone("scales", name)).collect()),
+            Self::Calendar { stages } => Question::Calendar { stages: *stages },
+            Self::Calendars { over, stages } => {
+                Question::Calendars { grid: Grid::new(over.sweep(spec)?)?, stages: *stages }
+            }
+            Self::Sweep { over, optimize } => {
+                Question::Sweep(Grid::new(Sweep { optimize: *optimize, ..over.sweep(spec)? })?)
+            }
+            Self::Verify => Question::Verify,
+        })
+    }
+
+    /// The command line that asks the same of this study.
+    pub fn command(&self, ask: Ask, study: &Study) -> CommandLine {
+        let spec = &study.catalog.spec;
+        let mut line = CommandLine::of(["epiterm", ask.command(), &spec.origin.argument()]);
+        match self {
+            Self::Verify => return line,
+            Self::Show | Self::Run | Self::Optimize | Self::Equilibria | Self::Calendar { .. } => {}
+            Self::Compare { steps } => line.list("steps", steps.iter().map(|&step| exact(step))),
+            Self::Scale { by } => line.list("by", by.iter().cloned()),
+            Self::Branches(range)
+            | Self::Calendars { over: Over::Range(range), .. }
+            | Self::Sweep { over: Over::Range(range), .. } => line.flag("over", &range.spelling()),
+            Self::Calendars { over: Over::Own(index), .. } => {
+                spec.sweeps[*index].axes.iter().filter_map(spelled).for_each(|axis| line.flag("over", &axis))
+            }
+            Self::Sweep { over: Over::Own(index), .. } => line.word(&spec.sweeps[*index].name),
+        }
+        match self {
+            Self::Calendar { stages: Some(stages) } | Self::Calendars { stages: Some(stages), .. } => {
+                line.flag("stages", &stages.to_string())
+            }
+            Self::Sweep { over: Over::Own(index), .. } if spec.sweeps[*index].optimize => {}
+            Self::Sweep { optimize: true, .. } => line.word("--optimize"),
+            _ => {}
+        }
+        line.changes(&study.choice);
+        line.solver(&study.solver, ask != Ask::Compare);
+        line
+    }
+}
