@@ -42,10 +42,11 @@ pub fn decimal_mark(cell: &str) -> Option<char> {
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
     DayFirst,
     MonthFirst,
+    YearFirst,
 }
 
 /// The first three letters of each month in English, Portuguese and Spanish.
@@ -87,8 +88,9 @@ pub fn date(cell: &str, order: Order) -> Option<Date> {
     let count = |word: &str| {
         ["st", "nd", "rd", "th", "º", ""].iter().find_map(|end| word.strip_suffix(end)?.parse::<i16>().ok())
     };
+    let starts_with_year = (a.len() == 4 || order == Order::YearFirst) && a.bytes().all(|byte| byte.is_ascii_digit());
     let (year, month, day) = match (named(a), named(b)) {
-        _ if a.len() == 4 && a.bytes().all(|byte| byte.is_ascii_digit()) => (a, named(b).or(count(b))?, count(c)?),
+        _ if starts_with_year => (a, named(b).or(count(b))?, count(c)?),
         (Some(month), _) => (c, month, count(b)?),
         (_, Some(month)) => (c, month, count(a)?),
         _ if order == Order::DayFirst => (c, count(b)?, count(a)?),
@@ -100,6 +102,17 @@ pub fn date(cell: &str, order: Order) -> Option<Date> {
         _ => return None,
     };
     Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()
+}
+
+/// Whether a column of times that starts with this cell holds dates.
+pub fn looks_dated(cell: &str) -> bool {
+    let is_date = |order: Order| date(cell, order).is_some();
+    // `45 012,5` has three parts too.
+    let is_number = number(cell, '.').or(number(cell, ',')).is_some();
+    is_date(Order::DayFirst)
+        || is_date(Order::MonthFirst)
+        || is_date(Order::YearFirst) && !is_number
+        || cell.contains(':')
 }
 
 /// The order of day and month, if this cell can be read in only one of the two.

@@ -183,17 +183,21 @@ impl Reader<'_> {
         let stated = fields.read("dates", |item| match item.string()?.as_str() {
             "dmy" => Ok(Order::DayFirst),
             "mdy" => Ok(Order::MonthFirst),
-            _ => Err(Error::at(&item.span, "`dates` is \"dmy\" or \"mdy\"")),
+            "ymd" => Ok(Order::YearFirst),
+            _ => Err(Error::at(&item.span, "`dates` is \"dmy\", \"mdy\" or \"ymd\"")),
         })?;
         let first = sheet
             .rows()
             .next()
             .ok_or_else(|| Error::at(&fields.table.span, "this file has no rows under its header"))??;
-        let dated =
-            [Order::DayFirst, Order::MonthFirst].iter().any(|&order| cells::date(first.cell(key), order).is_some())
-                || first.cell(key).contains(':');
-        let order = stated.or_else(|| dated.then(|| sheet.date_order(key)).flatten());
-        let mark = self.decimal_mark(fields, &sheet, &[key, column])?;
+        let dated = cells::looks_dated(first.cell(key));
+        let order = stated.or_else(|| {
+            let (order, doubt) = dated.then(|| sheet.date_order(key, &self.clock))?;
+            self.doubt(doubt);
+            order
+        });
+        let numeric = if dated { vec![column] } else { vec![key, column] };
+        let mark = self.decimal_mark(fields, &sheet, &numeric)?;
         let (mut points, mut seen) = (Vec::new(), FxHashSet::default());
         for row in sheet.rows() {
             let row = row?;
@@ -222,6 +226,7 @@ impl Reader<'_> {
         points.sort_by(|a, b| a.0.total_cmp(&b.0));
         Ok(Points::Read { points, since_start: dated })
     }
+
     fn decimal_mark(&self, fields: Fields<'_>, sheet: &Sheet, columns: &[usize]) -> Result<Option<char>> {
         let stated = fields.read("decimal", |item| match item.string()?.as_str() {
             "." => Ok('.'),

@@ -8,6 +8,7 @@ mod cells;
 mod choice;
 pub(crate) mod clock;
 mod data;
+mod dates;
 mod document;
 mod doubts;
 pub(crate) mod encoding;

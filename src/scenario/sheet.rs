@@ -6,13 +6,17 @@ use std::sync::Arc;
 use jiff::civil::Date;
 
 use super::cells::{self, Order};
-use crate::base::text::whole;
+use super::clock::Clock;
+use super::dates;
+use crate::base::text::{exact, whole};
 use crate::base::{Diagnostic, Error, Result, Source, Span, Text, limits};
 
 /// How many rows from the top may be titles and notes.
 const PREAMBLE: usize = 30;
 const LONGEST_ROW: usize = 1 << 20;
 const SAY_DECIMAL: &str = "beside `csv`, add `decimal = \",\"` or `decimal = \".\"`";
+const SAY_DATES: &str =
+    "beside `csv`, add `dates = \"dmy\"`, `\"mdy\"` or `\"ymd\"`, for the order of day, month and year";
 
 pub struct Sheet {
     source: Arc<Source>,
@@ -89,6 +93,12 @@ fn cell_ends(text: &[u8], separator: u8) -> Vec<usize> {
     }
     ends.push(text.len());
     ends
+}
+
+fn doubt_of_mark(cell: &str, span: &Span, mark: char) -> Option<Diagnostic> {
+    let read = exact(cells::number(cell, mark)?);
+    let other = exact(cells::number(cell, if mark == '.' { ',' } else { '.' })?);
+    Some(Diagnostic::at(span, format!("`{cell}` is read as {read}, but could be {other}")).help(SAY_DECIMAL))
 }
 
 impl Sheet {
@@ -193,29 +203,37 @@ impl Sheet {
         Span::new(&self.source, row.start + start..row.start + end)
     }
 
-    /// The decimal mark that these columns show, or else the one that the rest of the file shows. Semicolons go with
-    /// decimal commas, so there a point seen only in another column, as in pasted coordinates, leaves a doubt.
+    /// The decimal mark that these columns show. Another column settles nothing, since its `1,2` may be a list and its
+    /// `-12.04` pasted from elsewhere: where a number has only that to go by, it is read with a doubt.
     pub fn decimal_mark(&self, columns: &[usize]) -> (Option<char>, Option<Diagnostic>) {
-        let (mut elsewhere, mut unsettled) = ([false; 2], None);
+        let mut elsewhere = [false; 2];
+        // The first cells such as `1.250` and `1,250`.
+        let mut with_point = None;
+        let mut with_comma = None;
         for row in self.all_rows() {
             for column in (0..row.width()).filter(|&column| row.cell(column).contains(['.', ','])) {
-                match (cells::decimal_mark(row.cell(column)), columns.contains(&column)) {
+                let cell = row.cell(column);
+                match (cells::decimal_mark(cell), columns.contains(&column)) {
                     (Some(mark), true) => return (Some(mark), None),
                     (Some(mark), false) => elsewhere[usize::from(mark == ',')] = true,
-                    (None, true) => _ = unsettled.get_or_insert_with(|| self.span(&row, column)),
-                    (None, false) => {}
+                    (None, true) if cells::number(cell, '.').is_some() => {
+                        let first = if cell.contains('.') { &mut with_point } else { &mut with_comma };
+                        first.get_or_insert_with(|| (cell.to_owned(), self.span(&row, column)));
+                    }
+                    (None, _) => {}
                 }
             }
         }
-        let doubt = |span: Span| {
-            Diagnostic::at(&span, format!("`{}` is read with a decimal point, like another column", span.text()))
-                .help(SAY_DECIMAL)
+        let hinted = match elsewhere {
+            [true, false] => '.',
+            [false, true] => ',',
+            _ => return (None, None),
         };
-        match elsewhere {
-            [true, false] => (Some('.'), unsettled.filter(|_| self.separator == b';').map(doubt)),
-            [false, true] => (Some(','), None),
-            _ => (None, None),
-        }
+        // Commas between the cells settle a point as the decimal mark.
+        let is_settled = self.separator == b',' && with_point.is_some();
+        let mark = if is_settled { '.' } else { hinted };
+        let doubtful = with_comma.or(with_point.filter(|_| !is_settled || hinted != mark));
+        (Some(mark), doubtful.and_then(|(cell, span)| doubt_of_mark(&cell, &span, mark)))
     }
 
     pub fn number(&self, row: &Row, column: usize, mark: Option<char>) -> Result<f64> {
@@ -238,8 +256,16 @@ impl Sheet {
         }
     }
 
-    pub fn date_order(&self, column: usize) -> Option<Order> {
-        self.all_rows().find_map(|row| cells::date_order(row.cell(column)))
+    /// The order of the parts of a column's dates, unless the column leaves it open.
+    pub fn date_order(&self, column: usize, clock: &Clock) -> (Option<Order>, Option<Diagnostic>) {
+        let written: Vec<String> = self.all_rows().map(|row| row.cell(column).to_owned()).collect();
+        let (order, rivals) = dates::order(&written, clock);
+        let doubt = rivals.and_then(|dates::Rivals { row, read, other }| {
+            let span = self.span(&self.all_rows().nth(row)?, column);
+            let message = format!("`{}` is read as {read}, but could be {other}", written[row]);
+            Some(Diagnostic::at(&span, message).help(SAY_DATES))
+        });
+        (order, doubt)
     }
 
     pub fn date(&self, row: &Row, column: usize, order: Option<Order>) -> Result<Date> {
@@ -249,13 +275,15 @@ impl Sheet {
         let fail = |message: String, help: &str| Err(Error::at(&self.span(row, column), message).help(help));
         match first {
             Some(date) if first == second => Ok(date),
-            Some(_) => fail(
-                format!("`{cell}` could have the day or the month first"),
-                "beside `csv`, add `dates = \"dmy\"` or `dates = \"mdy\"`",
-            ),
+            Some(_) => fail(format!("`{cell}` could have the day or the month first"), SAY_DATES),
             None => fail(
                 format!("`{cell}` is not a date like the others of its column"),
-                "write it as 2020-05-08, without a time of day",
+                match cells::date(cell, Order::YearFirst) {
+                    Some(_) => {
+                        "write it as 2020-05-08; or, if the year comes first, add `dates = \"ymd\"` beside `csv`"
+                    }
+                    None => "write it as 2020-05-08, without a time of day",
+                },
             ),
         }
     }

@@ -246,3 +246,74 @@ fn no_command_writes_over_a_file_that_it_reads() {
     folder.run("check broken.toml -o report.csv").exits(2);
     assert!(folder.read("report.csv").contains("broken.toml"));
 }
+
+#[test]
+fn a_column_that_is_not_used_settles_no_decimal_mark() {
+    // The table, its first size, and whether that is in doubt.
+    let cases = [
+        ("town,wards,size\nTumbes,\"1,2\",1.250\nJaén,3,2\n", 1.25, true),
+        ("town,lat,size\nTumbes,-3.57,1.250\nJaén,3,2\n", 1.25, false),
+        ("town,lat,size\nTumbes,-3.57,\"1,250\"\nJaén,3,2\n", 1250.0, true),
+        ("town;wards;size\nTumbes;1,2;1.250\nJaén;3;2\n", 1250.0, true),
+        ("town\tlat\tsize\nTumbes\t-3.57\t1.250\nJaén\t3\t2\n", 1.25, true),
+        ("town;wards;size\nTumbes;1,2;1.25\nJaén;3;2\n", 1.25, false),
+        ("town;wards;size\nTumbes;1,2;1250\nJaén;3;2\n", 1250.0, false),
+    ];
+    for (table, size, is_doubtful) in cases {
+        let folder = model(&towns("")).with("d.csv", table);
+        assert_start(&folder, &[size, 2.0], table);
+        let said = folder.run("run m.toml").stderr;
+        assert_eq!(said.contains("d.csv:2") && said.contains(&format!("is read as {size},")), is_doubtful, "{said}");
+        assert_eq!(said.is_empty(), !is_doubtful, "{said}");
+    }
+    let stated = model(&towns(", decimal = '.'")).with("d.csv", cases[3].0);
+    assert_start(&stated, &[1.25, 2.0], "stated");
+    assert_eq!(stated.run("run m.toml").stderr, "");
+}
+
+/// Its metric is the day, counted from `start`, of the last of these dates.
+fn series(start: &str, dates: &str, key: &str) -> Folder {
+    let text = format!(
+        r#"time = {{ end = 2000, date = {start} }}
+        inputs.open = {{ csv = "d.csv", key = "date", column = "open", between = "step"{key} }}
+        states.x = 0
+        model.equations = "x' = 1 - open"
+        metrics.day = "final(x)""#
+    );
+    model(&text).with("d.csv", format!("date,open\n{},1\n", dates.replace(' ', ",0\n")))
+}
+
+#[test]
+fn a_year_of_two_digits_may_come_first_and_is_never_guessed_in_silence() {
+    // The start, the dates, the key, the last date's day, and what the warning says.
+    let cases = [
+        (
+            "2020-05-18",
+            "20-05-18 20-05-19 20-05-20 20-05-21",
+            "",
+            3.0,
+            "is read as 2020-05-18, but could be 2018-05-20",
+        ),
+        ("2020-05-01", "20/05/18 20/05/25 20/06/01", "", 31.0, "is read as 2020-05-18"),
+        ("2020-05-18", "20-May-18 20-May-19", "", 1.0, "is read as 2020-05-18"),
+        ("2018-05-20", "20-05-18 20-05-19", "", 365.0, "is read as 2018-05-20, but could be 2020-05-18"),
+        ("2020-05-18", "20-05-18 20-05-19", ", dates = 'ymd'", 1.0, ""),
+        ("2018-05-20", "20-05-18 20-05-19", ", dates = 'dmy'", 365.0, ""),
+        ("1999-05-18", "99-05-18 99-05-19", "", 1.0, ""),
+        ("2020-05-18", "18.05.20 19.05.20 20.05.20 21.05.20", "", 3.0, ""),
+        ("2020-05-18", "18-May-20 25-May-20 01-Jun-20", "", 14.0, ""),
+        ("2020-05-18", "5/18/20 5/19/20", "", 1.0, ""),
+        ("2020-01-01", "20/11/20 20/12/20 20/01/21", "", 385.0, ""),
+    ];
+    for (start, dates, key, day, warning) in cases {
+        let outcome = series(start, dates, key).run("run m.toml --format json").exits(0).says(&[warning]);
+        assert_eq!(outcome.stderr.is_empty(), warning.is_empty(), "{dates}: {}", outcome.stderr);
+        assert_close(&outcome.json()["metrics"]["day"], day, 1e-9);
+    }
+}
+
+#[test]
+fn a_mistyped_day_does_not_turn_a_column_of_dates_round() {
+    let folder = series("2020-04-29", "29-04-20 30-04-20 31-04-20", "");
+    folder.run("run m.toml").exits(2).says(&["d.csv:4", "`31-04-20`"]);
+}
