@@ -55,13 +55,26 @@ pub struct Code {
     module: Mutex<Option<JITModule>>,
 }
 
+fn flags() -> Option<settings::Flags> {
+    let mut flags = settings::builder();
+    let choices = [
+        ("opt_level", "none"),
+        ("enable_verifier", "false"),
+        ("is_pic", "false"),
+        // A frame of many spilled values must touch each page in turn: Windows grows the stack no other way, and
+        // elsewhere it could leap the guard page. Inline, since there is no probe function to link to.
+        ("enable_probestack", "true"),
+        ("probestack_strategy", "inline"),
+    ];
+    for (name, value) in choices {
+        flags.set(name, value).ok()?;
+    }
+    Some(settings::Flags::new(flags))
+}
+
 impl Code {
     fn new(tape: &Tape) -> Option<Self> {
-        let mut flags = settings::builder();
-        for (name, value) in [("opt_level", "none"), ("enable_verifier", "false"), ("is_pic", "false")] {
-            flags.set(name, value).ok()?;
-        }
-        let isa = cranelift_native::builder().ok()?.finish(settings::Flags::new(flags)).ok()?;
+        let isa = cranelift_native::builder().ok()?.finish(flags()?).ok()?;
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
         let pointer = module.target_config().pointer_type();
         let mut context = module.make_context();
@@ -239,5 +252,17 @@ impl Emitter<'_, '_> {
         let address = self.builder.ins().iconst(self.pointer, call_back as *const () as i64);
         let call = self.builder.ins().call_indirect(self.helper, address, &[which, a, b]);
         self.builder.inst_results(call)[0]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn large_frames_are_probed_a_page_at_a_time() {
+        let flags = flags().unwrap();
+        assert!(flags.enable_probestack() && flags.probestack_strategy() == settings::ProbestackStrategy::Inline);
+        assert_eq!(1 << flags.probestack_size_log2(), 4096);
     }
 }
