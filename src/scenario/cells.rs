@@ -44,9 +44,9 @@ pub fn decimal_mark(cell: &str) -> Option<char> {
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Order {
-    DayFirst,
-    MonthFirst,
-    YearFirst,
+    Dmy,
+    Mdy,
+    Ymd,
 }
 
 /// The first three letters of each month in English, Portuguese and Spanish.
@@ -88,12 +88,12 @@ pub fn date(cell: &str, order: Order) -> Option<Date> {
     let count = |word: &str| {
         ["st", "nd", "rd", "th", "º", ""].iter().find_map(|end| word.strip_suffix(end)?.parse::<i16>().ok())
     };
-    let starts_with_year = (a.len() == 4 || order == Order::YearFirst) && a.bytes().all(|byte| byte.is_ascii_digit());
+    let starts_with_year = (a.len() == 4 || order == Order::Ymd) && a.bytes().all(|byte| byte.is_ascii_digit());
     let (year, month, day) = match (named(a), named(b)) {
         _ if starts_with_year => (a, named(b).or(count(b))?, count(c)?),
         (Some(month), _) => (c, month, count(b)?),
         (_, Some(month)) => (c, month, count(a)?),
-        _ if order == Order::DayFirst => (c, count(b)?, count(a)?),
+        _ if order == Order::Dmy => (c, count(b)?, count(a)?),
         _ => (c, count(a)?, count(b)?),
     };
     let year = match (year.len(), year.parse::<i16>().ok()?) {
@@ -109,17 +109,14 @@ pub fn looks_dated(cell: &str) -> bool {
     let is_date = |order: Order| date(cell, order).is_some();
     // `45 012,5` has three parts too.
     let is_number = number(cell, '.').or(number(cell, ',')).is_some();
-    is_date(Order::DayFirst)
-        || is_date(Order::MonthFirst)
-        || is_date(Order::YearFirst) && !is_number
-        || cell.contains(':')
+    is_date(Order::Dmy) || is_date(Order::Mdy) || is_date(Order::Ymd) && !is_number || cell.contains(':')
 }
 
 /// The order of day and month, if this cell can be read in only one of the two.
 pub fn date_order(cell: &str) -> Option<Order> {
-    match (date(cell, Order::DayFirst), date(cell, Order::MonthFirst)) {
-        (Some(_), None) => Some(Order::DayFirst),
-        (None, Some(_)) => Some(Order::MonthFirst),
+    match (date(cell, Order::Dmy), date(cell, Order::Mdy)) {
+        (Some(_), None) => Some(Order::Dmy),
+        (None, Some(_)) => Some(Order::Mdy),
         _ => None,
     }
 }
@@ -162,8 +159,8 @@ mod tests {
             "18/05/2020 12:00 AM",
         ];
         for cell in spellings {
-            assert_eq!(date(cell, Order::DayFirst), Some(jiff::civil::date(2020, 5, 18)), "{cell}");
+            assert_eq!(date(cell, Order::Dmy), Some(jiff::civil::date(2020, 5, 18)), "{cell}");
         }
-        assert_eq!(date("2020-05-18 13:00", Order::DayFirst), None);
+        assert_eq!(date("2020-05-18 13:00", Order::Dmy), None);
     }
 }

@@ -181,9 +181,9 @@ impl Reader<'_> {
         let sheet = self.sheet(fields, &names)?;
         let (key, column) = (sheet.column(&names[0])?, sheet.column(&names[1])?);
         let stated = fields.read("dates", |item| match item.string()?.as_str() {
-            "dmy" => Ok(Order::DayFirst),
-            "mdy" => Ok(Order::MonthFirst),
-            "ymd" => Ok(Order::YearFirst),
+            "dmy" => Ok(Order::Dmy),
+            "mdy" => Ok(Order::Mdy),
+            "ymd" => Ok(Order::Ymd),
             _ => Err(Error::at(&item.span, "`dates` is \"dmy\", \"mdy\" or \"ymd\"")),
         })?;
         let first = sheet

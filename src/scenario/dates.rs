@@ -7,6 +7,7 @@ use jiff::civil::Date;
 
 use super::cells::{self, Order};
 use super::clock::Clock;
+use crate::numerics::vector::extent;
 
 /// Days that are misread as years spread tens or hundreds of times wider, so any small factor tells them apart.
 const MUCH_WIDER: f64 = 4.0;
@@ -39,7 +40,7 @@ impl Reading {
     }
 
     fn spread(&self) -> f64 {
-        let [first, last] = crate::numerics::vector::extent(self.days.iter().copied());
+        let [first, last] = extent(self.days.iter().copied());
         last - first
     }
 
@@ -52,12 +53,11 @@ impl Reading {
 pub fn order(column: &[String], clock: &Clock) -> (Option<Order>, Option<Rivals>) {
     let year_last = column.iter().find_map(|cell| cells::date_order(cell));
     let Some(start) = clock.date else { return (year_last, None) };
-    let Some(year_first) = Reading::of(column, Order::YearFirst, start) else { return (year_last, None) };
-    let Some(usual) = Reading::of(column, year_last.unwrap_or(Order::DayFirst), start) else {
+    let Some(year_first) = Reading::of(column, Order::Ymd, start) else { return (year_last, None) };
+    let Some(usual) = Reading::of(column, year_last.unwrap_or(Order::Dmy), start) else {
         // One mistyped day, such as `31-04-20`, must not turn a whole column round.
-        let ends_in_no_year =
-            |cell: &String| cells::date(cell, Order::DayFirst).or(cells::date(cell, Order::MonthFirst)).is_none();
-        return (if column.iter().all(ends_in_no_year) { Some(Order::YearFirst) } else { year_last }, None);
+        let ends_in_no_year = |cell: &String| cells::date(cell, Order::Dmy).or(cells::date(cell, Order::Mdy)).is_none();
+        return (if column.iter().all(ends_in_no_year) { Some(Order::Ymd) } else { year_last }, None);
     };
     let Some(row) = (0..column.len()).find(|&row| usual.dates[row] != year_first.dates[row]) else {
         return (year_last, None);
@@ -68,8 +68,9 @@ pub fn order(column: &[String], clock: &Clock) -> (Option<Order>, Option<Rivals>
     let is_nearer = year_first.distance() < usual.distance();
     let is_denser = MUCH_WIDER * year_first.spread() < usual.spread() && clock.days() <= LONGEST_SHORT_UNIT;
     let rivals = |read: &Reading, other: &Reading| Rivals { row, read: read.dates[row], other: other.dates[row] };
-    if is_nearer && is_denser {
-        (Some(Order::YearFirst), Some(rivals(&year_first, &usual)))
+    let is_tidier = year_first.is_monotonic() && !usual.is_monotonic();
+    if is_nearer && (is_denser || is_tidier) {
+        (Some(Order::Ymd), Some(rivals(&year_first, &usual)))
     } else {
         (year_last, (is_nearer || is_denser).then(|| rivals(&usual, &year_first)))
     }

@@ -270,15 +270,14 @@ impl Sheet {
 
     pub fn date(&self, row: &Row, column: usize, order: Option<Order>) -> Result<Date> {
         let cell = row.cell(column);
-        let [first, second] =
-            [Order::DayFirst, Order::MonthFirst].map(|default| cells::date(cell, order.unwrap_or(default)));
+        let [first, second] = [Order::Dmy, Order::Mdy].map(|default| cells::date(cell, order.unwrap_or(default)));
         let fail = |message: String, help: &str| Err(Error::at(&self.span(row, column), message).help(help));
         match first {
             Some(date) if first == second => Ok(date),
             Some(_) => fail(format!("`{cell}` could have the day or the month first"), SAY_DATES),
             None => fail(
                 format!("`{cell}` is not a date like the others of its column"),
-                match cells::date(cell, Order::YearFirst) {
+                match cells::date(cell, Order::Ymd) {
                     Some(_) => {
                         "write it as 2020-05-08; or, if the year comes first, add `dates = \"ymd\"` beside `csv`"
                     }
