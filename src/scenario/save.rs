@@ -3,7 +3,7 @@
 use std::path::{Component, Path};
 use std::{fs, io};
 
-use toml_edit::{DocumentMut, InlineTable, Item, Table};
+use toml_edit::{DocumentMut, InlineTable, Item, Key};
 
 use super::atomic::{Existing, write_whole};
 use super::encoding::decode;
@@ -56,26 +56,68 @@ pub fn add_variant(path: &Path, name: &str, overrides: &[Override]) -> Result<()
     if parse(&text)?.variants.iter().any(|variant| variant.name == name) {
         return Err(Error::input(format!("there is already a variant `{name}`")).help("choose another name"));
     }
-    let mut document: DocumentMut =
-        text.parse().map_err(|error: toml_edit::TomlError| Error::input(error.message()))?;
-    let mut set = InlineTable::new();
-    for change in overrides {
-        set.insert(&change.name, change.written.parse().unwrap_or_else(|_| change.written.as_str().into()));
-    }
-    let variants = document.entry("variants").or_insert_with(|| {
-        let mut table = Table::new();
-        table.set_implicit(true);
-        Item::Table(table)
-    });
-    variants[name] = match variants.is_table() {
-        true => Item::Table(Table::from_iter([("set", set)])),
-        false => toml_edit::value(InlineTable::from_iter([("set", set)])),
-    };
-    let text = document.to_string();
+    let text = with_variant(&text, name, overrides)?;
     parse(&text)?;
     write_whole(path, Existing::Replace, |out| {
         out.write_all(&form.encode(&text))?;
         let is_unchanged = origin.read().is_ok_and(|now| now == before);
         if is_unchanged { Ok(()) } else { Err(io::Error::other("it was changed meanwhile; save again")) }
     })
+}
+
+/// The new table goes after the last line, since a comment belongs to whatever stands above it.
+fn with_variant(text: &str, name: &str, overrides: &[Override]) -> Result<String> {
+    let mut set = InlineTable::new();
+    for change in overrides {
+        set.insert(&change.name, change.written.parse().unwrap_or_else(|_| change.written.as_str().into()));
+    }
+    let mut document: DocumentMut =
+        text.parse().map_err(|error: toml_edit::TomlError| Error::input(error.message()))?;
+    // TOML lets nothing be added to `variants = { ... }` from outside its braces.
+    if let Some(variants) = document.get_mut("variants").and_then(Item::as_inline_table_mut) {
+        variants.insert(name, InlineTable::from_iter([("set", set)]).into());
+        return Ok(document.to_string());
+    }
+    let gap = if text.ends_with('\n') { "\n" } else { "\n\n" };
+    Ok(format!("{text}{gap}[variants.{}]\nset = {set}\n", Key::new(name)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MODEL: &str = "time.end = 1\nstates.x = 1\nmodel.equations = \"x' = -k * x\"\n";
+
+    /// The file's text after `k = 2` is saved into it as the variant `a b`.
+    fn saved(text: &str) -> String {
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("m.toml");
+        fs::write(&path, text).unwrap();
+        let load = || Spec::load(Origin::File(path.clone())).unwrap();
+        let change = Override::parse(&load(), &crate::base::Text::standalone("--set", "k=2")).unwrap();
+        add_variant(&path, "a b", &[change]).unwrap();
+        assert_eq!(load().variants.last().unwrap().name, "a b");
+        fs::read_to_string(&path).unwrap()
+    }
+
+    #[test]
+    fn a_new_variant_moves_no_comment() {
+        let endings = [
+            "[parameters]\nk = 1\n# j = 2\n",
+            "[parameters]\nk = 1 # no line ending",
+            "[variants.old]\nset.k = 3\n# about old\n\n[parameters]\nk = 1\n\n# about k\n",
+            "parameters.k = 1\nvariants.old.set.k = 3\n# last\n",
+            "parameters.k = 1\n[variants]\nold = { set = { k = 3 } }\n# last\n",
+        ];
+        for ending in endings {
+            let expected = format!("{MODEL}{}\n\n[variants.\"a b\"]\nset = {{ k = 2 }}\n", ending.trim_end());
+            assert_eq!(saved(&format!("{MODEL}{ending}")), expected);
+        }
+    }
+
+    #[test]
+    fn variants_in_braces_gain_one_there() {
+        let ending = "[parameters]\nk = 1\n# j = 2\n";
+        assert!(saved(&format!("{MODEL}variants = {{ old = {{ set.k = 3 }} }}\n{ending}")).ends_with(ending));
+    }
 }
