@@ -2,6 +2,7 @@
 //!
 //! Every expected number comes from a closed form, an independent solver or a study, never from epiterm's own output.
 
+mod calendars;
 mod catalogue;
 mod commands;
 mod compatibility;
