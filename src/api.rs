@@ -4,7 +4,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use crate::base::{Error, Progress, Source, Text};
+use crate::base::{Error, Progress, Source, Text, threads};
 use crate::model::Catalog;
 use crate::report::write::json;
 use crate::scenario::files::Origin;
@@ -83,6 +83,7 @@ impl Scenario {
     }
 
     fn ask(&self, question: &Question) -> Result<Answer, Error> {
+        threads::prepare();
         let answer = self.0.ask(question, &Progress::default())?;
         answer.failure().map_or(Ok(Answer(answer)), Err)
     }

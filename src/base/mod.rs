@@ -1,10 +1,12 @@
-//! What every layer needs: errors with their places, limits, cancelling, and text that is safe to show.
+//! What every layer needs: errors with their places, limits, cancelling, threads, and text that is safe to show.
 
 pub(crate) mod error;
 pub(crate) mod limits;
 pub(crate) mod progress;
+pub(crate) mod signals;
 pub(crate) mod source;
 pub(crate) mod text;
+pub(crate) mod threads;
 
 pub(crate) use error::{Diagnostic, Error, Result};
 pub(crate) use progress::Progress;

@@ -8,10 +8,10 @@ use super::args::{Asked, Cli, Command, Optimiser};
 use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
-use super::output::{Destination, complain, print};
-use super::watcher::{narrated, watched};
+use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
+use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
-use crate::base::{Result, Text};
+use crate::base::{Result, Text, threads};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
 use crate::report::write::{self, Format};
@@ -20,12 +20,18 @@ use crate::scenario::{Axis, Spec, Sweep, save};
 use crate::study::{Grid, Question, Rows};
 
 pub fn dispatch(cli: Cli) -> Result<()> {
-    let glyphs = cli.glyphs.unwrap_or_else(|| Glyphs::detect(|name| std::env::var(name).ok()));
+    let glyphs = cli.glyphs;
     let Some(command) = cli.command else {
-        return crate::tui::explore(&cli.scenarios, glyphs, &|catalog| {
+        return crate::tui::explore(&cli.scenarios, screen_glyphs(glyphs), &|catalog| {
             cli.changes.apply(catalog, &Optimiser::default())
         });
     };
+    #[cfg(unix)]
+    {
+        use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ};
+        crate::base::signals::guard_writes(&[SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGXCPU, SIGXFSZ]);
+    }
+    threads::prepare();
     let plain = Optimiser::default();
     match command {
         Command::List(output) => list(&Destination::new(&output, glyphs, false)?),
@@ -70,7 +76,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
 fn answer(
     asked: &Asked,
     optimiser: &Optimiser,
-    glyphs: Glyphs,
+    glyphs: Option<Glyphs>,
     question: impl FnOnce(&Spec) -> Result<Question>,
 ) -> Result<()> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
@@ -83,20 +89,15 @@ fn answer(
     if matches!(question, Question::Run | Question::Compare(_)) && !matches!(look.rows, Rows::Usual) {
         look.rows.times(&*study.instance()?, 1.0)?;
     }
-    let answer = if asked.verbose {
-        study.ask(&question, &narrated())
-    } else {
-        watched(|progress| study.ask(&question, progress))
-    }?;
+    let answer = watched(asked.verbose, |progress| study.ask(&question, progress))?;
     let page = asked.page.as_deref().map(|name| page(&answer, name)).transpose()?;
     answer.warnings().iter().for_each(|warning| complain(&format!("warning: {}", printable(warning))));
     if let Some(notice) = study.catalog.spec.notice.as_ref().filter(|_| destination.format == Format::Csv) {
         complain(&format!("note: {}", printable(notice)));
     }
-    let prepare = |format: Format| write::prepare(&answer, page, &look, format, destination.paper);
-    destination.send(prepare(destination.format)?)?;
+    destination.send(write::prepare(&answer, page, &look, destination.format, destination.paper)?)?;
     if asked.plot && destination.is_file() {
-        print(prepare(Format::Table)?)?;
+        print(write::prepare(&answer, page, &look, Format::Table, screen_paper(glyphs, true))?)?;
     }
     answer.failure().map_or(Ok(()), Err)
 }

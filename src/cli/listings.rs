@@ -100,7 +100,7 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
     errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
 }
 
-pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<()> {
+pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Option<Glyphs>) -> Result<()> {
     let (destination, mut faults) = (Destination::new(output, glyphs, false)?, Faults::default());
     let origins = if scenarios.is_empty() {
         builtin_names().map(|name| Ok(Origin::Builtin(name.into()))).collect()
@@ -111,7 +111,7 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<
         origins.into_iter().filter_map(|origin| faults.keep(origin.and_then(Catalog::open))).collect();
     faults.finish()?;
     destination.spare(catalogs.iter().flat_map(|catalog| catalog.spec.files()))?;
-    let answers = watched(|progress| {
+    let answers = watched(false, |progress| {
         catalogs
             .par_iter()
             .map(|catalog| Study::new(catalog.clone()).ask(&Question::Verify, progress))

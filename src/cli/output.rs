@@ -2,15 +2,18 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::args::Output;
 use crate::base::{Error, Result};
-use crate::report::draw::{Glyphs, Pen};
+use crate::report::draw::{Glyphs, Pen, locale, wants_colour};
 use crate::report::write::{self, Format, Paper, Writer};
 use crate::report::{Page, Table};
-use crate::scenario::atomic::{Existing, write_whole};
+use crate::scenario::atomic::{Existing, Target, is_same_file, write_whole};
 use crate::scenario::files::reason;
+
+/// The width of a table that no screen limits.
+const FULL_WIDTH: usize = 200;
 
 pub struct Destination {
     pub format: Format,
@@ -18,14 +21,37 @@ pub struct Destination {
     file: Option<PathBuf>,
 }
 
+/// From the flag, or else from the locale and `TERM`.
+pub fn screen_glyphs(chosen: Option<Glyphs>) -> Glyphs {
+    chosen.unwrap_or_else(|| Glyphs::detect(|name| std::env::var(name).ok()))
+}
+
+/// For standard output.
+pub fn screen_paper(glyphs: Option<Glyphs>, pictures: bool) -> Paper {
+    let is_terminal = io::stdout().is_terminal();
+    let size = is_terminal.then(crossterm::terminal::size).and_then(io::Result::ok);
+    let width = size.map(|size| usize::from(size.0)).filter(|&width| width >= 20).unwrap_or(FULL_WIDTH);
+    let pen = Pen { glyphs: screen_glyphs(glyphs), colour: is_terminal && wants_colour() };
+    // A batch job often has no locale at all, which is no reason to spoil the labels in its log.
+    let ascii_words = is_terminal || locale(|name| std::env::var(name).ok()).is_some();
+    Paper { width, pictures, pen, ascii_words }
+}
+
+/// A file is UTF-8, and the same whatever terminal it was written from.
+fn file_paper(glyphs: Option<Glyphs>, pictures: bool) -> Paper {
+    let pen = Pen { glyphs: glyphs.unwrap_or(Glyphs::Braille), colour: false };
+    Paper { width: FULL_WIDTH, pictures, pen, ascii_words: false }
+}
+
+/// By its own ending, or by that of the file it links to.
+fn may_be_scenario(file: &Path) -> bool {
+    let is_toml = |path: &Path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"));
+    is_toml(file) || matches!(Target::of(file), Ok(Target::Path(target)) if is_toml(&target))
+}
+
 impl Destination {
-    pub fn new(output: &Output, glyphs: Glyphs, pictures: bool) -> Result<Self> {
-        if output
-            .output
-            .as_ref()
-            .and_then(|file| file.extension())
-            .is_some_and(|ending| ending.eq_ignore_ascii_case("toml"))
-        {
+    pub fn new(output: &Output, glyphs: Option<Glyphs>, pictures: bool) -> Result<Self> {
+        if output.output.as_deref().is_some_and(may_be_scenario) {
             return Err(Error::input("a result is never written to a .toml file, which could be a scenario")
                 .help("choose another ending"));
         }
@@ -39,20 +65,13 @@ impl Destination {
             return Err(Error::input("`--plot` draws on standard output, which this format needs for itself")
                 .help("write the data to a file with `-o`"));
         }
-        let on_screen = io::stdout().is_terminal() && (output.output.is_none() || pictures);
-        let width = on_screen
-            .then(crossterm::terminal::size)
-            .and_then(io::Result::ok)
-            .map(|size| usize::from(size.0))
-            .filter(|&width| width >= 20);
-        let pen = Pen { glyphs, colour: on_screen && crate::report::draw::wants_colour() };
-        Ok(Self { format, paper: Paper { width: width.unwrap_or(200), pictures, pen }, file: output.output.clone() })
+        let paper = if output.output.is_some() { file_paper(glyphs, pictures) } else { screen_paper(glyphs, pictures) };
+        Ok(Self { format, paper, file: output.output.clone() })
     }
 
     /// Refuses to write over any of these files.
     pub fn spare(&self, inputs: impl IntoIterator<Item = PathBuf>) -> Result<()> {
-        let target = self.file.as_ref().and_then(|file| file.canonicalize().ok());
-        match inputs.into_iter().find(|input| target.is_some() && input.canonicalize().ok() == target) {
+        match inputs.into_iter().find(|input| self.file.as_ref().is_some_and(|file| is_same_file(file, input))) {
             Some(input) => Err(Error::input(format!("`{}` is one of the scenario's own files", input.display()))
                 .help("write the result elsewhere")),
             None => Ok(()),
@@ -66,7 +85,8 @@ impl Destination {
         self.spare(sources.map(|span| span.source.name.clone().into()))?;
         let is_other = |file: &&PathBuf| {
             let mut start = Vec::new();
-            file.is_file()
+            matches!(Target::of(file), Ok(Target::Path(_)))
+                && file.is_file()
                 && File::open(file).and_then(|file| file.take(64).read_to_end(&mut start)).is_ok()
                 && !start.starts_with(heading.as_bytes())
         };

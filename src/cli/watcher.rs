@@ -1,68 +1,85 @@
-//! Progress on standard error, only on a terminal and only for a job that takes a while.
+//! Watching a command's computation: its progress or its story on standard error, and Ctrl-C.
 
-use std::io::{IsTerminal, Write};
-use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::io::{self, IsTerminal, Write};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
+use std::thread;
 use std::time::Duration;
 
 use super::output::complain;
 use crate::base::Progress;
-use crate::base::progress::LOG_TARGET;
-use crate::base::text::printable;
+use crate::base::progress::{Status, listen};
+use crate::base::text::number;
+use crate::report::Line;
 
 const BAR: usize = 20;
+/// Room after the line for the `^C` that a terminal echoes.
+const ECHO: usize = 2;
+/// A job that ends sooner shows no progress.
+const DELAY: Duration = Duration::from_millis(300);
+const FRAME: Duration = Duration::from_millis(100);
 
-pub fn watched<T>(job: impl FnOnce(&Progress) -> T) -> T {
-    if !std::io::stderr().is_terminal() {
-        return job(&Progress::default());
+/// With `verbose` it tells the solvers' story. Otherwise it shows progress, if on a terminal.
+pub fn watched<T>(verbose: bool, job: impl FnOnce(&Progress) -> T) -> T {
+    let progress = &Progress::watched();
+    #[cfg(unix)]
+    let _interrupts = crate::base::signals::Interrupts::stopping(progress);
+    if verbose {
+        listen(|record| complain(&record.args().to_string()));
     }
-    let (progress, (running, finished)) = (&Progress::watched(), channel::<()>());
-    std::thread::scope(|scope| {
-        scope.spawn(move || {
-            let mut shown = false;
-            while finished.recv_timeout(Duration::from_millis(if shown { 100 } else { 300 }))
-                == Err(RecvTimeoutError::Timeout)
-            {
-                let status = progress.status();
-                let bar = status.fraction.map_or(String::new(), |done| {
-                    format!(
-                        "[{:BAR$}] {:3.0}% ",
-                        "#".repeat((done.clamp(0.0, 1.0) * BAR as f64) as usize),
-                        100.0 * done
-                    )
-                });
-                let _ = write!(std::io::stderr(), "\r{bar}{:.48}\x1b[K", printable(&status.message));
-                shown = true;
-            }
-            if shown {
-                let _ = write!(std::io::stderr(), "\r\x1b[K");
-            }
-        });
+    if verbose || !io::stderr().is_terminal() {
+        return job(progress);
+    }
+    let (running, finished) = channel();
+    thread::scope(|scope| {
+        // If no thread can be had, the job runs unwatched.
+        let _ = thread::Builder::new().spawn_scoped(scope, move || show_progress(progress, &finished));
         let result = job(progress);
         drop(running);
         result
     })
 }
 
-struct Narrator;
-
-impl log::Log for Narrator {
-    fn enabled(&self, metadata: &log::Metadata<'_>) -> bool {
-        metadata.target() == LOG_TARGET
+/// Each line is written over the last with spaces, which even a terminal without escape sequences understands.
+fn show_progress(progress: &Progress, finished: &Receiver<()>) {
+    let mut widest = 0;
+    let mut wait = DELAY;
+    while finished.recv_timeout(wait) == Err(RecvTimeoutError::Timeout) {
+        // A line that wrapped could not be written over.
+        let columns = crossterm::terminal::window_size().map_or(0, |size| usize::from(size.columns));
+        let room = (if columns == 0 { 80 } else { columns }).saturating_sub(ECHO + 1);
+        let line = progress_line(&progress.status(), progress.is_stopped());
+        widest = line.width().max(widest).min(room);
+        let _ = write!(io::stderr(), "\r{}", line.fitted(widest).text().replace('…', "~"));
+        wait = FRAME;
     }
-
-    fn log(&self, record: &log::Record<'_>) {
-        if self.enabled(record.metadata()) {
-            complain(&record.args().to_string());
-        }
+    if widest > 0 {
+        let _ = write!(io::stderr(), "\r{}\r", " ".repeat(widest + ECHO));
     }
-
-    fn flush(&self) {}
 }
 
-/// A handle whose story goes to standard error.
-pub fn narrated() -> Progress {
-    if log::set_logger(&Narrator).is_ok() {
-        log::set_max_level(log::LevelFilter::Info);
+fn progress_line(status: &Status, is_stopped: bool) -> Line {
+    let mut line = Line::default();
+    if let Some(done) = status.fraction {
+        let filled = "#".repeat((done.clamp(0.0, 1.0) * BAR as f64) as usize);
+        line = line.and(format!("[{filled:BAR$}] {:3.0}% ", 100.0 * done));
     }
-    Progress::watched()
+    if let Some(best) = status.best {
+        let hint = if is_stopped { "stopping" } else { "Ctrl-C shows it" };
+        line = line.and(format!("best so far {} ({hint}) ", number(best)));
+    }
+    line.and(&status.message)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_progress_line_has_the_best_cost_once_there_is_one() {
+        let mut status = Status { message: "refining".into(), ..Status::default() };
+        assert_eq!(progress_line(&status, false).text(), "refining");
+        status.best = Some(12.5);
+        assert_eq!(progress_line(&status, false).text(), "best so far 12.5 (Ctrl-C shows it) refining");
+        assert_eq!(progress_line(&status, true).text(), "best so far 12.5 (stopping) refining");
+    }
 }

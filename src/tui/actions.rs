@@ -24,10 +24,14 @@ fn wrapped(position: usize, by: isize, count: usize) -> usize {
 
 impl App {
     pub fn handle(&mut self, event: Event) -> Option<Effect> {
+        let mut effect = None;
         match event {
-            Event::Key(key) if key.kind != KeyEventKind::Release => self.press(key),
-            _ => None,
+            Event::Key(key) if key.kind != KeyEventKind::Release => effect = self.press(key),
+            Event::Paste(text) => self.paste(&text),
+            _ => {}
         }
+        self.forget_unfinished();
+        effect
     }
 
     fn press(&mut self, key: KeyEvent) -> Option<Effect> {
@@ -219,7 +223,7 @@ impl App {
 
     /// Undoes one thing, the most passing first.
     fn back(&mut self) {
-        if self.cancel() {
+        if self.interrupt() {
             return;
         }
         if self.page() == PageId::Place && self.pane == Pane::View {

@@ -5,14 +5,13 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::dialogs::{Dialog, Purpose};
-use super::jobs::{Done, Job, Product, Task, Ticket};
+use super::jobs::{Done, Job, Product, Running, Task, Ticket};
 use super::knobs::{self, Knob};
 use super::library::Library;
 use super::request::{Options, Request};
 use super::theme::Theme;
 use super::watch::Watch;
-use crate::base::progress::Status;
-use crate::base::{Error, Result, Text};
+use crate::base::{Error, Progress, Result, Text};
 use crate::control::WarmStart;
 use crate::model::{Catalog, Instance};
 use crate::report::pages::{self, Ask, PageId, Pick, View};
@@ -44,6 +43,8 @@ pub struct Kept {
     pub error: Option<Error>,
     pub seconds: f64,
     pub answer: Option<Arc<Answer>>,
+    /// The job was stopped short. Its answer is shown, but is not kept for a later visit.
+    pub is_unfinished: bool,
 }
 
 pub struct App {
@@ -80,7 +81,7 @@ pub struct App {
     /// Shown in place of the key bar until the next key.
     pub message: Option<Line>,
     pub shows_story: bool,
-    pub status: Status,
+    pub running: Option<Running>,
     /// The columns and rows that the page last had.
     pub room: [usize; 2],
 }
@@ -114,7 +115,7 @@ impl App {
             dialog: None,
             message: None,
             shows_story: false,
-            status: Status::default(),
+            running: None,
             room: [76, 19],
         };
         app.open_selected();
@@ -152,6 +153,10 @@ impl App {
             self.watch.add(path.clone());
         }
         self.version += 1;
+    }
+
+    pub fn watches_files(&self) -> bool {
+        !self.watch.is_empty()
     }
 
     pub fn notice_changed_files(&mut self) -> bool {
@@ -352,22 +357,45 @@ impl App {
                 (kind, self.kept.remove(&kind).and_then(|kept| kept.answer), Some(error))
             }
         };
-        self.warm = answer.as_ref().and_then(|answer| answer.run()?.optimum()?.warm.clone()).or(self.warm.take());
-        self.kept.insert(kind, Kept { ticket: Some(ticket), error, seconds, answer });
+        let was_stopped = self.running.take().is_some_and(|running| running.progress.is_stopped());
+        let has_failed = error.is_some() || answer.as_ref().is_some_and(|answer| answer.failure().is_some());
+        let is_unfinished = was_stopped && has_failed;
+        if error.is_none() && !is_unfinished {
+            self.warm = answer.as_ref().and_then(|answer| answer.run()?.optimum()?.warm.clone()).or(self.warm.take());
+        }
+        self.kept.insert(kind, Kept { ticket: Some(ticket), error, seconds, answer, is_unfinished });
     }
 
-    /// Stops waiting for the answer, and is true if there was one to wait for.
-    pub fn cancel(&mut self) -> bool {
+    /// Once the user has turned to another question, coming back to an unfinished one solves it afresh.
+    pub fn forget_unfinished(&mut self) {
+        let present = self.ticket();
+        for kept in self.kept.values_mut().filter(|kept| kept.is_unfinished && kept.ticket != present) {
+            kept.ticket = None;
+        }
+    }
+
+    /// Of the job that is answering the present question.
+    pub fn progress(&self) -> Option<&Progress> {
+        let running = self.running.as_ref().filter(|running| Some(&running.ticket) == self.ticket().as_ref());
+        running.map(|running| &running.progress)
+    }
+
+    /// Asks for the best result so far if there is one, and else stops waiting. True if there was a job to end.
+    pub fn interrupt(&mut self) -> bool {
         let Some((ticket, Job::Ask(..))) = self.needed() else { return false };
-        let product = Err(Error::cancelled().help("press Enter to solve again"));
-        self.finish(Done { ticket, product, seconds: 0.0 });
+        match self.progress().filter(|progress| progress.can_stop()) {
+            Some(progress) => progress.stop(),
+            None => {
+                let product = Err(Error::cancelled().help("press Enter to solve again"));
+                self.finish(Done { ticket, product, seconds: 0.0 });
+            }
+        }
         true
     }
 
-    /// Asks again after a cancel, and is true if there was one.
+    /// Asks again after a cancel or a stop, and is true if there was one.
     pub fn retry(&mut self) -> bool {
-        let kept = self.kept.get_mut(&self.ask());
-        let cancelled = kept.filter(|kept| kept.error.as_ref().is_some_and(Error::is_cancelled));
-        cancelled.map(|kept| kept.ticket = None).is_some()
+        let was_ended = |kept: &&mut Kept| kept.is_unfinished || kept.error.as_ref().is_some_and(Error::is_cancelled);
+        self.kept.get_mut(&self.ask()).filter(was_ended).and_then(|kept| kept.ticket.take()).is_some()
     }
 }

@@ -1,8 +1,8 @@
 //! What the view holds now: the answer, an error above it, or the wait for it.
 
 use super::app::App;
-use crate::base::Error;
-use crate::base::text::capitalised;
+use crate::base::text::{capitalised, number};
+use crate::base::{Error, Progress};
 use crate::report::draw;
 use crate::report::{Axis, Block, Chart, Ink, Line, Page, Trace, pages};
 
@@ -69,9 +69,17 @@ pub fn compose(app: &App) -> Shown {
 
 /// Before the first answer: what is going on and, from the optimiser, how the cost is falling.
 fn waiting(app: &App) -> Page {
-    let costs = Trace::new("", 0, (1..).map(f64::from).zip(app.status.costs.iter().copied()));
+    let status = app.progress().map(Progress::status).unwrap_or_default();
+    let costs = Trace::new("", 0, (1..).map(f64::from).zip(status.costs.iter().copied()));
     let chart = (costs.points.len() > 2)
         .then(|| Block::Chart(Chart::new("Cost so far", Axis::named("iteration"), Axis::default(), [costs])));
-    let doing = if app.status.message.is_empty() { String::new() } else { format!(": {}", app.status.message) };
-    Page::of([Block::text(format!("Solving{doing}. Esc cancels."))].into_iter().chain(chart))
+    let doing = if status.message.is_empty() { String::new() } else { format!(": {}", status.message) };
+    let words = match status.best.map(number) {
+        Some(best) if app.progress().is_some_and(Progress::can_stop) => {
+            format!("Solving{doing}. The best so far is {best}; Esc stops and shows it.")
+        }
+        Some(best) => format!("Stopping, with {best} as the best so far. Esc cancels."),
+        None => format!("Solving{doing}. Esc cancels."),
+    };
+    Page::of([Block::text(words)].into_iter().chain(chart))
 }

@@ -6,18 +6,22 @@ use super::app::{App, Effect};
 use super::dialogs::{Dialog, Purpose};
 use super::export::EXPORTS;
 use super::keys::{self, Action, GROUPS, stepped};
+use crate::base::text::printable;
 use crate::base::{Error, Result};
 use crate::report::draw::window;
 use crate::report::pages::{self, Pick};
 use crate::report::{Ink, Line};
 use crate::study::Rows;
 
+/// In bytes.
+const LONGEST_LINE: usize = 2000;
+
 /// Applies a key to a line being typed.
 fn edit(text: &mut String, key: KeyEvent) {
     match key.code {
         KeyCode::Char('u') if keys::is_control(key) => text.clear(),
         KeyCode::Char('h') if keys::is_control(key) => _ = text.pop(),
-        KeyCode::Char(c) if !keys::is_control(key) && text.len() < 2000 => text.push(c),
+        KeyCode::Char(c) if !keys::is_control(key) && text.len() < LONGEST_LINE => text.push(c),
         KeyCode::Backspace => _ = text.pop(),
         _ => {}
     }
@@ -66,6 +70,34 @@ impl App {
             }
         }
         None
+    }
+
+    /// Pasted text joins the line that is being typed. It is never taken for keys, not even for Enter.
+    pub fn paste(&mut self, pasted: &str) {
+        self.message = None;
+        let pasted = printable(pasted.trim_matches(['\r', '\n']));
+        let too_long = Error::input("the pasted text is too long for this line");
+        match &mut self.dialog {
+            Some(Dialog::Prompt { text, problem, .. }) if text.len() + pasted.len() > LONGEST_LINE => {
+                *problem = Some(Line::new(too_long.in_brief(), Ink::Bad));
+            }
+            Some(Dialog::Prompt { purpose, text, problem }) => {
+                text.push_str(&pasted);
+                *problem = None;
+                if matches!(purpose, Purpose::Filter) {
+                    let filter = text.clone();
+                    self.set_filter(&filter);
+                }
+            }
+            Some(Dialog::Curves { filter, .. }) if filter.len() + pasted.len() > LONGEST_LINE => {
+                self.report(Err(too_long));
+            }
+            Some(Dialog::Curves { selected, filter }) => {
+                filter.push_str(&pasted);
+                *selected = 0;
+            }
+            _ => self.report(Err(Error::input("pasted text was ignored").help("open a prompt first, as with `:`"))),
+        }
     }
 
     fn submit(&mut self, purpose: &Purpose, text: &str) -> Result<()> {

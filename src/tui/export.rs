@@ -123,8 +123,9 @@ impl App {
     }
 
     fn rendered(&self, format: Format) -> Result<Vec<u8>> {
-        let (mut bytes, paper) =
-            (Vec::new(), Paper { width: 100, pictures: true, pen: Pen { colour: false, ..self.theme.pen } });
+        let mut bytes = Vec::new();
+        let pen = Pen { colour: false, ..self.theme.pen };
+        let paper = Paper { width: 100, pictures: true, pen, ascii_words: false };
         let look =
             Look { cursor: self.look.cursor.filter(|_| self.page() == PageId::MethodValues), ..self.look.clone() };
         write::prepare(self.exportable()?, Some(self.page()), &look, format, paper)?(&mut bytes)

@@ -1,14 +1,16 @@
 //! One job at a time off the screen's thread. The newest request cancels the one before.
 
-use std::sync::Arc;
+use std::any::Any;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, mpsc};
+use std::thread;
 use std::time::Instant;
 
-use tokio::task::{JoinHandle, spawn_blocking};
+use tokio::sync::oneshot;
 
 use super::command::CommandLine;
 use super::request::Request;
-use crate::base::progress::Status;
-use crate::base::{Error, Progress, Result};
+use crate::base::{Error, Progress, Result, threads};
 use crate::model::Catalog;
 use crate::report::pages::Ask;
 use crate::scenario::files::Origin;
@@ -52,8 +54,17 @@ pub struct Done {
     pub seconds: f64,
 }
 
+impl Done {
+    fn fault(ticket: Ticket, panic: &dyn Any) -> Self {
+        let words = panic.downcast_ref::<String>().map(String::as_str).or(panic.downcast_ref::<&str>().copied());
+        let error = Error::failed(format!("a fault in epiterm itself: {}", words.unwrap_or("a panic")));
+        Self { ticket, product: Err(error), seconds: 0.0 }
+    }
+}
+
 impl Job {
     pub fn run(self, ticket: Ticket, progress: &Progress) -> Done {
+        threads::prepare();
         let began = Instant::now();
         let product = match self {
             Job::Load(origin) => Catalog::open(origin).map(Product::Loaded),
@@ -69,39 +80,54 @@ impl Job {
     }
 }
 
+/// The job in hand.
+#[derive(Clone)]
+pub struct Running {
+    pub ticket: Ticket,
+    pub progress: Progress,
+}
+
+/// Where no thread can be had, the job runs on this one and the screen waits for it.
+fn start(job: Job, running: Running) -> oneshot::Receiver<Done> {
+    let (sender, receiver) = oneshot::channel();
+    let work = move || {
+        let Running { ticket, progress } = running;
+        let attempt = catch_unwind(AssertUnwindSafe(|| job.run(ticket.clone(), &progress)));
+        let _ = sender.send(attempt.unwrap_or_else(|panic| Done::fault(ticket, &*panic)));
+    };
+    // The work is handed over only once the thread exists, since a refused one drops what it was given.
+    let (handover, inbox) = mpsc::channel::<Box<dyn FnOnce() + Send>>();
+    match thread::Builder::new().spawn(move || inbox.iter().for_each(|work| work())) {
+        Ok(_) => drop(handover.send(Box::new(work))),
+        Err(_) => work(),
+    }
+    receiver
+}
+
 #[derive(Default)]
-pub struct Worker(Option<(Ticket, Progress, JoinHandle<Done>)>);
+pub struct Worker(Option<(Running, oneshot::Receiver<Done>)>);
 
 impl Worker {
     /// Makes the running job the one that the screen needs.
     pub fn serve(&mut self, needed: Option<(Ticket, Job)>) {
-        if self.0.as_ref().map(|running| &running.0) == needed.as_ref().map(|needed| &needed.0) {
+        if self.0.as_ref().map(|(running, _)| &running.ticket) == needed.as_ref().map(|(ticket, _)| ticket) {
             return;
         }
-        self.0.take().inspect(|running| running.1.cancel());
+        self.0.take().inspect(|(running, _)| running.progress.cancel());
         self.0 = needed.map(|(ticket, job)| {
-            let (own_ticket, progress) = (ticket.clone(), Progress::watched());
-            let own_progress = progress.clone();
-            (ticket, progress, spawn_blocking(move || job.run(own_ticket, &own_progress)))
+            let running = Running { ticket, progress: Progress::watched() };
+            (running.clone(), start(job, running))
         });
     }
 
-    pub fn is_busy(&self) -> bool {
-        self.0.is_some()
-    }
-
-    pub fn status(&self) -> Status {
-        self.0.as_ref().map(|running| running.1.status()).unwrap_or_default()
+    pub fn running(&self) -> Option<Running> {
+        self.0.as_ref().map(|(running, _)| running.clone())
     }
 
     /// Never ready while idle.
     pub async fn finished(&mut self) -> Done {
-        let Some((ticket, _, handle)) = &mut self.0 else { return std::future::pending().await };
-        let done = handle.await.unwrap_or_else(|panic| Done {
-            ticket: ticket.clone(),
-            product: Err(Error::failed(format!("a fault in epiterm itself: {panic}"))),
-            seconds: 0.0,
-        });
+        let Some((running, result)) = &mut self.0 else { return std::future::pending().await };
+        let done = result.await.unwrap_or_else(|_| Done::fault(running.ticket.clone(), &"its thread ended early"));
         self.0 = None;
         done
     }

@@ -5,9 +5,13 @@ mod app;
 mod command;
 mod content;
 mod converse;
+#[cfg(unix)]
+mod decode;
 mod dialogs;
 mod export;
 mod footer;
+#[cfg_attr(not(unix), path = "console.rs")]
+mod input;
 mod jobs;
 mod keys;
 mod knobs;
@@ -21,34 +25,31 @@ mod tests;
 mod theme;
 mod watch;
 
-use std::future::poll_fn;
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::task::Poll;
 use std::time::Duration;
 
-use crossterm::event::{Event, EventStream};
-use futures_util::StreamExt;
 use tokio::time::{Instant, MissedTickBehavior, interval, sleep_until};
 
 use self::app::{App, Effect};
+use self::input::Input;
 use self::jobs::Worker;
 use self::library::Library;
-use self::terminal::{Screen, Signals};
+use self::terminal::Screen;
 use self::theme::Theme;
-use crate::base::progress::LOG_TARGET;
 use crate::base::text::printable;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, progress};
 use crate::model::Catalog;
-use crate::report::draw::Glyphs;
+use crate::report::draw::{Glyphs, is_dumb_terminal};
 use crate::scenario::files::reason;
 use crate::study::Study;
 
 /// An answer that comes within this time is drawn in the same frame as the key that asked for it.
 const GRACE: Duration = Duration::from_millis(25);
 const PROGRESS_FRAME: Duration = Duration::from_millis(100);
-const FILE_WATCH: Duration = Duration::from_millis(200);
+/// Files are polled, since a network file system gives no notice of a change made elsewhere.
+const FILE_WATCH: Duration = Duration::from_millis(400);
 
 /// `prepare` applies the command line's flags to the first scenario.
 pub fn explore(arguments: &[PathBuf], glyphs: Glyphs, prepare: &dyn Fn(&Arc<Catalog>) -> Result<Study>) -> Result<()> {
@@ -57,17 +58,16 @@ pub fn explore(arguments: &[PathBuf], glyphs: Glyphs, prepare: &dyn Fn(&Arc<Cata
         return Err(Error::input("the explorer needs a terminal")
             .help("use `epiterm run`, `compare`, `equilibria`, `optimize` or `calendar`; over SSH, add `-t`"));
     }
+    if is_dumb_terminal() {
+        return Err(Error::input("the explorer needs a terminal that can move its cursor, and TERM is `dumb`")
+            .help("use a command such as `epiterm run`, or set TERM to your terminal's kind, such as `xterm`"));
+    }
     let mut app = App::new(library, Theme::detect(glyphs), !arguments.is_empty());
     app.start_with(prepare)?;
-    if tui_logger::init_logger(log::LevelFilter::Info).is_ok() {
-        // The libraries' own chatter stays out of the solvers' story.
-        tui_logger::set_default_level(log::LevelFilter::Off);
-        tui_logger::set_level_for_target(LOG_TARGET, log::LevelFilter::Info);
-    }
+    progress::listen(record);
     let failed = |error: io::Error| Error::failed(format!("the terminal failed: {}", reason(&error)));
     let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(failed)?;
     let ending = runtime.block_on(event_loop(&mut app));
-    runtime.shutdown_background();
     if let Some(command) = app.parting_command() {
         // After a hang-up there is nobody to tell.
         let _ = writeln!(io::stderr(), "To come back to your unsaved changes: {}", printable(&command));
@@ -78,47 +78,50 @@ pub fn explore(arguments: &[PathBuf], glyphs: Glyphs, prepare: &dyn Fn(&Arc<Cata
     }
 }
 
+/// Hands a line straight to the log pane. tui-logger's own logger has a thread that looks for lines every 10 ms.
+fn record(line: &log::Record<'_>) {
+    tui_logger::Drain::new().log(line);
+    tui_logger::move_events();
+}
+
 /// Returns the signal that ended it, if one did.
 async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
-    let (mut signals, mut screen) = (Signals::new()?, Screen::enter()?);
-    let (mut events, mut worker, mut watch) = (EventStream::new(), Worker::default(), interval(FILE_WATCH));
+    let mut input = Input::new()?;
+    let mut screen = Screen::enter()?;
+    let mut worker = Worker::default();
+    let mut watch = interval(FILE_WATCH);
     watch.set_missed_tick_behavior(MissedTickBehavior::Delay);
     // When the next frame is due; None while the screen is up to date.
     let mut due = Some(Instant::now() + GRACE);
     loop {
         worker.serve(app.needed());
-        if due.is_some_and(|due| !worker.is_busy() || due <= Instant::now()) {
-            app.status = worker.status();
+        app.running = worker.running();
+        if due.is_some_and(|due| app.running.is_none() || due <= Instant::now()) {
             screen.draw(|frame| screen::draw(frame, app))?;
-            due = worker.is_busy().then(|| Instant::now() + PROGRESS_FRAME);
+            due = app.running.as_ref().map(|_| Instant::now() + PROGRESS_FRAME);
         }
-        let soon =
-            |due: Option<Instant>| Some(due.map_or(Instant::now() + GRACE, |due| due.min(Instant::now() + GRACE)));
         tokio::select! {
             biased;
-            signal = signals.next() => return Ok(Some(signal)),
-            first = events.next() => {
-                // Everything that is queued is handled before the next solve, so a held key builds no backlog.
-                let mut next = Some(first);
-                while let Some(event) = next {
-                    match event.transpose()?.map_or(Some(Effect::Quit), |event| app.handle(event)) {
+            arrived = input.next() => {
+                let events = match arrived {
+                    Ok(events) => events,
+                    Err(signal) => return Ok(Some(signal)),
+                };
+                for event in events {
+                    match app.handle(event) {
                         Some(Effect::Quit) => return Ok(None),
                         Some(Effect::Repaint) => screen.repaint()?,
                         Some(Effect::Copy(text)) => screen.copy(&text)?,
-                        Some(away @ (Effect::Suspend | Effect::Edit(_))) => {
-                            // Our reader would take the keys that are meant for the shell or the editor.
-                            drop(events);
-                            let outcome = screen.away(|| match &away {
-                                Effect::Edit(path) => terminal::edit(path),
-                                _ => terminal::suspend(),
-                            })?;
-                            app.returned(matches!(away, Effect::Edit(_)), outcome);
-                            events = EventStream::new();
-                            signals.forget_interrupts().await;
+                        Some(Effect::Suspend) => {
+                            let outcome = input.away(|| screen.away(terminal::suspend)).await?;
+                            app.returned(false, outcome);
+                        }
+                        Some(Effect::Edit(path)) => {
+                            let outcome = input.away(|| screen.away(|| terminal::edit(&path))).await?;
+                            app.returned(true, outcome);
                         }
                         None => {}
                     }
-                    next = queued(&mut events).await;
                 }
                 due = soon(due);
             }
@@ -126,7 +129,7 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
                 app.finish(done);
                 due = soon(due);
             }
-            _ = watch.tick() => if app.notice_changed_files() {
+            _ = watch.tick(), if app.watches_files() => if app.notice_changed_files() {
                 due = soon(due);
             },
             () = sleep_until(due.unwrap_or_else(Instant::now)), if due.is_some() => {}
@@ -134,10 +137,8 @@ async fn event_loop(app: &mut App) -> io::Result<Option<i32>> {
     }
 }
 
-/// The next event if one is waiting. The stream keeps the waker that it is given, so this must be the task's own.
-async fn queued(events: &mut EventStream) -> Option<Option<io::Result<Event>>> {
-    match poll_fn(|context| Poll::Ready(events.poll_next_unpin(context))).await {
-        Poll::Ready(event) => Some(event),
-        Poll::Pending => None,
-    }
+/// A frame within the grace, unless one is due sooner.
+fn soon(due: Option<Instant>) -> Option<Instant> {
+    let latest = Instant::now() + GRACE;
+    Some(due.map_or(latest, |due| due.min(latest)))
 }

@@ -19,7 +19,8 @@ use super::content::compose;
 use super::dialogs::Dialog;
 use super::footer::footer;
 use super::sidebar;
-use crate::base::text::duration;
+use crate::base::Progress;
+use crate::base::text::{duration, number};
 use crate::report::draw::{Glyphs, to_ascii};
 use crate::report::pages::{PageId, View};
 use crate::report::{Ink, Line};
@@ -67,7 +68,6 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
     view(frame, app, body, side_width == 0);
     app.theme.put(frame, &footer, bottom);
     if app.shows_story {
-        tui_logger::move_events();
         let log =
             TuiLoggerWidget::default().output_level(None).output_target(false).output_file(false).output_line(false);
         frame.render_widget(
@@ -80,14 +80,19 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
 
 fn status(app: &App) -> Line {
     if app.needed().is_some() {
-        let share = app.status.fraction.map_or(String::new(), |done| format!(" {:.0}%", 100.0 * done));
-        return Line::new(
-            format!("{}{share}…", if app.status.message.is_empty() { "solving" } else { &app.status.message }),
-            Ink::Warn,
-        );
+        let status = app.progress().map(Progress::status).unwrap_or_default();
+        let best = status.best.map_or(String::new(), |best| format!("best {}, ", number(best)));
+        let doing = match status.message.as_str() {
+            _ if app.progress().is_some_and(Progress::is_stopped) => "stopping",
+            "" => "solving",
+            message => message,
+        };
+        let share = status.fraction.map_or(String::new(), |done| format!(" {:.0}%", 100.0 * done));
+        return Line::new(format!("{best}{doing}{share}…"), Ink::Warn);
     }
     match (app.kept(), app.current_answer()) {
         _ if app.load_error.is_some() => Line::new("the file has errors", Ink::Bad),
+        (Some(kept), Some(_)) if kept.is_unfinished => Line::new("unfinished; Enter solves again", Ink::Warn),
         (Some(kept), Some(answer)) => {
             let optimum = answer.run().and_then(|run| run.optimum());
             let what = optimum.map_or("solved", |optimum| {

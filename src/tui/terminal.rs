@@ -5,6 +5,7 @@ use std::path::Path;
 use std::process::Command;
 
 use crossterm::clipboard::CopyToClipboard;
+use crossterm::event::{DisableBracketedPaste, EnableBracketedPaste};
 use crossterm::terminal::{EnterAlternateScreen, LeaveAlternateScreen, disable_raw_mode, enable_raw_mode};
 use crossterm::{cursor, execute};
 use ratatui::backend::CrosstermBackend;
@@ -18,11 +19,14 @@ pub struct Screen(std::mem::ManuallyDrop<Terminal<CrosstermBackend<BufWriter<Std
 
 fn take() -> io::Result<()> {
     enable_raw_mode()?;
+    // Pasted text then comes marked as such, and is not run as keys. The older Windows console cannot mark it.
+    let _ = execute!(io::stdout(), EnableBracketedPaste);
     execute!(io::stdout(), EnterAlternateScreen)
 }
 
 fn give_back() {
     // Nothing more can be done for a terminal that refuses.
+    let _ = execute!(io::stdout(), DisableBracketedPaste);
     let _ = execute!(io::stdout(), LeaveAlternateScreen, cursor::Show);
     let _ = disable_raw_mode();
 }
@@ -37,8 +41,6 @@ impl Screen {
                 report(panic);
             }
         }));
-        #[cfg(unix)]
-        std::thread::Builder::new().spawn(exit_on_hang_up)?;
         let terminal = Terminal::new(CrosstermBackend::new(BufWriter::with_capacity(1 << 16, io::stdout())))?;
         let screen = Self(std::mem::ManuallyDrop::new(terminal));
         take().map(|()| screen)
@@ -48,7 +50,7 @@ impl Screen {
         self.0.draw(render).map(drop)
     }
 
-    /// `Terminal::clear` would ask where the cursor is, and the event stream would take the reply.
+    /// `Terminal::clear` would ask where the cursor is, and wait for a reply that may never come.
     pub fn repaint(&mut self) -> io::Result<()> {
         let size = self.0.size()?;
         self.0.resize(size.into())
@@ -70,21 +72,6 @@ impl Drop for Screen {
     fn drop(&mut self) {
         if !std::thread::panicking() {
             give_back();
-        }
-    }
-}
-
-/// crossterm's reader spins for ever on a terminal that has gone, and SIGHUP does not always come.
-#[cfg(unix)]
-fn exit_on_hang_up() {
-    use rustix::event::{PollFd, PollFlags, poll};
-    let input = io::stdin();
-    loop {
-        let mut watched = [PollFd::new(&input, PollFlags::empty())];
-        match poll(&mut watched, None) {
-            Ok(_) if watched[0].revents().intersects(PollFlags::HUP | PollFlags::ERR) => std::process::exit(129),
-            Err(rustix::io::Errno::INTR) => {}
-            _ => return,
         }
     }
 }
@@ -114,45 +101,4 @@ pub fn edit(path: &Path) -> Result<()> {
         .status()
         .map_err(|error| failed(reason(&error)))?;
     if status.success() { Ok(()) } else { Err(failed(status.to_string())) }
-}
-
-/// The signals that ask the program to end. SIGHUP stays fatal.
-#[cfg(unix)]
-pub struct Signals([tokio::signal::unix::Signal; 2]);
-
-#[cfg(unix)]
-impl Signals {
-    pub fn new() -> io::Result<Self> {
-        use tokio::signal::unix::{SignalKind, signal};
-        Ok(Self([signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?]))
-    }
-
-    pub async fn next(&mut self) -> i32 {
-        let [terminate, interrupt] = &mut self.0;
-        tokio::select! {
-            _ = terminate.recv() => 15,
-            _ = interrupt.recv() => 2,
-        }
-    }
-
-    /// A Ctrl-C that was typed into the editor was not meant for us.
-    pub async fn forget_interrupts(&mut self) {
-        let _ = tokio::time::timeout(std::time::Duration::from_millis(5), self.0[1].recv()).await;
-    }
-}
-
-#[cfg(not(unix))]
-pub struct Signals;
-
-#[cfg(not(unix))]
-impl Signals {
-    pub fn new() -> io::Result<Self> {
-        Ok(Self)
-    }
-
-    pub async fn next(&mut self) -> i32 {
-        std::future::pending().await
-    }
-
-    pub async fn forget_interrupts(&mut self) {}
 }

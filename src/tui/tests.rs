@@ -13,7 +13,7 @@ use ratatui::backend::TestBackend;
 
 use super::app::{App, Effect};
 use super::dialogs::{Dialog, Purpose};
-use super::jobs::Product;
+use super::jobs::{Product, Running};
 use super::library::Library;
 use super::theme::Theme;
 use super::{keys, screen};
@@ -232,4 +232,66 @@ fn no_run_of_keys_clicks_and_sizes_breaks_the_explorer() {
     let seen = wander(1, 6000);
     let views: BTreeSet<View> = seen.iter().map(|page| page.0).collect();
     assert!(views.len() == View::ALL.len() && seen.len() >= 20, "it reached only {seen:?}");
+}
+
+fn press(app: &mut App, code: KeyCode) {
+    app.handle(Event::Key(code.into()));
+}
+
+/// An explorer that has loaded this scenario, and whose first job is under way.
+fn busy(text: &str) -> (App, Progress) {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("m.toml");
+    fs::write(&path, text).unwrap();
+    let mut app = open(Library::with(vec![Origin::File(path)]));
+    let (ticket, load) = app.needed().unwrap();
+    app.finish(load.run(ticket, &Progress::default()));
+    let progress = Progress::watched();
+    app.running = Some(Running { ticket: app.needed().unwrap().0, progress: progress.clone() });
+    (app, progress)
+}
+
+#[test]
+fn esc_cancels_a_job_with_nothing_to_show_or_one_that_is_already_stopping() {
+    for has_offer in [false, true] {
+        let (mut app, progress) = busy(CURE);
+        if has_offer {
+            progress.offer(12.5);
+            press(&mut app, KeyCode::Esc);
+        }
+        press(&mut app, KeyCode::Esc);
+        assert_eq!(progress.is_stopped(), has_offer);
+        assert!(app.needed().is_none() && screen(&mut app, [80, 24]).concat().contains("Cancelled."));
+    }
+}
+
+#[test]
+fn esc_stops_a_job_with_a_result_on_offer_and_an_unfinished_answer_is_not_kept() {
+    // A run that blows up stands for any answer with a failure.
+    for (text, is_kept) in [(EXPLOSION, false), (CURE, true)] {
+        let (mut app, progress) = busy(text);
+        progress.offer(12.5);
+        assert!(screen(&mut app, [80, 24]).concat().contains("The best so far is 12.5; Esc stops and shows it."));
+        press(&mut app, KeyCode::Esc);
+        assert!(progress.is_stopped() && progress.check().is_ok() && app.needed().is_some());
+        solve(&mut app);
+        press(&mut app, KeyCode::Char('v'));
+        assert!(app.current_answer().is_some() && app.needed().is_none());
+        press(&mut app, KeyCode::Char('7'));
+        press(&mut app, KeyCode::Char('1'));
+        assert_eq!(app.needed().is_none(), is_kept);
+    }
+}
+
+#[test]
+fn an_answer_is_asked_for_again_only_when_its_question_changes() {
+    let (mut app, _) = busy(CURE);
+    for (keys, asks_again) in
+        [("", true), ("vyz.", false), ("+", true), ("3", true), ("1", false), ("5", true), ("]", true)]
+    {
+        keys.chars().for_each(|key| press(&mut app, KeyCode::Char(key)));
+        assert_eq!(app.needed().is_some(), asks_again, "{keys}");
+        solve(&mut app);
+    }
+    assert!(app.command().unwrap().contains(" --stages 2 --set gamma="), "{:?}", app.command());
 }

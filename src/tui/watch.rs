@@ -19,6 +19,10 @@ impl Watch {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn has_changed(&mut self) -> bool {
         let mut changed = false;
         for (path, known) in &mut self.0 {

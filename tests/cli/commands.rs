@@ -167,3 +167,24 @@ fn new_never_overwrites_a_scenario_or_its_data() {
         assert_eq!(folder.read(existing), "kept");
     }
 }
+
+#[test]
+fn the_help_of_a_command_lists_pages_that_it_prints() {
+    let cases = [
+        ("show", "sir"),
+        ("run", "ayacucho"),
+        ("compare", "sir"),
+        ("equilibria", "sirs --over beta=0:1:5"),
+        ("scale", "seir"),
+        ("sweep", "sir --over beta=1,2"),
+    ];
+    let folder = Folder::empty();
+    for (command, arguments) in cases {
+        let help = folder.run(&format!("{command} --help")).exits(0).stdout;
+        let listed = help.split("pages:").nth(1).expect(&help).split("--").next().unwrap();
+        for page in listed.split(',') {
+            folder.run(&format!("{command} {arguments} --page {}", page.trim())).exits(0);
+        }
+    }
+    folder.run("run sir --page costates").exits(2).says(&["no page `costates`", "curves, phase, metrics, rows"]);
+}

@@ -130,3 +130,17 @@ fn a_network_costs_its_links_and_not_the_square_of_its_cities() {
     // One-way hops at rate 1 spread as a Poisson distribution.
     assert_close(&folder.json("run m.toml --at 1")["series"]["M[c3]"][0], f64::exp(-1.0) / 6.0, 1e-7);
 }
+
+/// No thread can have a stack of this size, so each is refused as it would be under a cap on processes.
+pub const NO_THREADS: (&str, &str) = ("RUST_MIN_STACK", "1000000000000000000");
+
+#[test]
+fn with_no_threads_to_be_had_the_results_are_the_same() {
+    let folder = Folder::empty();
+    for call in ["sweep sir --over beta=1,2,3", "equilibria seir", "calendar quarantine --stages 2", "verify logistic"]
+    {
+        let call = format!("{call} --format csv");
+        let alone = Outcome::of(command(folder.path(), &call).envs([NO_THREADS])).exits(0);
+        assert_eq!(alone.stdout, folder.run(&call).stdout, "{call}");
+    }
+}

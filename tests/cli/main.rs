@@ -11,6 +11,8 @@ mod counts;
 mod data;
 mod doubts;
 mod equilibria;
+#[cfg(unix)]
+mod files;
 mod format;
 mod integrators;
 mod limits;

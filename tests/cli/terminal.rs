@@ -9,6 +9,7 @@ use portable_pty::{Child, CommandBuilder, MasterPty, PtySize, native_pty_system}
 use rustix::process::{Pid, Signal, kill_process};
 use vt100::Color;
 
+use crate::limits::NO_THREADS;
 use crate::support::*;
 
 const ROWS: u16 = 24;
@@ -67,6 +68,19 @@ fn explore(folder: &Folder, scenario: &str) -> CommandBuilder {
 impl Explorer {
     /// Opens a terminal, and waits for the first result.
     fn start(command: CommandBuilder) -> Self {
+        let mut explorer = Self::open(command);
+        explorer.expect(&["solved in", "q quit"]);
+        explorer
+    }
+
+    /// Runs a command to its end, and gives its exit code and all that it wrote.
+    fn finish(command: CommandBuilder) -> (u32, String) {
+        let mut run = Self::open(command);
+        while run.receive(PATIENCE) {}
+        (run.process.exit_code(), String::from_utf8_lossy(&run.written).into_owned())
+    }
+
+    fn open(command: CommandBuilder) -> Self {
         let pty = native_pty_system().openpty(PtySize { rows: ROWS, cols: COLUMNS, ..PtySize::default() }).unwrap();
         let settings = format!("{:?}", pty.master.get_termios().unwrap());
         let process = Process(pty.slave.spawn_command(command).unwrap());
@@ -79,10 +93,7 @@ impl Explorer {
         });
         let [rows, columns] = [ROWS, COLUMNS].map(|size| size.try_into().unwrap());
         let (keyboard, terminal) = (pty.master.take_writer().unwrap(), vt100::Parser::new(rows, columns, 0));
-        let mut explorer =
-            Self { process, master: pty.master, keyboard, reader, output, terminal, written: Vec::new(), settings };
-        explorer.expect(&["solved in", "q quit"]);
-        explorer
+        Self { process, master: pty.master, keyboard, reader, output, terminal, written: Vec::new(), settings }
     }
 
     fn press(&mut self, keys: &str) -> &mut Self {
@@ -148,7 +159,7 @@ impl Explorer {
     fn ends_restored(&mut self, code: u32) {
         self.until("the shell's screen", |screen| !screen.alternate_screen() && !screen.hide_cursor());
         assert_eq!(self.process.exit_code(), code);
-        assert!(self.has_its_first_settings());
+        assert!(self.has_its_first_settings() && !self.terminal.screen().bracketed_paste());
     }
 }
 
@@ -170,12 +181,14 @@ fn quitting_gives_the_terminal_back() {
 }
 
 #[test]
-fn sigterm_gives_the_terminal_back() {
+fn a_signal_to_end_gives_the_terminal_back() {
     let folder = Folder::empty();
-    let mut explorer = Explorer::start(explore(&folder, "sir"));
-    let pid = Pid::from_raw(explorer.process.0.process_id().unwrap().try_into().unwrap()).unwrap();
-    kill_process(pid, Signal::TERM).unwrap();
-    explorer.ends_restored(128 + 15);
+    for (signal, number) in [(Signal::INT, 2), (Signal::QUIT, 3), (Signal::TERM, 15)] {
+        let mut explorer = Explorer::start(explore(&folder, "sir"));
+        let pid = Pid::from_raw(explorer.process.0.process_id().unwrap().try_into().unwrap()).unwrap();
+        kill_process(pid, signal).unwrap();
+        explorer.ends_restored(128 + number);
+    }
 }
 
 #[test]
@@ -281,4 +294,96 @@ fn an_escape_sequence_in_a_title_never_reaches_the_terminal() {
     let mut explorer = Explorer::start(explore(&folder, "m.toml"));
     explorer.expect(&["before", "after"]);
     assert!(!explorer.written.contains(&7) && !explorer.written.windows(2).any(|pair| pair == b"\x1b]"));
+}
+
+#[test]
+fn pasted_text_is_never_run_as_keys() {
+    let folder = Folder::empty();
+    let mut explorer = Explorer::start(explore(&folder, "sir"));
+    assert!(explorer.terminal.screen().bracketed_paste());
+    explorer.press("\x1b[200~+wmine\re q\x1b[201~").expect(&["pasted text was ignored"]);
+    explorer.press(":\x1b[200~beta=2\r\x1b[201~").expect(&["NAME=VALUE: beta=2"]);
+    explorer.press("5\r").expect(&["sir  beta=25"]);
+    assert_eq!(folder.path().read_dir().unwrap().count(), 0);
+}
+
+#[test]
+fn esc_is_heard_alone_and_with_a_key_at_its_heels() {
+    let folder = Folder::empty();
+    let mut explorer = Explorer::start(explore(&folder, "sir"));
+    explorer.press(":").expect(&["NAME=VALUE:"]);
+    explorer.press("\x1b").expect(&["q quit"]);
+    explorer.press(":").expect(&["NAME=VALUE:"]);
+    explorer.press("\x1b2").expect(&["euler", "q quit"]);
+}
+
+#[test]
+fn the_screen_follows_the_size_of_the_terminal() {
+    let folder = Folder::empty();
+    let mut explorer = Explorer::start(explore(&folder, "sir"));
+    explorer.master.resize(PtySize { rows: 10, cols: 70, ..PtySize::default() }).unwrap();
+    explorer.expect(&["this is 70x10"]);
+}
+
+#[test]
+fn the_log_pane_tells_the_solvers_story() {
+    let folder = Folder::empty();
+    Explorer::start(explore(&folder, "sir")).press("L").expect(&["epiterm run sir"]);
+}
+
+#[test]
+fn a_dumb_terminal_gets_no_escape_sequence() {
+    let folder = Folder::empty();
+    let cases: [(&[&str], u32, &str); 3] =
+        [(&["sir"], 2, "TERM is `dumb`"), (&["run", "sir", "--plot"], 0, "peak"), (&["verify", "sir"], 0, "hold")];
+    for (arguments, code, phrase) in cases {
+        let mut command = explore(&folder, arguments[0]);
+        command.args(&arguments[1..]);
+        command.env("TERM", "dumb");
+        let (ended, written) = Explorer::finish(command);
+        assert!(ended == code && written.contains(phrase) && !written.contains('\x1b'), "{written:?}");
+    }
+}
+
+#[test]
+fn a_plot_has_colour_on_the_screen_and_none_in_its_file() {
+    let folder = Folder::empty();
+    let mut command = explore(&folder, "run");
+    command.args(["sir", "--plot", "-o", "out.txt"]);
+    let (code, written) = Explorer::finish(command);
+    assert!(code == 0 && written.contains("\x1b[34m"), "{written:?}");
+    assert!(!folder.read("out.txt").contains('\x1b'));
+}
+
+#[test]
+fn the_explorer_works_with_no_threads_to_be_had() {
+    let folder = Folder::empty();
+    let mut command = explore(&folder, "quarantine");
+    command.env(NO_THREADS.0, NO_THREADS.1);
+    let mut explorer = Explorer::start(command);
+    explorer.tour(|_| ());
+    explorer.press("q").ends_restored(0);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn an_idle_explorer_with_no_file_to_watch_never_wakes() {
+    let folder = Folder::empty();
+    let mut explorer = Explorer::start(explore(&folder, "sir"));
+    let tasks = format!("/proc/{}/task", explorer.process.0.process_id().unwrap());
+    let switches = || -> Vec<String> {
+        let statuses = std::fs::read_dir(&tasks).unwrap().flatten().map(|task| task.path().join("status"));
+        let text: String = statuses.filter_map(|path| std::fs::read_to_string(path).ok()).collect();
+        text.lines().filter(|line| line.starts_with("voluntary_ctxt_switches")).map(String::from).collect()
+    };
+    // The threads may take a while to fall asleep on a busy machine.
+    let deadline = Instant::now() + PATIENCE;
+    loop {
+        let before = switches();
+        explorer.settle();
+        if switches() == before {
+            break;
+        }
+        assert!(Instant::now() < deadline, "it keeps waking");
+    }
 }

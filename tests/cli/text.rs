@@ -95,3 +95,34 @@ fn icalendar_text_is_escaped_and_folded_and_adds_no_property() {
     assert!(unfolded.contains(&format!(r"DESCRIPTION:a\;b\,c\\d {long}")), "{file}");
     assert_eq!(unfolded.matches("\nEND:VEVENT").count(), unfolded.matches("\nBEGIN:VEVENT").count());
 }
+
+#[test]
+fn no_csv_cell_is_a_formula_where_semicolons_part_the_cells() {
+    for label in ["a;=1+1", "a; @SUM(A1);", r#"a;\"-1+1"#] {
+        for command in ["run", "sweep", "verify"] {
+            let text = labelled(label).run(&format!("{command} m.toml --format csv")).exits(0).stdout;
+            let is_formula = |cell: &str| cell.trim_start_matches([' ', '"']).starts_with(['=', '+', '-', '@']);
+            assert!(text.contains("a;") && !text.split(';').any(is_formula), "{text}");
+        }
+    }
+    let text = labelled("a;b").run("run m.toml --format csv").exits(0).stdout;
+    assert!(text.starts_with("t,\"x[a;b]\","), "{text}");
+}
+
+#[test]
+fn a_file_keeps_its_labels_in_any_locale() {
+    let folder = labelled("東京 Jaén");
+    for flags in ["", "--plot", "--plot --glyphs ascii"] {
+        let call = format!("run m.toml {flags} -o out.txt");
+        folder.run(&call).exits(0);
+        let text = folder.read("out.txt");
+        assert!(text.contains("x[東京 Jaén]"), "{text}");
+        for locale in ["", "C"] {
+            Outcome::of(command(folder.path(), &call).env("LANG", locale)).exits(0);
+            assert_eq!(folder.read("out.txt"), text);
+        }
+    }
+    assert!(folder.read("out.txt").replace("東京 Jaén", "").is_ascii());
+    let piped = Outcome::of(command(folder.path(), "run m.toml").env("LANG", "")).exits(0).stdout;
+    assert!(piped.contains("x[東京 Jaén]"), "{piped}");
+}

@@ -17,12 +17,10 @@ pub struct Pen {
 impl Glyphs {
     pub const ALL: [(&str, Glyphs); 3] = [("braille", Self::Braille), ("blocks", Self::Blocks), ("ascii", Self::Ascii)];
 
-    /// From the first locale variable that is set, and from `TERM`.
+    /// From the locale and `TERM`.
     pub fn detect(variable: impl Fn(&str) -> Option<String>) -> Self {
-        let locale = ["LC_ALL", "LC_CTYPE", "LANG"]
-            .into_iter()
-            .find_map(|name| variable(name).filter(|value| !value.is_empty()));
-        let unicode = locale.map_or(cfg!(windows), |locale| locale.to_lowercase().replace('-', "").contains("utf8"));
+        let unicode =
+            locale(&variable).map_or(cfg!(windows), |locale| locale.to_lowercase().replace('-', "").contains("utf8"));
         match variable("TERM").unwrap_or_default().as_str() {
             _ if !unicode => Self::Ascii,
             "vt100" | "vt102" | "vt220" | "dumb" => Self::Ascii,
@@ -37,8 +35,17 @@ impl Glyphs {
 }
 
 pub fn wants_colour() -> bool {
-    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty())
-        && std::env::var_os("TERM").is_none_or(|term| term != "dumb")
+    std::env::var_os("NO_COLOR").is_none_or(|value| value.is_empty()) && !is_dumb_terminal()
+}
+
+/// Whether the terminal says that it knows no escape sequence.
+pub fn is_dumb_terminal() -> bool {
+    std::env::var_os("TERM").is_some_and(|term| term == "dumb")
+}
+
+/// The first locale variable that is set.
+pub fn locale(variable: impl Fn(&str) -> Option<String>) -> Option<String> {
+    ["LC_ALL", "LC_CTYPE", "LANG"].into_iter().find_map(|name| variable(name).filter(|value| !value.is_empty()))
 }
 
 const LOOKALIKES: [(&str, &str); 5] = [
@@ -58,6 +65,15 @@ pub fn to_ascii(c: char) -> char {
             .map_or('?', |pair| pair.1)
     };
     if c.is_ascii() { c } else { lookalike() }
+}
+
+/// The same for the symbols that are drawn with. Letters, and whatever has no lookalike, stay.
+pub fn symbol_to_ascii(c: char) -> char {
+    match to_ascii(c) {
+        '?' => c,
+        _ if c.is_alphabetic() => c,
+        lookalike => lookalike,
+    }
 }
 
 #[cfg(test)]

@@ -7,6 +7,6 @@ mod glyphs;
 mod layout;
 mod table;
 
-pub(crate) use glyphs::{Glyphs, Pen, to_ascii, wants_colour};
+pub(crate) use glyphs::{Glyphs, Pen, is_dumb_terminal, locale, symbol_to_ascii, to_ascii, wants_colour};
 pub(crate) use layout::{alone, fit, natural};
 pub(crate) use table::window;

@@ -46,6 +46,8 @@ pub struct Paper {
     pub width: usize,
     pub pictures: bool,
     pub pen: Pen,
+    /// Whether the words must be ASCII too, and not only what is drawn.
+    pub ascii_words: bool,
 }
 
 /// Writes what has been made ready, so that a wrong request fails before any file is touched.

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Paper;
 use crate::base::text::{exact, printable};
-use crate::report::draw::{self, Glyphs, to_ascii};
+use crate::report::draw::{self, Glyphs, symbol_to_ascii, to_ascii};
 use crate::report::{Block, Cell, Ink, Line, Page, Table};
 
 /// The terminal's own sixteen colours, which suit its theme.
@@ -27,10 +27,10 @@ pub fn plain(page: &Page, paper: Paper) -> String {
     let mut text = String::new();
     for line in draw::natural(page, paper.width, paper.pictures, paper.pen) {
         for (piece, ink) in line.pieces() {
-            let piece: String = if paper.pen.glyphs == Glyphs::Ascii {
-                piece.replace('±', "+-").chars().map(to_ascii).collect()
-            } else {
-                piece.clone()
+            let piece: String = match paper.pen.glyphs {
+                Glyphs::Ascii if paper.ascii_words => piece.replace('±', "+-").chars().map(to_ascii).collect(),
+                Glyphs::Ascii => piece.replace('±', "+-").chars().map(symbol_to_ascii).collect(),
+                _ => piece.clone(),
             };
             text += &escape_code(*ink)
                 .filter(|_| paper.pen.colour)
@@ -43,26 +43,43 @@ pub fn plain(page: &Page, paper: Paper) -> String {
 }
 
 /// A spreadsheet would run text that starts like a formula; a leading apostrophe keeps it text.
+///
+/// Where decimals have commas, it splits a line at semicolons and heeds no quote that opened earlier in the line. So
+/// whatever follows a semicolon may start a cell too.
 fn inert(text: &str) -> String {
     let text = printable(text);
-    let is_formula = text.trim_start().starts_with(['=', '+', '-', '@']) && text.parse::<f64>().is_err();
-    if is_formula { format!("'{text}") } else { text.into_owned() }
+    if text.parse::<f64>().is_ok() {
+        return text.into_owned();
+    }
+    let defused = |part: &str| {
+        let start = part.trim_start_matches(|c: char| c.is_whitespace() || c == '"');
+        if start.starts_with(['=', '+', '-', '@']) { format!("'{part}") } else { part.to_owned() }
+    };
+    text.split(';').map(defused).collect::<Vec<_>>().join(";")
+}
+
+/// Quoted as RFC 4180 asks, and for a semicolon as well. Tabs and line breaks have become spaces by then.
+fn text_field(text: &str) -> String {
+    let text = inert(text);
+    if text.contains([',', ';', '"']) { format!("\"{}\"", text.replace('"', "\"\"")) } else { text }
+}
+
+fn field(cell: &Cell) -> String {
+    match cell {
+        Cell::Text(text, _) => text_field(text),
+        Cell::Number(value, _) | Cell::Shown(value, _) if !value.is_nan() => exact(*value),
+        _ => String::new(),
+    }
 }
 
 pub fn csv(table: &Table, out: &mut dyn Write) -> io::Result<()> {
-    let unwrapped = |error: csv::Error| match error.into_kind() {
-        csv::ErrorKind::Io(error) => error,
-        other => io::Error::other(format!("{other:?}")),
+    let mut record = |fields: Vec<String>| {
+        let line = fields.join(",");
+        // Readers pass over an empty line.
+        writeln!(out, "{}", if line.is_empty() { "\"\"" } else { &line })
     };
-    let mut writer = csv::Writer::from_writer(out);
-    writer.write_record(table.columns.iter().map(|column| inert(&column.0))).map_err(unwrapped)?;
-    let field = |cell: &Cell| match cell {
-        Cell::Text(text, _) => inert(text),
-        Cell::Number(value, _) | Cell::Shown(value, _) if !value.is_nan() => exact(*value),
-        _ => String::new(),
-    };
-    table.rows.iter().try_for_each(|row| writer.write_record(row.iter().map(field))).map_err(unwrapped)?;
-    writer.flush()
+    record(table.columns.iter().map(|column| text_field(&column.0)).collect())?;
+    table.rows.iter().try_for_each(|row| record(row.iter().map(field).collect()))
 }
 
 fn escaped(line: &Line) -> String {
