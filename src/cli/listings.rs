@@ -7,15 +7,14 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 
 use super::args::{Changes, Optimiser, Output};
-use super::complain;
-use super::output::Destination;
+use super::output::{Destination, complain};
 use super::watcher::watched;
 use crate::base::error::Faults;
 use crate::base::text::plural;
 use crate::base::{Error, Result};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
-use crate::report::pages::{self};
+use crate::report::pages::{self, PageId};
 use crate::report::write::{self, Format};
 use crate::report::{Block, Cell, Ink, Line, Look, Page, Table};
 use crate::scenario::Spec;
@@ -101,7 +100,7 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
     errors.into_iter().reduce(Error::and).map_or(Ok(()), Err)
 }
 
-pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<()> {
+pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Option<Glyphs>) -> Result<()> {
     let (destination, mut faults) = (Destination::new(output, glyphs, false)?, Faults::default());
     let origins = if scenarios.is_empty() {
         builtin_names().map(|name| Ok(Origin::Builtin(name.into()))).collect()
@@ -112,7 +111,7 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<
         origins.into_iter().filter_map(|origin| faults.keep(origin.and_then(Catalog::open))).collect();
     faults.finish()?;
     destination.spare(catalogs.iter().flat_map(|catalog| catalog.spec.files()))?;
-    let answers = watched(|progress| {
+    let answers = watched(false, |progress| {
         catalogs
             .par_iter()
             .map(|catalog| Study::new(catalog.clone()).ask(&Question::Verify, progress))
@@ -124,7 +123,7 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Glyphs) -> Result<
         blocks.extend(
             [Block::text(Line::new(spec.origin.name(), Ink::Strong))]
                 .into_iter()
-                .chain(pages::page(answer, "checks", &Look::default())?.blocks),
+                .chain(pages::page(answer, PageId::Checks, &Look::default())?.blocks),
         );
         let own = pages::verdict_table(spec, verdicts);
         table.columns = [vec![("scenario".into(), 0)], own.columns].concat();

@@ -2,6 +2,7 @@
 //!
 //! Every expected number comes from a closed form, an independent solver or a study, never from epiterm's own output.
 
+mod calendars;
 mod catalogue;
 mod commands;
 mod compatibility;
@@ -11,6 +12,8 @@ mod data;
 mod doubts;
 mod equilibria;
 mod events;
+#[cfg(unix)]
+mod files;
 mod format;
 mod hard_runs;
 mod integrators;
