@@ -85,7 +85,6 @@ impl Progress {
     }
 
     /// Says that a stop would now give a result of this cost. A quiet part cannot speak for the whole job.
-    #[allow(dead_code)]
     pub fn offer(&self, best_cost: f64) {
         self.update(|status| {
             status.best = Some(best_cost);

@@ -1,42 +1,22 @@
-//! Optimal control: the problem, its costates, the optimisers, the checks on their answer, and the calendar.
+//! Optimal control. Each folder imports only from those before it:
 //!
-//! `plant` compiles the problem, `problem` puts numbers in it, and `plan` is a schedule on a grid. `shooting`
-//! integrates a plan, and `sensitivity` and `hessian` differentiate it. `ddp` and `descent` improve it, `choose` picks
-//! parameters, `settle` enforces limits, and `refine` judges the grid. `search` drives them from several `starts`,
-//! `converge` refines the best, and `certify` checks it against an accurate run.
+//! - `problem`: the problem as stated, compiled with its derivatives.
+//! - `transcribe`: a plan on a mesh, with its rollout, adjoint and Hessian.
+//! - `solve`: one mesh to its optimum, limits included, by an interior-point method.
+//! - `result`: the optimum, its schedule and its calendar.
+//! - `driver`: starts, refinement of the mesh, certification and failures.
+//! - `stages` and `forward_backward`: staged plans, and the textbook method.
 
-mod anchor;
-mod boxed;
-pub(crate) mod calendar;
-mod certify;
-mod choose;
-mod converge;
-mod ddp;
-pub(crate) mod derivation;
-mod descent;
-mod failure;
-mod hessian;
-mod limit;
-mod optimum;
-mod plan;
-mod plant;
+mod driver;
+mod forward_backward;
 mod problem;
-mod refine;
-mod schedule;
-mod scheme;
-mod search;
-mod sensitivity;
-mod settle;
-mod shooting;
+mod result;
+mod solve;
 mod stages;
-mod starts;
-mod substeps;
-mod sweep;
-mod sweeper;
+mod transcribe;
 
-pub(crate) use failure::check_bounds;
-pub(crate) use optimum::{LimitReport, Optimum};
-pub(crate) use plant::objective as require_objective;
-pub(crate) use search::{WarmStart, optimize};
+pub(crate) use driver::optimize;
+pub(crate) use forward_backward::forward_backward;
+pub(crate) use problem::{check_bounds, derivation, objective as require_objective};
+pub(crate) use result::{LimitReport, Optimum, WarmStart, calendar};
 pub(crate) use stages::staged;
-pub(crate) use sweep::sweep;

@@ -112,6 +112,20 @@ impl Catalog {
 }
 
 impl Model {
+    /// The slots of the chosen parameters to which a choice's own overrides give values.
+    pub fn chosen_slots_set_by(&self, choice: &Choice) -> Vec<usize> {
+        let mut slots = Vec::new();
+        for change in choice.overrides().filter(|_| !self.chosen().is_empty()) {
+            let Target::Named(key) = &change.target else { continue };
+            let Some(family) = self.names.find(&key.name.text) else { continue };
+            let Ok(pattern) = Pattern::new(&self.names, family, key) else { continue };
+            let slot = |element: u64| self.knobs.get(&Knob::Element { family, bound: None, element });
+            slots.extend(pattern.elements(&self.names).filter_map(slot));
+        }
+        slots.retain(|&slot| self.chosen().iter().any(|chosen| chosen.slot == slot));
+        slots
+    }
+
     fn written_values(&self) -> Vec<f64> {
         self.slots.iter().map(|slot| self.graph.as_constant(slot.definition).unwrap_or(f64::NAN)).collect()
     }

@@ -40,13 +40,16 @@ impl Model {
         signals.filter(|&signal| signal < self.spec.inputs.len()).collect()
     }
 
-    /// Whether a control's bounds move with time, or may move with a parameter that the optimiser chooses.
-    pub fn has_moving_bounds(&self, control: usize) -> bool {
-        let bounds = [self.controls[control].min, self.controls[control].max];
-        let chooses = !self.chosen().is_empty();
-        let is_named = |var: &Var| matches!(var, Var::Parameter(slot) if self.slots[*slot as usize].element.is_some());
-        bounds.iter().any(|&bound| self.graph.uses(bound, Uses::CLOCK))
-            || (chooses && self.graph.variables(&bounds, Uses::PARAMETER).iter().any(is_named))
+    /// Whether `Drive::Shares` schedules a control's place between its bounds: where they move with time, or may move
+    /// with a chosen parameter. A control with `every` must keep one level, however its bounds move with time.
+    pub fn follows_shares(&self, control: usize) -> bool {
+        let control = &self.controls[control];
+        let bounds = [control.min, control.max];
+        if bounds.iter().any(|&bound| self.graph.uses(bound, Uses::CLOCK)) {
+            return control.every.is_none();
+        }
+        let is_named = |var: &Var| self.slots[var.index()].element.is_some();
+        !self.chosen().is_empty() && self.graph.variables(&bounds, Uses::PARAMETER).iter().any(is_named)
     }
 
     /// Copies expressions into `graph` with the controls decided, and costates and readings made signals and
@@ -69,7 +72,7 @@ impl Model {
             _ => {}
         }
         let bounds =
-            (drive == Drive::Shares && self.has_moving_bounds(index)).then(|| (copy(control.min), copy(control.max)));
+            (drive == Drive::Shares && self.follows_shares(index)).then(|| (copy(control.min), copy(control.max)));
         let share = graph.var(Var::Signal(self.schedule_signal(index) as u32));
         let Some((min, max)) = bounds else { return share };
         // Between two bounds the share runs from 0 to 1; from a single bound it is the distance.

@@ -179,6 +179,11 @@ impl<T: ComplexField<RealField = f64> + Copy> Factors<T> {
 }
 
 impl Factors<f64> {
+    /// It is whenever the shift is above every real eigenvalue.
+    pub fn determinant_is_positive(&self, structure: &Structure) -> bool {
+        structure.diagonals.iter().filter(|&&at| self.values[at] < 0.0).count() % 2 == 0
+    }
+
     /// For a matrix with no positive entry off its diagonal, this holds exactly when its inverse has no negative one.
     pub fn pivots_are_positive(&self, structure: &Structure) -> bool {
         structure.diagonals.iter().all(|&at| self.values[at] > 0.0 && self.values[at].is_finite())

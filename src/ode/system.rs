@@ -15,11 +15,31 @@ pub struct System {
     /// A column for each control, for the drives that follow a schedule.
     pub schedule: Option<Arc<Curve>>,
     pub costates: Option<Arc<Curve>>,
+    pub restarts: Option<Arc<Restarts>>,
+}
+
+/// Values from which some states set out afresh, for a run so unstable that it can be followed only piece by piece.
+pub struct Restarts {
+    pub states: Vec<usize>,
+    /// In order. Each is a knot of the schedule.
+    pub times: Vec<f64>,
+    /// A row for each time.
+    pub values: Vec<f64>,
+}
+
+impl Restarts {
+    /// Sets the states, if `t` is one of the times.
+    pub fn apply(&self, t: f64, y: &mut [f64]) {
+        if let Ok(row) = self.times.binary_search_by(|time| time.total_cmp(&t)) {
+            let values = &self.values[row * self.states.len()..];
+            self.states.iter().zip(values).for_each(|(&state, &value)| y[state] = value);
+        }
+    }
 }
 
 impl System {
     pub fn new(instance: Arc<Instance>, drive: Drive) -> Self {
-        Self { instance, drive, schedule: None, costates: None }
+        Self { instance, drive, schedule: None, costates: None, restarts: None }
     }
 
     pub fn dynamics(&self) -> &Arc<Dynamics> {

@@ -44,6 +44,8 @@ pub struct Study {
     pub solver: SolverChoice,
     /// An earlier optimum for the optimiser to start from.
     pub warm: Option<WarmStart>,
+    /// What a sweep's axes set. A parameter under `choose` that is among it stays at its value.
+    pub held: Choice,
 }
 
 #[derive(Clone)]
@@ -80,12 +82,24 @@ pub enum Findings {
 
 impl Study {
     pub fn new(catalog: Arc<Catalog>) -> Self {
-        Self { catalog, choice: Choice::default(), solver: SolverChoice::default(), warm: None }
+        Self {
+            catalog,
+            choice: Choice::default(),
+            solver: SolverChoice::default(),
+            warm: None,
+            held: Choice::default(),
+        }
     }
 
     /// The same study with a later choice on top.
     pub fn then(&self, later: &Choice) -> Self {
-        Self { catalog: self.catalog.clone(), choice: self.choice.then(later), solver: self.solver.clone(), warm: None }
+        Self {
+            catalog: self.catalog.clone(),
+            choice: self.choice.then(later),
+            solver: self.solver.clone(),
+            warm: None,
+            held: self.held.clone(),
+        }
     }
 
     pub fn instance(&self) -> Result<Arc<Instance>> {
@@ -176,6 +190,11 @@ impl Answer {
         let share = |failed: usize, all: usize, what: &str| {
             (failed > 0).then(|| Error::failed(format!("{failed} of {all} {what}")))
         };
+        if self.run().and_then(|run| run.optimum()).is_some_and(|optimum| optimum.evidence.is_unfinished) {
+            let error =
+                Error::failed("unfinished: the search was stopped, and this is only the best plan that it had met");
+            return Some(error.help("it is no optimum, and its limits were kept only at the nodes of its grid"));
+        }
         match &self.result {
             Findings::Run(run) => run.trajectory().solution.failure.clone(),
             Findings::Calendars(_, rows) => {

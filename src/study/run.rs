@@ -41,7 +41,7 @@ impl Run {
         let mut run = Self::of(study, solved, began, progress);
         let instance = run.trajectory().system.instance.clone();
         if optimize && uses_sweep(study, &instance)? {
-            match control::optimize(instance, None, &progress.quiet()) {
+            match control::optimize(instance, &[], None, &progress.quiet()) {
                 Ok(best) => run.best_objective = Some(best.objective),
                 Err(error) => {
                     run.warnings.push(format!("the default solver does not bear the sweep out: {}", error.summary()))

@@ -22,8 +22,11 @@ impl Solved {
                 .map(|run| Self::Plain(run.into()));
         }
         let mut optimum = match sweeps {
-            true => control::sweep(instance, &settings, asked.damping, progress)?,
-            false => control::optimize(instance, study.warm.as_ref(), progress)?,
+            true => control::forward_backward(instance, &settings, asked.damping, progress)?,
+            false => {
+                let held = instance.model.chosen_slots_set_by(&study.held);
+                control::optimize(instance, &held, study.warm.as_ref(), progress)?
+            }
         };
         if !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some()) {
             optimum.warnings.push("the method, step and damping were not used: they belong to `--solver sweep`".into());

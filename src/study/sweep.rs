@@ -65,6 +65,7 @@ impl Grid {
         Study {
             choice: self.sweep.common.then(&study.choice).then(point),
             solver: study.solver.clone(),
+            held: point.clone(),
             ..Study::new(study.catalog.clone())
         }
     }

@@ -208,7 +208,12 @@ impl App {
             variants: self.variants.clone(),
             sets: self.changes.iter().map(|change| Arc::from([change.clone()])).collect(),
         };
-        Some(Study { catalog: self.catalog.clone()?, choice, solver: self.solver.clone(), warm: self.warm.clone() })
+        Some(Study {
+            choice,
+            solver: self.solver.clone(),
+            warm: self.warm.clone(),
+            ..Study::new(self.catalog.clone()?)
+        })
     }
 
     /// Brings the instance and the list of numbers up to date, keeping the same one selected.

@@ -1,6 +1,6 @@
 //! The days from which a search sets out.
 
-use super::grid::{Edges, Grid};
+use super::days::{Days, Edges};
 use super::levels::Staged;
 
 #[derive(Clone, Copy)]
@@ -28,10 +28,10 @@ struct Misfit {
 }
 
 impl Misfit {
-    fn new(grid: &Grid, control: usize, shape: fn(f64) -> f64) -> Self {
+    fn new(days: &Days, control: usize, shape: fn(f64) -> f64) -> Self {
         let mut sums = vec![[0.0; 3]];
-        for pair in grid.days.windows(2) {
-            let (value, length) = (shape(grid.mean(control, grid.cells(pair[0], pair[1]))), (pair[1] - pair[0]) as f64);
+        for pair in days.offered.windows(2) {
+            let (value, length) = (shape(days.mean(control, days.cells(pair[0], pair[1]))), (pair[1] - pair[0]) as f64);
             let [days, total, squares] = sums[sums.len() - 1];
             sums.push([days + length, total + length * value, squares + length * value * value]);
         }
@@ -61,31 +61,31 @@ impl Misfit {
 }
 
 impl Guess {
-    pub fn edges(self, grid: &Grid, stages: usize) -> Edges {
+    pub fn edges(self, days: &Days, stages: usize) -> Edges {
         let fitted = |control: usize, shape: fn(f64) -> f64| {
-            Misfit::new(grid, control, shape).least(stages).into_iter().map(|place| grid.days[place]).collect()
+            Misfit::new(days, control, shape).least(stages).into_iter().map(|place| days.offered[place]).collect()
         };
         let of = |control: usize| match self {
             Self::Fitted => fitted(control, |value| value),
             Self::FittedToRoot => fitted(control, |value| value.abs().sqrt().copysign(value)),
             Self::Spaced { power } => {
-                let changes = (1..stages).map(|k| grid.day_at((k as f64 / stages as f64).powf(power)));
-                let mut edges: Vec<usize> = [0].into_iter().chain(changes).chain([grid.count()]).collect();
+                let changes = (1..stages).map(|k| days.day_at((k as f64 / stages as f64).powf(power)));
+                let mut edges: Vec<usize> = [0].into_iter().chain(changes).chain([days.count()]).collect();
                 edges.dedup();
                 edges
             }
         };
-        (0..grid.sizes.len()).map(of).collect()
+        (0..days.sizes.len()).map(of).collect()
     }
 }
 
 /// Splits, for each control, the stage where a step in the smooth optimum explains most.
-pub fn with_one_more(grid: &Grid, fewer: &Staged) -> Staged {
+pub fn with_one_more(days: &Days, fewer: &Staged) -> Staged {
     let mut more = fewer.clone();
     for (control, edges) in fewer.edges.iter().enumerate() {
-        let misfit = &Misfit::new(grid, control, |value| value);
+        let misfit = &Misfit::new(days, control, |value| value);
         let splits = edges.windows(2).flat_map(|stage| {
-            let (from, to) = (grid.place(stage[0]), grid.place(stage[1]));
+            let (from, to) = (days.place(stage[0]), days.place(stage[1]));
             // Where the optimum is flat, the middle of the longest stage wins.
             let tie = move |at: usize| {
                 1e-12 * misfit.sums[misfit.sums.len() - 1][2].max(1e-100) * (at - from).min(to - at) as f64
@@ -95,7 +95,7 @@ pub fn with_one_more(grid: &Grid, fewer: &Staged) -> Staged {
             })
         });
         if let Some((_, at)) = splits.max_by(|a, b| a.0.total_cmp(&b.0)) {
-            more.split(control, grid.days[at]);
+            more.split(control, days.offered[at]);
         }
     }
     more
@@ -103,9 +103,9 @@ pub fn with_one_more(grid: &Grid, fewer: &Staged) -> Staged {
 
 /// Even stages in which one control starts at its upper bound. Controls that can stand in for one another have a local
 /// optimum for each that leads.
-pub fn led_by(grid: &Grid, control: usize, stages: usize) -> Staged {
-    let mut staged = Staged::new(grid, Guess::Spaced { power: 1.0 }.edges(grid, stages));
-    let [_, high] = grid.room(control, grid.cells(0, staged.edges[control][1]));
-    staged.levels[control][0] = high.min(10.0 * grid.sizes[control]);
+pub fn led_by(days: &Days, control: usize, stages: usize) -> Staged {
+    let mut staged = Staged::new(days, Guess::Spaced { power: 1.0 }.edges(days, stages));
+    let [_, high] = days.room(control, days.cells(0, staged.edges[control][1]));
+    staged.levels[control][0] = high.min(10.0 * days.sizes[control]);
     staged
 }

@@ -4,11 +4,14 @@ use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
 
-use super::grid::{Edges, Grid};
-use super::sqp::{Point, Program, Slopes, Sqp, Standing};
-use crate::control::limit::Limit;
-use crate::control::settle::Candidate;
+use super::days::{Days, Edges, fit_closely};
+use crate::base::Result;
+use crate::control::problem::Level;
+use crate::control::result::PricedPlan;
+use crate::control::transcribe::Guard;
+use crate::numerics::sqp::{Point, Program, Slopes, Sqp, Standing};
 
+/// For differences, in units of about a level's size.
 const NUDGE: f64 = 1e-7;
 
 #[derive(Clone)]
@@ -16,7 +19,7 @@ pub struct Staged {
     pub edges: Edges,
     /// For each control, the level of each stage.
     pub levels: Vec<Vec<f64>>,
-    /// The values of the grid's `parameters`.
+    /// The values of the days's `parameters`.
     pub parameters: Vec<f64>,
     pub standing: Standing,
     /// What the last solve learnt, in units of the cost. Either is dropped when it no longer fits.
@@ -26,14 +29,14 @@ pub struct Staged {
 
 impl Staged {
     /// At the smooth optimum's mean levels.
-    pub fn new(grid: &Grid, edges: Edges) -> Self {
+    pub fn new(days: &Days, edges: Edges) -> Self {
         let means = |(control, edges): (usize, &Vec<usize>)| {
-            edges.windows(2).map(|stage| grid.mean(control, grid.cells(stage[0], stage[1]))).collect()
+            edges.windows(2).map(|stage| days.mean(control, days.cells(stage[0], stage[1]))).collect()
         };
-        let values = &grid.smooth.problem.instance.values;
+        let chosen = days.on().chosen();
         Self {
             levels: edges.iter().enumerate().map(means).collect(),
-            parameters: grid.parameters.iter().map(|parameter| values[parameter.0]).collect(),
+            parameters: days.parameters.iter().map(|&parameter| chosen[parameter]).collect(),
             edges,
             standing: Standing::Lost,
             curvature: DMatrix::zeros(0, 0),
@@ -79,11 +82,11 @@ impl Staged {
     }
 }
 
-/// A candidate of its own on a grid, with which to try plans.
+/// The levels as a nonlinear program, with a plan of its own in which to try them.
 #[derive(Clone)]
-pub struct Bench<'a> {
-    pub grid: &'a Grid,
-    pub candidate: Candidate,
+pub struct Levels<'a> {
+    pub days: &'a Days,
+    pub priced: PricedPlan,
     /// Each stage's control and cells.
     stages: Vec<(usize, Range<usize>)>,
     /// The units of the levels and then the parameters, their bounds in those units, and the unit of the cost.
@@ -94,27 +97,23 @@ pub struct Bench<'a> {
     discount: f64,
 }
 
-impl<'a> Bench<'a> {
-    pub fn new(grid: &'a Grid) -> Self {
+impl<'a> Levels<'a> {
+    pub fn new(days: &'a Days) -> Self {
         let (units, upper) = (DVector::zeros(0), DVector::zeros(0));
-        Self { grid, candidate: grid.smooth.clone(), stages: Vec::new(), units, upper, size: 1.0, discount: 1.0 }
-    }
-
-    fn limits(&self) -> impl Iterator<Item = &Limit> {
-        let Candidate { problem, plan, .. } = &self.candidate;
-        problem.always.iter().cycle().take(plan.prices.len()).chain(&problem.at_end)
+        Self { days, priced: days.smooth.clone(), stages: Vec::new(), units, upper, size: 1.0, discount: 1.0 }
     }
 
     /// Solves from the plan's present levels, and gives up once it is sure not to do better than `rival`.
     pub fn level(&mut self, staged: &mut Staged, tolerance: f64, rival: Standing) {
-        let (grid, controls) = (self.grid, staged.edges.iter().enumerate());
+        let (days, controls) = (self.days, staged.edges.iter().enumerate());
         self.stages = controls
-            .flat_map(|(control, edges)| edges.windows(2).map(move |stage| (control, grid.cells(stage[0], stage[1]))))
+            .flat_map(|(control, edges)| edges.windows(2).map(move |stage| (control, days.cells(stage[0], stage[1]))))
             .collect();
         let of_levels =
-            self.stages.iter().map(|(control, cells)| (grid.sizes[*control], grid.room(*control, cells.clone())));
-        let of_parameters = grid.parameters.iter().map(|&(slot, range)| {
-            let sizes = [grid.smooth.problem.instance.values[slot].abs(), 0.1 * (range[1] - range[0])];
+            self.stages.iter().map(|(control, cells)| (days.sizes[*control], days.room(*control, cells.clone())));
+        let of_parameters = days.parameters.iter().map(|&chosen| {
+            let range = days.on().layout.ranges[chosen];
+            let sizes = [days.smooth.plan.chosen()[chosen].abs(), 0.1 * (range[1] - range[0])];
             (sizes.into_iter().find(|size| size.is_normal()).unwrap_or(1.0), range)
         });
         // In units that are powers of two, a level on its bound stays exactly there.
@@ -131,8 +130,8 @@ impl<'a> Bench<'a> {
         if !self.apply(&x) {
             return;
         }
-        self.size = self.discount * self.candidate.size();
-        let equal: Vec<bool> = self.limits().map(|limit| limit.equal).collect();
+        self.size = self.discount * self.priced.rollout.size(&self.priced.plan.on);
+        let equal: Vec<bool> = days.on().rows.all.iter().map(|row| row.is_equality).collect();
         let mut curvature =
             if staged.curvature.nrows() == count { &staged.curvature / self.size } else { self.first_curvature() };
         let mut prices =
@@ -146,14 +145,13 @@ impl<'a> Bench<'a> {
         (staged.curvature, staged.prices) = (curvature * self.size, prices * self.size);
         let all = staged.levels.iter_mut().flatten().chain(&mut staged.parameters);
         all.zip(&x.component_mul(&self.units)).for_each(|(value, &solved)| *value = solved);
-        self.candidate.iterations += 1;
     }
 
-    /// Solves closely and afresh, on substeps that suit the plan's own trajectory, and leaves the candidate on it.
-    pub fn settle(&mut self, staged: &mut Staged, tolerance: f64) {
+    /// Solves closely and afresh, on substeps that suit the plan's own trajectory, and leaves `priced` on it.
+    pub fn solve_closely(&mut self, staged: &mut Staged, tolerance: f64) -> Result<()> {
         self.level_afresh(staged, tolerance);
         if staged.standing != Standing::Lost {
-            self.candidate.fit_closely();
+            fit_closely(&mut self.priced)?;
         }
         self.level_afresh(staged, tolerance);
         // A limit at the very edge of what can be reached has no finite price, so the cost must give way.
@@ -162,6 +160,7 @@ impl<'a> Bench<'a> {
             self.level_afresh(staged, tolerance);
             self.discount = 1.0;
         }
+        Ok(())
     }
 
     fn level_afresh(&mut self, staged: &mut Staged, tolerance: f64) {
@@ -172,80 +171,72 @@ impl<'a> Bench<'a> {
         }
     }
 
-    /// Gives the candidate the prices of the limits, for its report.
-    pub fn take_prices(&mut self, staged: &Staged) {
-        let prices: Vec<f64> = self.limits().zip(&staged.prices).map(|(limit, price)| price / limit.scale).collect();
-        self.set_prices(prices);
-    }
-
-    /// Those that are not given are 0.
-    pub fn set_prices(&mut self, prices: impl IntoIterator<Item = f64>) {
-        let (plan, prices) = (&mut self.candidate.plan, prices.into_iter().chain(std::iter::repeat(0.0)));
-        plan.prices.iter_mut().chain(&mut plan.end_prices).zip(prices).for_each(|(own, price)| *own = price);
+    /// The plan with the multipliers of the last solve, for its report.
+    pub fn with_prices(&self, staged: &Staged) -> PricedPlan {
+        PricedPlan { multipliers: staged.prices.as_slice().to_vec(), ..self.priced.clone() }
     }
 
     /// Whether no level and no parameter is free to move both ways.
     pub fn is_cornered(&self, staged: &Staged) -> bool {
-        let rooms = self.stages.iter().map(|(control, cells)| self.grid.room(*control, cells.clone()));
-        let ranges = rooms.chain(self.grid.parameters.iter().map(|parameter| parameter.1));
+        let rooms = self.stages.iter().map(|(control, cells)| self.days.room(*control, cells.clone()));
+        let ranges = rooms.chain(self.days.parameters.iter().map(|&chosen| self.days.on().layout.ranges[chosen]));
         ranges.zip(staged.levels.iter().flatten().chain(&staged.parameters)).all(|(range, value)| range.contains(value))
     }
 
     /// Each level in proportion to its share of the run.
     fn first_curvature(&self) -> DMatrix<f64> {
-        let cells = self.candidate.plan.cells.len() as f64;
+        let cells = self.days.on().cells() as f64;
         let share = |i: usize| self.stages.get(i).map_or(1.0, |stage| stage.1.len().max(1) as f64 / cells);
         DMatrix::from_diagonal(&DVector::from_fn(self.units.len(), |i, _| 0.5 * share(i)))
     }
 
     /// Integrates with these levels and parameters. False if that gives no cost.
     fn apply(&mut self, x: &DVector<f64>) -> bool {
-        let (Candidate { problem, plan, trace, .. }, values) = (&mut self.candidate, x.component_mul(&self.units));
-        let slots = self.grid.parameters.iter().map(|parameter| parameter.0);
-        let parameters = slots.zip(values.iter().skip(self.stages.len()).copied());
-        if parameters.clone().any(|(slot, value)| problem.instance.values[slot] != value) {
-            let Ok(moved) = problem.instance.with(parameters).and_then(|moved| problem.rebound(moved)) else {
-                return false;
-            };
-            *problem = moved;
+        let PricedPlan { plan, rollout, .. } = &mut self.priced;
+        let values = x.component_mul(&self.units);
+        for (&chosen, &value) in self.days.parameters.iter().zip(values.iter().skip(self.stages.len())) {
+            plan.values[plan.on.layout.place_of(Level::Chosen(chosen))] = value;
         }
-        let width = plan.width();
+        if !self.days.parameters.is_empty() && plan.chosen() != plan.on.chosen() {
+            let Ok(instance) = plan.on.instance_at(plan.chosen()) else { return false };
+            plan.on.instance = instance;
+        }
+        let width = plan.on.layout.width;
         for ((control, cells), &level) in self.stages.iter().zip(&values) {
             cells.clone().for_each(|cell| plan.values[cell * width + control] = level);
         }
-        problem.roll_with(plan, &mut plan.values.clone(), trace, |_, _, _| {});
+        rollout.run(plan, Guard::Off, |_, _, _| {});
         // So far below the smooth optimum, it is the integration that has exploded.
-        trace.merit.is_finite() && trace.cost > -1e3 * problem.cost_scale
+        rollout.is_finite() && rollout.cost > -1e3 * plan.on.scales.cost
     }
 
-    /// The slope of the merit in each level.
-    fn adjoint(&mut self) -> DVector<f64> {
-        let Candidate { problem, plan, trace, .. } = &mut self.candidate;
-        let (slopes, width) = (problem.gradient(plan, trace, false).values, plan.width());
-        let totals =
-            self.stages.iter().map(|(control, cells)| cells.clone().map(|cell| slopes[cell * width + control]).sum());
-        DVector::from_iterator(self.stages.len(), totals).component_mul(&self.units) / self.size
+    /// The slope of the Lagrangian in each level.
+    fn adjoint(&self) -> DVector<f64> {
+        let gradient = self.priced.derivatives().gradient;
+        let width = self.priced.plan.on.layout.width;
+        let total =
+            |(control, cells): &(usize, Range<usize>)| cells.clone().map(|cell| gradient[cell * width + control]).sum();
+        DVector::from_iterator(self.stages.len(), self.stages.iter().map(total)).component_mul(&self.units) / self.size
     }
 }
 
-impl Program for Bench<'_> {
+impl Program for Levels<'_> {
     fn evaluate(&mut self, x: &DVector<f64>) -> Option<Point> {
-        self.apply(x).then(|| {
-            let excess: Vec<f64> = self.candidate.limits().map(|(_, limit, _, excess)| excess / limit.scale).collect();
-            Point { cost: self.candidate.trace.cost / self.size, excess: excess.into() }
-        })
+        self.apply(x).then_some(())?;
+        let rollout = &self.priced.rollout;
+        Some(Point { cost: rollout.cost / self.size, excess: DVector::from_column_slice(&rollout.excess) })
     }
 
     /// One pass back for the cost and for each limit where they are few; else one pass forward for each variable.
     fn linearize(&mut self, x: &DVector<f64>, at: &Point) -> Option<Slopes> {
         let mut slopes = Slopes { cost: DVector::zeros(x.len()), limits: DMatrix::zeros(x.len(), at.excess.len()) };
-        if self.grid.parameters.is_empty() && 2 * at.excess.len() < x.len() {
+        if self.days.parameters.is_empty() && 2 * at.excess.len() < x.len() {
             slopes.cost = self.adjoint();
-            for (row, scale) in self.limits().map(|limit| limit.scale).collect::<Vec<_>>().into_iter().enumerate() {
-                self.set_prices(vec![0.0; row].into_iter().chain([self.size / scale]));
+            for row in 0..at.excess.len() {
+                self.priced.multipliers[row] = self.size;
                 slopes.limits.set_column(row, &(self.adjoint() - &slopes.cost));
+                self.priced.multipliers[row] = 0.0;
             }
-            self.set_prices([]);
             return Some(slopes);
         }
         for i in 0..x.len() {

@@ -176,6 +176,9 @@ impl Run<'_> {
         let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048).next_power_of_two();
         for pair in stops.windows(2) {
             self.rhs.window = (pair[0].after, pair[1].before);
+            if let Some(restarts) = &self.rhs.system.restarts {
+                restarts.apply(pair[0].time, &mut self.from.y);
+            }
             let due_by = pair[1].time.next_down().min(pair[0].after.max(pair[0].time));
             let mut outcome = self.set_out(&mut pacer, due_by, Some(pair[0].instant()));
             while outcome.is_ok() && self.from.t < pair[1].time {

@@ -139,6 +139,9 @@ fn stages(instance: &Instance, plan: &ControlPlan) -> Line {
 fn remark(instance: &Instance, plan: &ControlPlan) -> String {
     let at_max: Vec<&Phase> = plan.phases.iter().filter(|phase| phase.level == Level::Max).collect();
     let when = |t: f64| time(instance, t).line().text();
+    if let Some([from, to]) = plan.relax_range {
+        return format!("{} to {} cost the same", when(from), when(to));
+    }
     match at_max[..] {
         [] if plan.phases.iter().all(|phase| phase.level == Level::Min) => "stays at its minimum".into(),
         [] => match plan.phases.iter().filter(|phase| phase.level != Level::Min).collect::<Vec<_>>()[..] {

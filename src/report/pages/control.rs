@@ -45,7 +45,9 @@ pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
         format!(" ({} without control{})", or_none(run.baseline_objective), if is_limited { " or limits" } else { "" })
     };
     let own = optimum.map_or(f64::NAN, |optimum| optimum.objective);
-    let mut facts = vec![(word.to_owned(), strong(number(own)).and(without))];
+    let is_unfinished = optimum.is_some_and(|optimum| optimum.evidence.is_unfinished);
+    let word = if is_unfinished { format!("unfinished: {word}") } else { word.to_owned() };
+    let mut facts = vec![(word, strong(number(own)).and(without))];
     if let Some((best, optimum)) = run.best_objective.zip(optimum) {
         let gap = significant(100.0 * ((own - best) / best).abs(), 2);
         facts.push(("the sweep's own figure".into(), number(optimum.grid_objective).into()));
@@ -215,6 +217,9 @@ fn checks(run: &Run, optimum: &Optimum, look: &Look) -> Page {
     ];
     let starts = match (evidence.starts, evidence.rivals.len()) {
         (..=1, _) => String::new(),
+        (starts, 0) if evidence.unsettled > 0 => {
+            format!(" Of {starts} starts, {} ended elsewhere and could not be refined.", evidence.unsettled)
+        }
         (starts, 0) => format!(" No other optimum was met from {starts} starts."),
         (starts, rivals) => format!(
             " The {starts} starts also met {}.",
@@ -222,7 +227,8 @@ fn checks(run: &Run, optimum: &Optimum, look: &Look) -> Page {
         ),
     };
     let story = format!(
-        "By {}: {} on {}.{starts}",
+        "{} {}: {} on {}.{starts}",
+        if evidence.is_unfinished { "Unfinished, by" } else { "By" },
         evidence.method,
         plural(evidence.iterations, "iteration"),
         plural(evidence.cells, "interval")
@@ -240,18 +246,13 @@ fn checks(run: &Run, optimum: &Optimum, look: &Look) -> Page {
             Block::Chart(Chart::new(title, Axis::named(step), Axis::default().logarithmic(true), [history])).into(),
         )
     });
+    let kind = match () {
+        () if evidence.is_unfinished => "best so far",
+        () if evidence.fixed_point => "fixed point",
+        () => "optimum",
+    };
     let blocks = [
-        Block::Table(
-            Table::new(
-                [
-                    ("term", 0),
-                    (if optimum.evidence.fixed_point { "fixed point" } else { "optimum" }, 0),
-                    ("without control", 1),
-                ],
-                terms,
-            )
-            .trimmed(),
-        ),
+        Block::Table(Table::new([("term", 0), (kind, 0), ("without control", 1)], terms).trimmed()),
         Block::Table(Table::new(
             [("check", 0), ("value", 0)],
             rows.into_iter().flatten().map(|(name, value)| vec![Cell::text(name), value]),

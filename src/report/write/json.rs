@@ -144,7 +144,7 @@ fn optimum(run: &Run, optimum: &Optimum) -> Value {
         "grid_objective": optimum.grid_objective,
         "baseline_objective": run.baseline_objective,
         "default_objective": run.best_objective,
-        "converged": true,
+        "converged": !evidence.is_unfinished,
         "fixed_point": evidence.fixed_point,
         "iterations": evidence.iterations,
         "chosen": chosen(run),
@@ -153,7 +153,7 @@ fn optimum(run: &Run, optimum: &Optimum) -> Value {
         "checks": {
             "pontryagin_residual": evidence.residual, "refinement_change": evidence.refinement,
             "intervals": evidence.cells,
-            "starts": evidence.starts, "other_optima": evidence.rivals,
+            "starts": evidence.starts, "other_optima": evidence.rivals, "unsettled_starts": evidence.unsettled,
             "violation": optimum.worst_limit().map(|limit| limit.violation),
         },
     })
@@ -189,13 +189,14 @@ fn calendar(calendar: &Calendar) -> Value {
             plan.name.clone(),
             json!({
                 "relax": plan.relax, "relax_date": plan.relax.and_then(date), "printed": printed,
-                "phases": phases.collect::<Value>(),
+                "relax_range": plan.relax_range, "phases": phases.collect::<Value>(),
             }),
         )
     };
     json!({
         "objective": objective,
         "optimal_objective": optimal,
+        "converged": run.optimum().is_some_and(|optimum| !optimum.evidence.is_unfinished),
         "controls": calendar.controls.iter().map(control).collect::<Map<_, _>>(),
         "chosen": chosen(run),
         "constraints": run.optimum().map(limits),

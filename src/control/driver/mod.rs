@@ -1,0 +1,22 @@
+//! The default optimiser: several `starts` on a coarse mesh, the best of them refined until its cost settles, and the
+//! result certified by an accurate run.
+
+mod certify;
+mod chatter;
+mod failure;
+mod guesses;
+mod magnification;
+mod optimize;
+mod refine;
+mod remarks;
+mod review;
+mod scales;
+mod scan;
+mod search;
+mod setup;
+mod sharpen;
+mod starts;
+
+pub use failure::passed_limit;
+pub(crate) use optimize::optimize;
+pub use review::{Tolerance, fit_substeps};

@@ -1,0 +1,14 @@
+//! The problem as stated, and compiled with its derivatives. Nothing here changes while it is solved.
+
+mod chosen;
+mod compile;
+pub(crate) mod derivation;
+mod kinks;
+mod map;
+mod signals;
+mod statement;
+
+pub use compile::{END, EVENTS, Level, PATH, Problem, RATES, START};
+pub use map::Map;
+pub(crate) use statement::{check_bounds, objective};
+pub use statement::{crossed_bounds, period};

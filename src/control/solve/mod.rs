@@ -1,0 +1,21 @@
+//! One mesh to its optimum, by a primal-dual interior-point method.
+//!
+//! `barrier` enforces the bounds and the limits. `newton` finds a step, through `riccati` or `krylov`, `line_search`
+//! takes it, and `central_path` lowers the barrier until the optimum is reached.
+
+mod barrier;
+mod central_path;
+mod correctors;
+mod iterate;
+mod krylov;
+mod line_search;
+mod newton;
+mod riccati;
+mod step;
+mod system;
+#[cfg(test)]
+mod tests;
+
+pub use central_path::{Ending, FEASIBLE, Goal, Solution, solve};
+pub use iterate::{CLEARANCE, Iterate};
+pub use newton::{is_dense, work_of_step};
