@@ -42,6 +42,8 @@ impl Drop for Hold {
 #[allow(unsafe_code)]
 mod unix {
     use std::sync::Mutex;
+    use std::sync::atomic::AtomicU64;
+    use std::time::Instant;
 
     use signal_hook::SigId;
     use signal_hook::consts::SIGINT;
@@ -52,6 +54,9 @@ mod unix {
 
     /// How many `Interrupts` there are. While there is one, it decides what SIGINT does.
     static LISTENERS: AtomicUsize = AtomicUsize::new(0);
+
+    /// `timeout` signals its child and then the whole group. No hand presses Ctrl-C twice within this time.
+    pub const ECHO_MILLISECONDS: u64 = 100;
 
     /// Dies of the signal itself, so that a shell's loop ends too.
     pub fn end_by(signal: i32) {
@@ -99,8 +104,18 @@ mod unix {
             // Without it, SIGINT would do nothing once this handler has gone.
             guard_writes(&[SIGINT]);
             let progress = progress.clone();
-            let handler = move || if progress.can_stop() { progress.stop() } else { end_by(SIGINT) };
-            // SAFETY: as above; `can_stop` and `stop` take no lock.
+            let began = Instant::now();
+            let echoes_until = AtomicU64::new(0);
+            let handler = move || {
+                let now = began.elapsed().as_millis() as u64;
+                if progress.can_stop() {
+                    echoes_until.store(now + ECHO_MILLISECONDS, SeqCst);
+                    progress.stop();
+                } else if now >= echoes_until.load(SeqCst) {
+                    end_by(SIGINT);
+                }
+            };
+            // SAFETY: as above; `can_stop`, `stop` and the clock take no lock.
             let id = unsafe { register(SIGINT, handler) }.ok()?;
             LISTENERS.fetch_add(1, SeqCst);
             Some(Self(id))
@@ -141,6 +156,7 @@ mod tests {
                 "offer" => progress.offer(1.0),
                 "finish" => drop(interrupts.take()),
                 "hold" => hold = Some(Hold::new()),
+                "wait" => std::thread::sleep(std::time::Duration::from_millis(unix::ECHO_MILLISECONDS)),
                 "release" => drop(hold.take()),
                 _ => raise(SIGINT).unwrap(),
             }
@@ -156,7 +172,7 @@ mod tests {
         }
         let cases = [
             ("offer interrupt", None, "after interrupt: stopped true;"),
-            ("offer interrupt again", Some(SIGINT), "after interrupt: stopped true;"),
+            ("offer interrupt wait again", Some(SIGINT), "after wait: stopped true;"),
             ("hold release interrupt", Some(SIGINT), "after release: stopped false;"),
             ("offer finish interrupt", Some(SIGINT), "after finish: stopped false;"),
             ("hold interrupt release", Some(SIGINT), "after interrupt: stopped false;"),

@@ -20,6 +20,7 @@ mod integrators;
 mod limits;
 mod manual;
 mod messages;
+mod optimiser;
 mod properties;
 mod reproduction;
 mod slips;

@@ -5,6 +5,7 @@ mod certify;
 mod chatter;
 mod failure;
 mod guesses;
+mod halved;
 mod magnification;
 mod optimize;
 mod refine;
@@ -18,5 +19,6 @@ mod sharpen;
 mod starts;
 
 pub use failure::passed_limit;
+pub use halved::Tolerance;
 pub(crate) use optimize::optimize;
-pub use review::{Tolerance, fit_substeps};
+pub use review::fit_substeps;

@@ -2,7 +2,8 @@
 
 use super::chatter::chattering;
 use super::failure::{left_domain, unbounded, unconverged, unmet_limits};
-use super::review::{Review, Tolerance, review};
+use super::halved::Tolerance;
+use super::review::{Review, review};
 use super::search::Search;
 use super::setup::MOST_CELLS;
 use super::sharpen;

@@ -1,7 +1,8 @@
 //! Cutting cells for the sake of the schedule rather than the cost: where a control jumps, meets a bound or follows an
 //! arc. That is where a calendar's days are decided. A large problem gets only as much of this as it can afford.
 
-use super::review::{MOST_PIECES, Review};
+use super::halved::MOST_PIECES;
+use super::review::Review;
 use crate::control::solve::{Solution, work_of_step};
 
 /// The number of cells that the whole run would have at the width wanted: at a jump, where a control meets a bound,

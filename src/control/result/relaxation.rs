@@ -60,12 +60,14 @@ fn relaxing_on(plan: &Plan, control: usize, day: f64, other: f64) -> Plan {
         first + ((t - mesh.cells[cell].from) / mesh.cells[cell].length()).clamp(0.0, 1.0) * (last - first)
     };
     let mut moved = plan.clone();
+    // Past the end of the run there is no control.
+    let mirrored = |t: f64| if 2.0 * day - t > plan.on.instance.end { 0.0 } else { value_at(2.0 * day - t) };
     for (index, cell) in mesh.cells.iter().enumerate() {
         let (from, to) = (cell.from.max(day.min(other)), cell.to.min(day.max(other)));
         let share = (to - from) / cell.length();
         for at in plan.places(index, control).into_iter().filter(|_| share > 0.0) {
             let [low, high] = [plan.on.variables.low[at], plan.on.variables.high[at]];
-            let wanted = if other > day { high } else { value_at(2.0 * day - (from + to) / 2.0).clamp(low, high) };
+            let wanted = if other > day { high } else { mirrored((from + to) / 2.0).clamp(low, high) };
             moved.values[at] = plan.values[at] + share * (wanted - plan.values[at]);
         }
     }

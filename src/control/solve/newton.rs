@@ -112,7 +112,8 @@ impl Newton {
         let metric = |(at, weight): (usize, &f64)| size * weight / scales[at % width].powi(2);
         self.metric = plan.on.variables.weights.iter().enumerate().map(metric).collect();
         let most = PRICE_GROWTH * iterate.price() / iterate.residual();
-        let stiffness = |elastic: &Elastic| elastic.stiffness((most * elastic.weight).min(MOST_STIFFNESS * iterate.price()));
+        let stiffness =
+            |elastic: &Elastic| elastic.stiffness((most * elastic.weight).min(MOST_STIFFNESS * iterate.price()));
         self.stiffness = iterate.elastics.iter().map(stiffness).collect();
         self.is_factored = false;
         self.was_raised = false;
