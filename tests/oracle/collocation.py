@@ -75,8 +75,8 @@ class Problem:
     always_nonpositive: list[Expr] = field(default_factory=list)
     finally_nonpositive: list[Expr] = field(default_factory=list)
     finally_zero: list[Expr] = field(default_factory=list)
-    # The states just after a knot, from those just before it.
-    jumps: dict[float, list[Expr]] = field(default_factory=dict)
+    # The states just after a knot, from those just before it, by the knot's index.
+    jumps: dict[int, list[Expr]] = field(default_factory=dict)
     probes: dict[str, Callable[[Solution], float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -101,6 +101,16 @@ class Problem:
         self.p[name] = Bounded(ca.SX.sym(name), low, high)
         self.probes[name] = lambda solution: solution.chosen[name]
         return self.p[name].symbol
+
+    def stepwise(self, levels: list[Expr]) -> Expr:
+        """Take one of `levels` from each knot to the next."""
+        return sum((self.phase == k) * level for k, level in enumerate(levels))
+
+    def held(self, name: str, low: float, high: float) -> Expr:
+        """Add a control that is constant from each knot to the next."""
+        middles = [(start + end) / 2 for start, end in pairwise(self.knots)]
+        levels = [self.choose(f"at({name}, {t:g})", low, high) for t in middles]
+        return self.stepwise(levels)
 
     def report_at(self, name: str, time: float) -> None:
         self.probes[f"at({name}, {time})"] = lambda solution: solution.at(name, time)
@@ -140,8 +150,8 @@ def first_guess(problem: Problem, share: float) -> Solution:
     x = flat(problem.of_chosen(problem.initial, p))
     times, rows = [], []
     for phase, span in enumerate(pairwise(flat(problem.of_chosen(problem.knots, p)))):
-        if span[0] in problem.jumps:
-            x = flat(problem.function(problem.jumps[span[0]])(x, u, p, span[0], phase))
+        if phase in problem.jumps:
+            x = flat(problem.function(problem.jumps[phase])(x, u, p, span[0], phase))
         run = solve_ivp(
             lambda t, x, phase=phase: flat(rates(x, u, p, t, phase)),
             span,
@@ -183,9 +193,8 @@ def solve(problem: Problem, guess: Solution, intervals: int) -> Solution:
     cost, grid, first = 0, [], 0
     for phase, count in enumerate(counts):
         start = knots[phase]
-        for time, jump in problem.jumps.items():
-            if time == problem.knots[phase]:
-                state = problem.function(jump)(state, 0, p, start, phase)
+        if phase in problem.jumps:
+            state = problem.function(problem.jumps[phase])(state, 0, p, start, phase)
         step = (knots[phase + 1] - start) / count
         t = start + step * ca.DM(np.add.outer(np.arange(count), POINTS).ravel()).T
         part = slice(first, first + STAGES * count)

@@ -5,7 +5,7 @@ reach both sides of a comparison.
 """
 
 from collections.abc import Callable
-from math import log
+from math import log, sqrt, tanh
 
 import casadi as ca
 
@@ -202,18 +202,6 @@ def singular_harvest() -> Problem:
     return m
 
 
-# The stock grows to 1/2 by t = ln 4 and is held there, yielding 1/4. Full effort for a
-# last stretch s gives x = 1 / (2 + s) and yields ln(1 + s/2), which is best at s = 2.
-CLOSED_FORMS = {
-    singular_harvest: {
-        "objective()": (10 - log(4) - 2) / 4 + log(2),
-        "at(u, 5)": 0.5,
-        "at(x, 5)": 0.5,
-        "final(x)": 0.25,
-    }
-}
-
-
 def stiff_reservoir() -> Problem:
     # The early knots resolve the transient of W.
     m = Problem(knots=[0, 1e-4, 1e-2, 60])
@@ -262,7 +250,7 @@ def input_and_imports() -> Problem:
     contact = polyline(m.t, [0, 20, 45, 80, 100], [1, 0.6, 1.3, 0.9, 0.9])
     infection = 0.3 * contact * s * i
     m.rates = [-infection, infection - (0.15 + u) * i]
-    m.jumps = {day: [0.99 * s, i + 0.01 * s] for day in (25, 50, 75)}
+    m.jumps = {m.knots.index(day): [0.99 * s, i + 0.01 * s] for day in (25, 50, 75)}
     m.running = i + 2 * u**2
     m.report_at("u", 35)
     m.report_at("u", 60)
@@ -307,6 +295,167 @@ def two_minima() -> Problem:
     return m
 
 
+def weekly_distancing() -> Problem:
+    m = Problem(knots=[*range(10, 90, 7), 90])
+    s, e, i = m.states(S=0.985, E=0.01, I=0.005)
+    u = m.held("u", 0, 1)
+    infection = 0.5 * (1 - 0.7 * u) * s * i
+    m.rates = [-infection, infection - e / 4, e / 4 - i / 5]
+    m.running = 300 * i**2 + u**2
+    m.terminal = 20 * (e + i)
+    m.report_final("S")
+    return m
+
+
+def weekly_closures_daily_tracing() -> Problem:
+    m = Problem(knots=list(range(0, 85, 7)))
+    s, i = m.states(S=0.99, I=0.01)
+    u, v = m.held("u", 0, 1), m.control("v", 0, 0.1)
+    infection = 0.4 * (1 - 0.8 * u) * s * i
+    m.rates = [-infection, infection - (0.15 + v) * i]
+    m.running = i + u**2 + 40 * v**2
+    m.always_nonpositive = [i / 0.05 - 1]
+    m.report_final("S")
+    return m
+
+
+def shared_laboratory() -> Problem:
+    m = Problem(knots=[0, 60])
+    infected = m.states(port=0.12, town=0.03, hills=0.005)
+    names, sizes, betas = ["port", "town", "hills"], [5, 3, 2], [0.3, 0.24, 0.2]
+    tests = [m.control(f"u[{name}]", 0, 0.4) for name in names]
+    mean = sum(n * i for n, i in zip(sizes, infected, strict=True)) / 10
+    for n, beta, i, u in zip(sizes, betas, infected, tests, strict=True):
+        m.rates.append(beta * (1 - i) * (0.9 * i + 0.1 * mean) - (0.12 + u) * i)
+        m.running += n * (i + 0.5 * u**2)
+    used = sum(n * u for n, u in zip(sizes, tests, strict=True))
+    m.always_nonpositive = [used - 1 - 0.02 * m.t]
+    m.report_at("u[port]", 10)
+    m.report_at("u[town]", 10)
+    m.report_at("u[hills]", 10)
+    return m
+
+
+def campaign_day() -> Problem:
+    m = Problem()
+    day = m.choose("d", 5, 170)
+    m.knots = [0, day, 240]
+    s, i, v = m.states(S=0.9, I=0.0001, V=0)
+    u = m.control("u", 0, 0.1)
+    beta = 0.26 - 0.12 * ca.cos(2 * ca.pi * m.t / 300)
+    infection = beta * s * (i + 0.0001)
+    m.rates = [v / 60 - infection, infection - (0.22 + u) * i, -v / 60]
+    m.jumps = {1: [0.6 * s, i, v + 0.4 * s]}
+    m.running = 100 * infection + 50 * u**2
+    m.report_at("u", 150)
+    return m
+
+
+def screening_rate() -> Problem:
+    m = Problem(knots=[0, 3650])
+    rate = 10 ** m.choose("log10(rate)", -7, 1)
+    a, c = m.states(A=2000, C=8000)
+    infection = (0.004 * a + 0.0004 * c) * (1 - (a + c) / 1e6)
+    m.rates = [infection - (1 / 180 + rate) * a, 0.75 * a / 180 - (0.0002 + rate) * c]
+    m.running = c + 5e6 * rate
+    m.probes = {"rate": lambda solution: 10 ** solution.chosen["log10(rate)"]}
+    m.report_final("C")
+    return m
+
+
+def three_end_conditions() -> Problem:
+    m = Problem(knots=[0, 120])
+    s, i, v = m.states(S=0.98, I=0.02, V=0)
+    u, w = m.control("u", 0, 0.9), m.control("w", 0, 0.02)
+    infection = 0.3 * (1 - u) * s * i
+    m.rates = [-infection - w * s, infection - 0.12 * i, w * s]
+    m.running = u**2 + 2000 * w**2
+    m.finally_zero = [s / 0.4 - 1, v / 0.25 - 1]
+    m.finally_nonpositive = [i / 0.001 - 1]
+    m.report_at("u", 30)
+    m.report_at("w", 30)
+    return m
+
+
+def treatment_capacity() -> Problem:
+    m = Problem(knots=[0, 90])
+    s, i = m.states(S=0.99, I=0.01)
+    u = m.control("u", 0, 0.8)
+    # Treatment is free and only helps, so the optimum treats min(I, 0.03), and the
+    # corner can be written as two smooth limits.
+    treated = m.control("share", 0, 1) * i
+    m.always_nonpositive = [treated / 0.03 - 1]
+    infection = 0.5 * (1 - u) * s * i
+    m.rates = [-infection, infection - 0.1 * i - 0.15 * treated]
+    m.running = 3 * i + 4 * u**2
+    m.report_at("u", 10)
+    m.report_final("S")
+    return m
+
+
+def unstable_culling() -> Problem:
+    m = Problem(knots=[0, 50])
+    (i,) = m.states(I=40)
+    u = m.control("u", 0, 50)
+    m.rates = [0.2 * i - u]
+    m.running = i**2 + 25 * u**2
+    m.report_at("u", 5)
+    return m
+
+
+def riccati(growth: float, price: float, span: float) -> float:
+    """The least integral of x^2 + price u^2, where x' = growth x - u and x(0) = 1."""
+    rate = sqrt(growth**2 + 1 / price)
+    return 1 / (rate / tanh(rate * span) - growth)
+
+
+def cholera_two_budgets() -> Problem:
+    m = Problem(knots=[0, 100])
+    s, i, w, spent, courses = m.states(S=9950, I=50, W=0.02, spent=0, courses=0)
+    chlorine, treat = m.control("chlorine", 0, 0.9), m.control("treat", 0, 0.3)
+    infection = s * (0.05 * (1 - chlorine) * w / (1 + w) + 1e-5 * i)
+    m.rates = [
+        -infection,
+        infection - (0.2 + treat) * i,
+        1e-4 * i - w / 10,
+        chlorine**2 + 10 * treat**2,
+        treat * i,
+    ]
+    m.running = infection
+    m.finally_nonpositive = [spent / 20 - 1, courses / 300 - 1]
+    m.report_at("chlorine", 20)
+    m.report_at("treat", 20)
+    return m
+
+
+def school_terms() -> Problem:
+    m = Problem(knots=[0, 30, 40, 54, 60, 90, 100, 110])
+    s, i = m.states(S=0.8, I=0.005)
+    u = m.control("u", 0, 0.01)
+    in_term = m.stepwise([1, 1, 0, 1, 1, 1, 0])
+    infection = (0.2 + 0.2 * in_term) * s * i
+    m.rates = [-infection - in_term * u * s, infection - 0.2 * i]
+    m.jumps = {m.knots.index(day): [0.9 * s + 0.1, 0.9 * i] for day in (30, 60, 90)}
+    m.running = i + 300 * u**2
+    m.report_at("u", 35)
+    m.report_at("u", 70)
+    m.report_final("S")
+    return m
+
+
+CLOSED_FORMS = {
+    # The stock grows to 1/2 by t = ln 4 and is held there, yielding 1/4. Full effort
+    # for a last stretch s gives x = 1 / (2 + s) and yields ln(1 + s/2), which is best
+    # at s = 2.
+    singular_harvest: {
+        "objective()": (10 - log(4) - 2) / 4 + log(2),
+        "at(u, 5)": 0.5,
+        "at(x, 5)": 0.5,
+        "final(x)": 0.25,
+    },
+    unstable_culling: {"objective()": 40**2 * riccati(0.2, 25, 50)},
+}
+
 PROBLEMS: list[Callable[[], Problem]] = [
     tuberculosis_two_strain,
     hiv_chemotherapy,
@@ -325,4 +474,14 @@ PROBLEMS: list[Callable[[], Problem]] = [
     calibration,
     lockdown_start,
     two_minima,
+    weekly_distancing,
+    weekly_closures_daily_tracing,
+    shared_laboratory,
+    campaign_day,
+    screening_rate,
+    three_end_conditions,
+    treatment_capacity,
+    unstable_culling,
+    cholera_two_budgets,
+    school_terms,
 ]
