@@ -217,7 +217,7 @@ pub struct Changes {
 
 #[derive(Args, Default)]
 pub struct Optimiser {
-    /// `ddp` descends; `sweep` is the forward-backward sweep [default: ddp, unless the file's costates are in use]
+    /// `ddp` takes Newton steps; `sweep` is the forward-backward sweep [default: ddp, unless the file's costates are in use]
     #[arg(long, value_name = "NAME", help_heading = "Solver")]
     pub solver: Option<String>,
     /// The sweep's weight of the new control [default: adaptive]

@@ -206,8 +206,6 @@ impl Sqp<'_> {
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::dvector;
-
     use super::*;
 
     /// Minimises `x + y` within a disc of this radius about the origin.
@@ -215,20 +213,23 @@ mod tests {
 
     impl Program for Disc {
         fn evaluate(&mut self, x: &DVector<f64>) -> Option<Point> {
-            Some(Point { cost: x.sum(), excess: dvector![x.norm_squared() - self.0 * self.0] })
+            Some(Point { cost: x.sum(), excess: DVector::from_vec(vec![x.norm_squared() - self.0 * self.0]) })
         }
 
         fn linearize(&mut self, x: &DVector<f64>, _: &Point) -> Option<Slopes> {
-            Some(Slopes { cost: dvector![1.0, 1.0], limits: DMatrix::from_column_slice(2, 1, (2.0 * x).as_slice()) })
+            Some(Slopes {
+                cost: DVector::from_vec(vec![1.0, 1.0]),
+                limits: DMatrix::from_column_slice(2, 1, (2.0 * x).as_slice()),
+            })
         }
     }
 
     /// The standing, the point and the price, with both variables at least `low`.
     fn solve(radius: f64, low: f64) -> (Standing, DVector<f64>, f64) {
         let mut curvature = DMatrix::identity(2, 2);
-        let mut prices = dvector![0.0];
-        let mut x = dvector![0.9, 0.6];
-        let bounds = [dvector![low, low], dvector![2.0, 2.0]];
+        let mut prices = DVector::from_vec(vec![0.0]);
+        let mut x = DVector::from_vec(vec![0.9, 0.6]);
+        let bounds = [DVector::from_vec(vec![low, low]), DVector::from_vec(vec![2.0, 2.0])];
         let sqp = Sqp {
             bounds,
             equal: &[false],

@@ -106,19 +106,27 @@ fn a_relaxation_day_that_hardly_matters_comes_with_its_range() {
     let range = numbers(&calendar["controls"]["u"]["relax_range"]);
     assert!((13.3..17.0).contains(&range[0]) && range[1] == 40.0, "{range:?}");
     assert!(warns(&calendar, "poorly determined"));
-    assert!(!warns(&folder.json("calendar m.toml --end 5"), "poorly determined"));
+    assert!(!warns(&folder.json("calendar m.toml --set time.end=5"), "poorly determined"));
 }
 
 #[cfg(unix)]
 #[test]
 fn a_stopped_solve_shows_its_best_plan_as_unfinished() {
     use std::io::{BufRead, BufReader, Read};
+    use std::os::unix::process::CommandExt;
     use std::process::Stdio;
 
     use rustix::process::{Pid, Signal, kill_process};
 
     let folder = Folder::empty();
     let mut solve = command(folder.path(), "optimize varicella --variant long-run --format json --at 1 -v");
+    // SAFETY: `signal` is async-signal-safe. A background job, as these tests may be, starts with SIGINT ignored.
+    unsafe {
+        solve.pre_exec(|| {
+            libc::signal(libc::SIGINT, libc::SIG_DFL);
+            Ok(())
+        });
+    }
     let mut child = solve.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let mut log = BufReader::new(child.stderr.take().unwrap());
     assert!((&mut log).lines().any(|line| line.unwrap().contains("the starts reach")));
@@ -131,4 +139,23 @@ fn a_stopped_solve_shows_its_best_plan_as_unfinished() {
     let plan: Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(plan["converged"], false);
     assert!(number(&plan["objective"]) < number(&plan["baseline_objective"]));
+}
+
+fn problem(command: &str, name: &str, flags: &str) -> Value {
+    let text = std::fs::read_to_string(repository(&format!("tests/problems/{name}.toml"))).unwrap();
+    model(&text).json(&format!("{command} m.toml {flags}"))
+}
+
+/// Riccati's equation settles at `25 (0.2 + sqrt(0.08))`, and the outbreak starts at 40.
+#[test]
+fn an_unstable_model_whose_control_fades_towards_its_bound_is_solved() {
+    let optimum = problem("optimize", "unstable-culling", "--set time.end=100");
+    assert_close(&optimum["objective"], 25.0 * (0.2 + 0.08f64.sqrt()) * 1600.0, 1e-5);
+}
+
+#[test]
+fn a_phase_ends_where_its_bound_steps() {
+    let calendar = problem("calendar", "school-terms", "");
+    let ends: Vec<f64> = list(&calendar["controls"]["u"]["phases"]).iter().map(|phase| number(&phase["to"])).collect();
+    assert!(ends.contains(&100.0), "{ends:?}");
 }

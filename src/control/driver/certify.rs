@@ -16,6 +16,7 @@ const FOLLOWED: f64 = 1e-2;
 const JOINED: f64 = 1e-6;
 /// A model that magnifies errors by more than this is replayed interval by interval, if a whole replay strays.
 const UNSTABLE: f64 = 1e3;
+/// Each doubles the substeps, so by the last the error of integration has fallen 4,000 times.
 const MOST_ATTEMPTS: usize = 4;
 /// Cells within this many of a violation are cut into `PIECES`.
 const NEAR: usize = 2;
@@ -28,16 +29,14 @@ pub fn certify(refinement: &mut Refinement, search: &Search<'_>) -> Result<Optim
     let mut attempts = 0;
     loop {
         refinement.polish(search)?;
-        let priced = PricedPlan::of(&refinement.solution);
-        let optimum = replay(&priced, refinement, search)?;
-        if holds(&optimum, refinement)
-            && (optimum.run.system.restarts.is_none() || departure(&priced, &optimum) <= JOINED)
-        {
+        let optimum = replay(refinement, search)?;
+        let is_joined = || departure(&PricedPlan::unrounded(&refinement.solution), &optimum) <= JOINED;
+        if holds(&optimum, refinement) && (optimum.run.system.restarts.is_none() || is_joined()) {
             return Ok(optimum);
         }
         attempts += 1;
         if attempts >= MOST_ATTEMPTS {
-            return Err(disagreement(&optimum));
+            return Err(if holds(&optimum, refinement) { intervals_do_not_join() } else { disagreement(&optimum) });
         }
         search.progress.tell(|| "the accurate run differs from the grid, which is made finer".into());
         tighten(refinement, &optimum, search)?;
@@ -45,7 +44,8 @@ pub fn certify(refinement: &mut Refinement, search: &Search<'_>) -> Result<Optim
 }
 
 /// With sharp switches if that holds, and interval by interval if the model is too unstable for anything else.
-fn replay(priced: &PricedPlan, refinement: &Refinement, search: &Search<'_>) -> Result<Optimum> {
+fn replay(refinement: &Refinement, search: &Search<'_>) -> Result<Optimum> {
+    let priced = &PricedPlan::of(&refinement.solution);
     let replay = |how: Replay| Optimum::of(priced, how, refinement.evidence(), search.progress);
     let sharp = replay(Replay::SharpSwitches);
     let has_strayed = !sharp.as_ref().is_ok_and(|sharp| departure(priced, sharp) <= FOLLOWED);
@@ -53,7 +53,10 @@ fn replay(priced: &PricedPlan, refinement: &Refinement, search: &Search<'_>) -> 
     match if has_strayed { magnification(priced) } else { 1.0 } {
         factor if factor > 1.0 / f64::EPSILON => Err(cannot_be_replayed(factor)),
         factor if factor > UNSTABLE => {
-            let mut optimum = replay(Replay::IntervalByInterval)?;
+            // Even rounding a value onto its bound would keep the intervals from joining.
+            let unrounded = PricedPlan::unrounded(&refinement.solution);
+            let mut optimum =
+                Optimum::of(&unrounded, Replay::IntervalByInterval, refinement.evidence(), search.progress)?;
             optimum.warnings.push(format!(
                 "the model magnifies errors about {} times, so this run was checked interval by interval; \
                  the schedule alone, without feedback, would soon stray from it",
@@ -111,6 +114,11 @@ fn tighten(refinement: &mut Refinement, optimum: &Optimum, search: &Search<'_>) 
     refinement.tolerance.states /= 16.0;
     refinement.solve_finer(&pieces, &vec![2.0; pieces.len()], refinement.tolerance.cost / AGREEMENT, search)?;
     refinement.settle(Aim::Cost, search)
+}
+
+fn intervals_do_not_join() -> Error {
+    Error::failed("the optimiser did not converge: the model is unstable, and the plan's intervals do not join when each is integrated accurately")
+        .help("shorten the run")
 }
 
 fn disagreement(optimum: &Optimum) -> Error {

@@ -23,6 +23,8 @@ use crate::ode::{Settings, System, Trajectory};
 /// `RIVALS_WORK` multiplications together.
 const MOST_RIVALS: usize = 4;
 const RIVALS_WORK: usize = 20_000_000;
+/// A refined rival is another optimum if it is dearer by this share: the accuracy promised under a path limit.
+const DISTINCT: f64 = 1e-3;
 /// A finer mesh is tried, this often at most, while it cuts the violation of the limits to under `PROGRESS` of itself.
 const MOST_HALVINGS: usize = 4;
 const PROGRESS: f64 = 0.9;
@@ -188,8 +190,8 @@ fn refine_all(optima: Vec<Solution>, search: &Search<'_>) -> Result<Contest> {
             outcome.clone()?;
         }
     }
-    let rivals =
-        settled.filter(|rival| !is_same_cost(&best.solution, &rival.0.solution)).map(|rival| rival.0.cost()).collect();
+    let is_distinct = |rival: &Refinement| rival.cost() - best.cost() > DISTINCT * best.size();
+    let rivals = settled.map(|(rival, _)| rival).filter(is_distinct).map(|rival| rival.cost()).collect();
     Ok(Contest { best, rivals, unsettled: failed.len() })
 }
 

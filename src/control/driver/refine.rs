@@ -13,11 +13,13 @@ use crate::control::result::{Evidence, KEPT};
 use crate::control::solve::{Ending, FEASIBLE, Goal, Solution, is_dense, work_of_step};
 use crate::control::transcribe::{Plan, Transcription};
 
+/// Twice what a smooth problem needs from the first mesh, or a jump to reach its sharpest.
 const MOST_MESHES: usize = 12;
 /// Once the cost has settled, at most this many more meshes sharpen the schedule.
 const MOST_SHARPENINGS: usize = 3;
 /// A solve that has not converged on this many meshes will not.
 const MOST_STALLS: usize = 3;
+/// On one mesh. A warm start mostly takes under 20, and the next mesh carries on from one that ran out.
 const MOST_ITERATIONS: usize = 150;
 /// A mesh is solved to this share of the cost's tolerance. The controls' error goes with the root of it.
 const LAST_BARRIER: f64 = 1e-3;

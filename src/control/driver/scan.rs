@@ -10,6 +10,7 @@ use crate::control::problem::END;
 use crate::control::problem::PATH;
 use crate::control::transcribe::{Guard, Transcription};
 
+/// For each chosen parameter, so that a valley a sixtieth of its range wide is met; and for all of them together.
 const POINTS_FOR_EACH: usize = 64;
 const MOST_POINTS: usize = 256;
 /// In multiplications: about a tenth of a second. It leaves a large model fewer points.

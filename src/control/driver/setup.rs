@@ -8,6 +8,7 @@ use crate::control::problem::{Problem, RATES};
 use crate::control::transcribe::{Layout, Mesh, Transcription};
 use crate::model::{Drive, Instance};
 
+/// Daily data for 16 years. It bounds the time and memory that a file can ask for.
 pub const MOST_CELLS: usize = 6000;
 /// Cells in the first mesh: enough to tell one valley from another. Constants need more of them than lines do.
 const FIRST_CELLS: usize = 16;

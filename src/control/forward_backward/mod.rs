@@ -13,7 +13,9 @@ use crate::base::{Error, Progress, Result};
 use crate::model::{Drive, Instance};
 use crate::ode::{Settings, System};
 
+/// The undamped change at which the sweep stops, so that its digits are those of its fixed point.
 const SETTLED: f64 = 1e-10;
+/// Enough for a damping of 0.01 to gain ten digits.
 const MOST_PASSES: usize = 3000;
 /// It gives up after this many passes without a new least change.
 const PATIENCE: usize = 150;

@@ -18,6 +18,7 @@ use crate::numerics::vector::add_scaled;
 use crate::ode::tableau::RK4;
 use crate::ode::{Curve, Scheme, Settings, System, Trajectory, stops};
 
+/// What a pass may store: 160 MB.
 const MOST_NUMBERS: f64 = 2e7;
 
 struct Node {

@@ -152,6 +152,7 @@ pub fn derive(instance: &Instance, most: usize) -> Result<Derivation> {
     Ok(Derivation { hamiltonian: writer.plain(principle.hamiltonian), costates, laws })
 }
 
+/// Written and derived costate equations are compared at this many points, spread over the run.
 const POINTS: usize = 40;
 
 /// A warning for each written costate equation that differs from the derived one at points spread over the problem.

@@ -114,6 +114,11 @@ fn junction(watch: &mut Watch<'_>, knots: &[f64], levels: &[Level], at: usize) -
     };
     let within = |piece: usize, share: f64| knots[piece] + share * (knots[piece + 1] - knots[piece]);
     let side = if levels[bounded] == Level::Min { 1 } else { 2 };
+    // A bound that steps onto the control leaves no corner to follow.
+    let [before, after] = [within(at - 1, 1.0 - 1e-9), within(at, 1e-9)].map(|t| watch.read(t));
+    if [1, 2].into_iter().any(|bound| (after[bound] - before[bound]).abs() > watch.blur) {
+        return knots[at];
+    }
     let changes_inside = |watch: &mut Watch<'_>, piece: usize| {
         watch.level(within(piece, if piece < at { 0.999 } else { 0.001 })) != levels[piece]
     };

@@ -34,13 +34,19 @@ impl PricedPlan {
         }
     }
 
-    /// An interior-point method stops just short of each bound, leaves a control that has no effect anywhere in its
-    /// range, and prices every row a little. People want the first on its bound, the second at rest, and the third free.
-    pub fn of(solution: &Solution) -> Self {
-        let iterate = &solution.iterate;
+    /// An interior-point method prices every row a little. People want a limit that does not bind to be free.
+    pub fn unrounded(solution: &Solution) -> Self {
         let mut priced = Self::as_solved(solution);
         let free = priced.multipliers.iter_mut().zip(&solution.is_binding).filter(|(_, is_binding)| !**is_binding);
         free.for_each(|(multiplier, _)| *multiplier = 0.0);
+        priced
+    }
+
+    /// It also stops just short of each bound, and leaves a control that has no effect anywhere in its range. People
+    /// want the first on its bound, and the second at rest.
+    pub fn of(solution: &Solution) -> Self {
+        let iterate = &solution.iterate;
+        let mut priced = Self::unrounded(solution);
         let touching = |share: f64| {
             let mut values = iterate.plan.values.clone();
             let resting = iterate.bounds.iter().filter(|bound| solution.contacts[bound.at] == Some(bound.level));
@@ -55,8 +61,8 @@ impl PricedPlan {
         solution.idle.iter().for_each(|&at| at_rest[at] = 0f64.clamp(variables.low[at], variables.high[at]));
         let mut choices = vec![at_rest, all, near, nearer];
         choices.dedup();
-        let values =
-            choices.into_iter().find(|values| *values == nearest || is_harmless(iterate, values)).unwrap_or(nearest);
+        let is_safe = |values: &Vec<f64>| *values == nearest || is_harmless(iterate, values);
+        let values = choices.into_iter().find(is_safe).unwrap_or(nearest);
         if let Some(mut plan) = with_values(&priced.plan, &values) {
             let rollout = Rollout::from_nodes(&mut plan, Guard::Off, |cell| Some(iterate.rollout.node(cell)));
             if rollout.is_finite() {

@@ -8,6 +8,7 @@ use super::iterate::Iterate;
 use super::newton::Newton;
 use super::step::{Step, longest};
 
+/// More would cost as much as another factorisation.
 const MOST_CORRECTORS: usize = 6;
 /// A step this long needs no more.
 const LONG_ENOUGH: f64 = 0.9;

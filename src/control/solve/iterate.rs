@@ -82,6 +82,10 @@ impl Iterate {
             }
         }
         iterate.centre(mu);
+        // A gap that was not widened keeps its multiplier, or it would pass for a bound that does not bind.
+        for bound in iterate.bounds.iter_mut().filter(|bound| bound.at % width >= first_chosen) {
+            bound.multiplier *= (self.barrier / barrier).min(1.0);
+        }
         for (elastic, excess) in iterate.elastics.iter_mut().zip(&iterate.rollout.excess) {
             if !elastic.is_equality {
                 elastic.slack = elastic.slack.max(-excess);

@@ -6,6 +6,7 @@ use crate::numerics::conjugate_gradient::{ConjugateGradient, Preconditioner};
 
 /// Each Newton step cuts the error by about this factor; a closer solve gains less than it costs.
 const FORCING: f64 = 0.02;
+/// Ten times the usual. A step that is cut short still descends.
 const MOST_STEPS: usize = 200;
 /// Each limit at the end, up to this many, takes a pass to enter the preconditioner exactly.
 const MOST_EXACT_ROWS: usize = 16;

@@ -12,10 +12,10 @@ use crate::numerics::vector::dot;
 
 const TWO: Substeps = Substeps { count: 2, is_implicit: false };
 
-fn solved(text: &str, cells: usize) -> Solution {
+fn solved(text: &str, cells: usize, barrier: f64) -> Solution {
     let mut plan = plan(text, cells, TWO);
     let rollout = Rollout::of(&mut plan, Guard::FIRST);
-    let goal = Goal { barrier: 1e-10, acceptable: 0.0, most_iterations: 60, damping: 0.0 };
+    let goal = Goal { barrier, acceptable: 0.0, most_iterations: 60, damping: 0.0 };
     solve(Iterate::cold(plan, rollout, 0.1), goal, &|_| ControlFlow::Continue(()))
 }
 
@@ -72,7 +72,7 @@ fn gaps_are_closed_on_an_unstable_model() {
 fn an_end_condition_is_met_at_its_price() {
     let text = "time.end = 2 \n states.x = 0 \n controls.u = { min = -3, max = 3 } \n model.equations = \"x' = u\" \n \
                 objective = { minimize = 'integral(u^2)', subject_to = ['final(x) >= 1', 'x <= 5'] }";
-    let solution = solved(text, 4);
+    let solution = solved(text, 4, 1e-10);
     let (last, others) = solution.is_binding.split_last().unwrap();
     assert_eq!(solution.ending, Ending::Converged);
     assert!(*last && !others.contains(&true));
@@ -84,7 +84,7 @@ fn an_end_condition_is_met_at_its_price() {
 fn a_limit_out_of_reach_ends_at_its_least_violation() {
     let text = "time.end = 2 \n states.x = 0 \n controls.u = { min = 0, max = 1 } \n model.equations = \"x' = u\" \n \
                 objective = { minimize = 'integral(u^2)', subject_to = ['final(x) == 3'] }";
-    let solution = solved(text, 4);
+    let solution = solved(text, 4, 1e-7);
     assert_eq!(solution.ending, Ending::Infeasible);
     assert!((solution.iterate.violation() - 1.0).abs() < 1e-6);
     assert!(solution.contacts.iter().all(|&contact| contact == Some(1.0)));

@@ -7,6 +7,7 @@ use super::levels::{Levels, Staged};
 use crate::base::{Progress, Result};
 use crate::numerics::sqp::Standing;
 
+/// The levels' tolerance during the search: fine enough to rank two plans a day apart.
 const SEARCHING: f64 = 1e-8;
 /// One change alone; and, since a limit makes narrow valleys, two neighbours together or apart.
 const SHAPES: [&[isize]; 3] = [&[1], &[1, 1], &[1, -1]];

@@ -163,7 +163,9 @@ pub fn limit_notes(optimum: &Optimum) -> Option<Block> {
         } else {
             10f64.powf((report.limit.abs() / 10.0).log10().floor())
         };
+        let mut chosen = model.chosen().iter().filter_map(|chosen| model.slot_name(chosen.slot));
         let what = if model.graph.as_constant(limit.limit.0).is_some()
+            || chosen.any(|name| limit.limit.1.contains(&name))
             || model.graph.uses(limit.limit.0, Uses::STATE | Uses::READING)
         {
             "the limit".to_owned()
