@@ -273,7 +273,7 @@ impl Inference<'_> {
     fn dimension(&mut self, expr: &Expr) -> Dimension {
         let pure = Dimension::default();
         match &expr.kind {
-            Kind::Number(_) | Kind::Quoted(_) => pure,
+            Kind::Number(_) | Kind::Date(_) | Kind::Quoted(_) => pure,
             Kind::Name(key) => self.named(&key.name.text),
             Kind::Unary(_, inner) | Kind::Sum { body: inner, .. } => self.dimension(inner),
             Kind::Chain(first, rest) => {

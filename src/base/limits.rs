@@ -1,7 +1,9 @@
 //! The sizes past which a request is refused before its memory is taken. `docs/format.md` lists them.
 
 pub const SCENARIO_BYTES: u64 = 4 << 20;
-pub const DATA_BYTES: u64 = 64 << 20;
+pub const DATA_BYTES: u64 = 1 << 30;
+/// Rows of a data file that `repeats` adds or counts. Other rows that are kept are limited as `ELEMENTS` are.
+pub const ADDED_ROWS: usize = 10_000_000;
 pub const NESTING: usize = 200;
 pub const STATES: usize = 200_000;
 /// Operations in the model once its subscripts and sums are written out.

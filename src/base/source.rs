@@ -8,11 +8,17 @@ use std::sync::Arc;
 pub struct Source {
     pub name: String,
     pub text: String,
+    /// Where only some rows of a file are held: each offset at which the text resumes, and that line of the file.
+    resumptions: Vec<(usize, usize)>,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Arc<Self> {
-        Arc::new(Self { name: name.into(), text: text.into() })
+        Self::excerpt(name.into(), text.into(), Vec::new())
+    }
+
+    pub fn excerpt(name: String, text: String, resumptions: Vec<(usize, usize)>) -> Arc<Self> {
+        Arc::new(Self { name, text, resumptions })
     }
 }
 
@@ -45,7 +51,10 @@ impl Span {
 
     /// The line on which the span starts, counted from 1.
     pub fn line(&self) -> usize {
-        self.source.text[..self.start as usize].bytes().filter(|&byte| byte == b'\n').count() + 1
+        let start = self.start as usize;
+        let earlier = self.source.resumptions.partition_point(|resumption| resumption.0 <= start);
+        let (offset, line) = self.source.resumptions[..earlier].last().copied().unwrap_or((0, 1));
+        line + self.source.text[offset..start].bytes().filter(|&byte| byte == b'\n').count()
     }
 }
 

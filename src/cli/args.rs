@@ -1,14 +1,16 @@
 //! The commands and their flags. Scripts depend on these names.
 
-use std::path::PathBuf;
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use clap::{Args, Parser, Subcommand, ValueHint};
+use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
 use crate::report::pages;
 use crate::report::write::Format;
+use crate::scenario::files::Origin;
 
 const AFTER_HELP: &str = "\
 Examples:
@@ -50,6 +52,18 @@ pub enum Command {
         /// The scenario to copy
         #[arg(long, value_name = "SCENARIO")]
         from: Option<PathBuf>,
+    },
+    /// Say what a data file holds, and print an entry that reads it
+    #[command(after_help = "Example:\n  epiterm data cases.csv")]
+    Data {
+        /// A CSV file, or an .xlsx or .ods workbook
+        #[arg(value_hint = ValueHint::FilePath)]
+        file: PathBuf,
+        /// The sheet of a workbook [default: the first]
+        #[arg(long, value_name = "NAME")]
+        sheet: Option<String>,
+        #[command(flatten)]
+        output: Output,
     },
     /// Report errors and warnings without solving
     #[command(after_help = "Example:\n  epiterm check sir dengue")]
@@ -161,7 +175,7 @@ pub struct Asked {
     pub scenario: PathBuf,
     #[command(flatten)]
     pub changes: Changes,
-    /// The times of the rows
+    /// The times or dates of the rows
     #[arg(
         long,
         value_delimiter = ',',
@@ -170,7 +184,10 @@ pub struct Asked {
         conflicts_with = "every",
         help_heading = "Output"
     )]
-    pub at: Vec<f64>,
+    pub at: Vec<String>,
+    /// Begin each row of a run with its date
+    #[arg(long, help_heading = "Output")]
+    pub dates: bool,
     /// The time between rows
     #[arg(long, value_name = "DT", allow_negative_numbers = true, help_heading = "Output")]
     pub every: Option<f64>,
@@ -240,6 +257,27 @@ pub struct Output {
     /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics) picks the format
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
+}
+
+/// `epiterm data`, where that is a scenario or a folder of them, opens it unless a data file follows.
+pub fn parse(arguments: Vec<OsString>) -> Result<Cli, clap::Error> {
+    let as_command = Cli::try_parse_from(&arguments);
+    let is_meant = match &as_command {
+        Ok(Cli { command: Some(Command::Data { file, .. }), .. }) => !is_scenario(file),
+        Ok(_) => true,
+        Err(error) => !error.use_stderr() || arguments.get(1).is_none_or(|word| word != "data"),
+    };
+    if is_meant || !["data", "data.toml"].iter().any(|name| Path::new(name).exists()) {
+        return as_command;
+    }
+    let explorer = Cli::command().mut_subcommand("data", |command| command.name("data-file"));
+    let as_scenario = explorer.try_get_matches_from(&arguments).and_then(|matches| Cli::from_arg_matches(&matches));
+    as_scenario.or(as_command)
+}
+
+fn is_scenario(name: &Path) -> bool {
+    let is_toml = |origin: Origin| origin.path().extension().is_some_and(|ending| ending == "toml");
+    name.is_dir() || Origin::find(name).is_ok_and(is_toml)
 }
 
 /// Lists a command's own pages in the help of its `--page`.

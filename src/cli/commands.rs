@@ -5,13 +5,14 @@ use std::path::Path;
 use clap::CommandFactory;
 
 use super::args::{Asked, Cli, Command, Optimiser};
+use super::data::data;
 use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
 use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
 use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
-use crate::base::{Result, Text, threads};
+use crate::base::{Error, Result, Text, threads};
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
 use crate::report::write::{self, Format};
@@ -36,6 +37,9 @@ pub fn dispatch(cli: Cli) -> Result<()> {
     match command {
         Command::List(output) => list(&Destination::new(&output, glyphs, false)?),
         Command::New { file, from } => new(&file, from.as_deref()),
+        Command::Data { file, sheet, output } => {
+            data(&file, sheet.as_deref(), output.output.as_deref(), &Destination::new(&output, glyphs, false)?)
+        }
         Command::Check { scenarios, changes, output } => {
             check(&scenarios, &changes, &Destination::new(&output, glyphs, false)?)
         }
@@ -82,6 +86,9 @@ fn answer(
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
     let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
     let (question, look) = (question(&study.catalog.spec)?, look(asked, &study)?);
+    if asked.dates && !matches!(question, Question::Run | Question::Optimize) {
+        return Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"));
+    }
     destination.spare(study.files())?;
     if let Question::Sweep(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;

@@ -97,8 +97,16 @@ pub fn sweep(spec: &Spec, name: Option<&str>, axes: Vec<Axis>) -> Result<Sweep> 
 }
 
 pub fn look(asked: &Asked, study: &Study) -> Result<Look> {
-    let rows =
-        if asked.at.is_empty() { asked.every.map_or(Rows::Usual, Rows::Every) } else { Rows::At(asked.at.clone()) };
+    if asked.dates && study.catalog.spec.clock.date.is_none() {
+        return Err(Error::input("`--dates` needs the date of the start")
+            .help("add it under [time], as in `date = 2020-05-08`"));
+    }
+    let rows = if asked.at.is_empty() {
+        asked.every.map_or(Rows::Usual, Rows::Every)
+    } else {
+        let instance = study.instance()?;
+        Rows::At(texts("--at", &asked.at).iter().map(|text| instance.read_time(text)).collect::<Result<_>>()?)
+    };
     let known = if asked.show.is_empty() { Vec::new() } else { pages::picks(&study.catalog.base) };
     let pick = |name: &String| {
         let unknown =
@@ -106,7 +114,7 @@ pub fn look(asked: &Asked, study: &Study) -> Result<Look> {
         known.iter().find(|pick| pick.spelling() == name).cloned().ok_or_else(unknown)
     };
     let picks = Some(asked.show.iter().map(pick).collect::<Result<Vec<_>>>()?).filter(|picks| !picks.is_empty());
-    Ok(Look { rows, picks, log: asked.log.then_some(true), ..Look::default() })
+    Ok(Look { rows, picks, dates: asked.dates, log: asked.log.then_some(true), ..Look::default() })
 }
 
 pub fn page(answer: &Answer, name: &str) -> Result<PageId> {

@@ -2,6 +2,7 @@
 
 mod args;
 mod commands;
+mod data;
 mod flags;
 mod listings;
 mod manual;
@@ -11,13 +12,11 @@ mod watcher;
 use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::Parser;
-
 use self::output::complain;
 use crate::base::text::printable;
 
 pub fn run(arguments: impl IntoIterator<Item = OsString>) -> ExitCode {
-    let cli = match args::Cli::try_parse_from(arguments) {
+    let cli = match args::parse(arguments.into_iter().collect()) {
         Ok(cli) => cli,
         Err(error) if error.use_stderr() => {
             // The message quotes what the user typed.

@@ -182,12 +182,20 @@ impl<'a> Parser<'a> {
             word: Word { text: text.to_owned(), span: self.since(first) },
             quoted: true,
             set: None,
+            shift: 0,
         };
         match &self.tokens[first..self.at] {
             [] => Err(self.unexpected("an index or a label")),
-            [(Token::Word, _)] => Ok(Subscript { word: word(first), quoted: false, set: None }),
+            [(Token::Word, _)] => Ok(Subscript::index(word(first))),
             [(Token::Word, _), _, (Token::Word, _)] if self.spelling(first + 1) == "in" => {
-                Ok(Subscript { word: word(first), quoted: false, set: Some(word(first + 2)) })
+                Ok(Subscript { set: Some(word(first + 2)), ..Subscript::index(word(first)) })
+            }
+            [
+                (Token::Word, _),
+                (Token::Operator(sign @ (Binary::Add | Binary::Sub)), _),
+                (Token::Number(places), _),
+            ] if !loose && !self.looks_back(first) && places.fract() == 0.0 && *places <= limits::ELEMENTS as f64 => {
+                Ok(Subscript { shift: sign.apply(0.0, *places) as i64, ..Subscript::index(word(first)) })
             }
             [(Token::Quoted(text), _)] => Ok(label(text)),
             tokens => {
@@ -199,8 +207,11 @@ impl<'a> Parser<'a> {
                     let opening = (1..first).rfind(|&at| self.tokens[at].0 == Token::OpenSquare).unwrap_or(1);
                     return Err(delay_error(&self.since(first), self.spelling(opening - 1)));
                 }
-                Err(Error::at(&self.since(first), "a subscript is an index or a label, with no arithmetic")
-                    .help(format!("if this is a label, quote it: ['{raw}']")))
+                Err(Error::at(
+                    &self.since(first),
+                    "a subscript is a label, an index, or an index plus or minus a whole number",
+                )
+                .help(format!("write it as `i + 1` or, if this is a label, quote it: ['{raw}']")))
             }
         }
     }
@@ -285,6 +296,14 @@ impl<'a> Parser<'a> {
                 let inner = self.nested(Self::expression)?;
                 self.close(first)?;
                 inner.kind
+            }
+            Token::Unknown if starts_with_date(self.spelling(first)) => {
+                let date = self.spelling(first).parse().map_err(|_| {
+                    Error::at(&self.span(), "the calendar has no such day")
+                        .help("write year, month and day: 2020-05-08")
+                })?;
+                self.at += 1;
+                Kind::Date(date)
             }
             Token::Word if self.tokens[first + 1].0 == Token::Open => self.call()?,
             Token::Word => Kind::Name(self.key(false)?),

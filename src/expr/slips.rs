@@ -2,7 +2,7 @@
 
 use super::Binary;
 use super::delays::delay_error;
-use super::lexer::{Token, starts_with_date};
+use super::lexer::Token;
 use super::parser::Parser;
 use crate::base::Error;
 
@@ -72,7 +72,6 @@ impl<'a> Parser<'a> {
                         "write a function without its module, as `exp(x)`, and a name with `_`".into()
                     }
                     "'" | "\"" => "this quote is never closed".into(),
-                    date if starts_with_date(date) => "an expression takes a time as a number, not as a date".into(),
                     _ => format!("expected {wanted}"),
                 };
                 fail(&format!("`{found}` has no meaning here"), help)

@@ -1,5 +1,7 @@
 //! The syntax tree. Every part knows its place in the file.
 
+use jiff::civil::Date;
+
 use super::{Binary, Unary};
 use crate::base::Span;
 
@@ -16,6 +18,14 @@ pub struct Subscript {
     pub quoted: bool,
     /// The set of `i in set`.
     pub set: Option<Word>,
+    /// The 1 of `i + 1`.
+    pub shift: i64,
+}
+
+impl Subscript {
+    pub fn index(word: Word) -> Self {
+        Self { word, quoted: false, set: None, shift: 0 }
+    }
 }
 
 /// A name with its subscripts, on the left of a statement or in an expression.
@@ -36,6 +46,8 @@ pub struct Expr {
 pub enum Kind {
     Number(f64),
     Quoted(String),
+    /// The time at which that day begins.
+    Date(Date),
     Name(Key),
     Unary(Unary, Box<Expr>),
     /// Operators of one precedence applied from the left, held flat so that a long sum is not a deep tree.
@@ -76,7 +88,7 @@ impl Expr {
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
         match &self.kind {
-            Kind::Number(_) | Kind::Quoted(_) | Kind::Name(_) => {}
+            Kind::Number(_) | Kind::Date(_) | Kind::Quoted(_) | Kind::Name(_) => {}
             Kind::Unary(_, x) | Kind::Sum { body: x, .. } => x.walk(visit),
             Kind::Chain(first, rest) => {
                 first.walk(visit);

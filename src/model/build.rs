@@ -65,19 +65,21 @@ impl Model {
             .filter_map(|check| builder.keep(|b| b.lowerer.lower(&check.value, &mut Scope::metric())))
             .collect();
         let input_points =
-            spec.inputs.iter().filter_map(|input| builder.keep(|b| b.input_points(&input.points, start))).collect();
+            spec.inputs.iter().filter_map(|input| builder.keep(|b| b.input_points(input, start))).collect();
         let (ranges, shown) = (builder.ranges(), builder.shown());
+        let implicit = builder.implicit();
         builder.faults.finish()?;
 
         let use_costates = overrides().find(|change| matches!(change.target, Target::UseCostates));
         let (definitions, metrics) = (builder.named(Role::Definition), builder.named(Role::Metric));
         let Lowerer { graph, slots, knobs, readings, .. } = builder.lowerer;
-        Ok(Self {
+        let model = Self {
             spec: spec.clone(),
             names: names.clone(),
             graph,
             slots,
             knobs,
+            implicit,
             start,
             end,
             states,
@@ -99,7 +101,9 @@ impl Model {
             ranges,
             shown,
             compiled: Compiled::default(),
-        })
+        };
+        model.implicit.iter().try_for_each(|implicit| implicit.check(&model))?;
+        Ok(model)
     }
 }
 
@@ -323,13 +327,36 @@ impl<'a> Builder<'a> {
         self.by_state(rules, &Scope::costates())
     }
 
-    fn input_points(&mut self, points: &'a Points, start: Id) -> Result<Vec<Id>> {
-        let Points::Written(points) = points else { return Ok(Vec::new()) };
+    fn input_points(&mut self, input: &'a scenario::Input, start: Id) -> Result<Vec<Id>> {
+        let (names, key) = (self.lowerer.names, &input.key);
+        let pattern = Pattern::new(names, names.find_as(&key.name, &[Role::Input])?, key)?;
+        let values = pattern.covers(&input.positions).ok_or_else(|| {
+            Error::at(&key.span, "the key of an input cannot repeat an index").help("give each subscript its own")
+        })?;
+        let Points::Written(points) = &input.points else { return Ok(Vec::new()) };
+        let bindings = pattern.indices.iter().copied().zip(values).collect();
+        let mut scope = Scope { bindings, ..Scope::constant("an input's point") };
         let mut nodes = Vec::new();
-        for (time, value) in points {
-            nodes.extend([self.moment(time, start)?, self.constant(value, "an input's point")?]);
+        for (moment, value) in points.iter() {
+            let time = self.lowerer.lower(&moment.time, &mut scope)?;
+            nodes.push(if moment.since_start { self.lowerer.graph.add(start, time) } else { time });
+            nodes.push(self.lowerer.lower(value, &mut scope)?);
         }
         Ok(nodes)
+    }
+
+    fn implicit(&mut self) -> Vec<Implicit> {
+        let mut all = Vec::new();
+        for (slot, condition, bindings) in std::mem::take(&mut self.lowerer.unsolved) {
+            let mut lower = |expr: &'a Expr, scope: Scope<'a>| {
+                let mut scope = Scope { bindings: bindings.clone(), ..scope };
+                self.keep(|b| b.lowerer.lower(expr, &mut scope)).unwrap_or(Id::ZERO)
+            };
+            let sides = condition.sides.each_ref().map(|side| (lower(side, Scope::metric()), side.span.text().into()));
+            let range = condition.range.each_ref().map(|end| lower(end, Scope::constant("a range")));
+            all.push(Implicit { slot, sides, range, span: condition.span.clone() });
+        }
+        all
     }
 
     fn ranges(&mut self) -> FxHashMap<usize, [Id; 2]> {

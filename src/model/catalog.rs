@@ -25,7 +25,7 @@ fn is_numeric(value: &Value) -> bool {
     match value {
         Value::Expr(expr) => expr.constant().is_some(),
         Value::List(items, _) => items.iter().all(is_numeric),
-        Value::Table(_) => false,
+        Value::Table(_) | Value::Solved(_) => false,
     }
 }
 
@@ -47,8 +47,15 @@ impl Catalog {
         Self::open(Origin::find(name)?)
     }
 
+    /// A parameter that is solved for stands in the middle of its range. `Study::instance` solves for it.
     pub fn instance(&self, choice: &Choice) -> Result<Instance> {
-        self.model(choice).and_then(|(model, values)| Instance::new(model, values))
+        let (model, mut values) = self.model(choice)?;
+        for implicit in &model.implicit {
+            model.derive(&mut values);
+            let [low, high] = implicit.ends(&model, &values)?;
+            values[implicit.slot] = low.midpoint(high);
+        }
+        Instance::new(model, values)
     }
 
     /// Fails for wrong names and shapes, but not for numbers that make no sense.

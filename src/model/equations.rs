@@ -67,9 +67,6 @@ impl<'a> Builder<'a> {
             let family = names.find_as(&key.name, &[Role::State])?;
             names.check_arity(family, key)?;
             let found = Pattern::within(names, family, key, &indices)?;
-            found
-                .elements(names)
-                .for_each(|element| states[names.families[family].first + element as usize].has_flows = true);
             let place = |index: &Index<'a>| {
                 indices
                     .iter()
@@ -82,6 +79,14 @@ impl<'a> Builder<'a> {
             let places: Vec<usize> = found.indices.iter().map(place).collect();
             *pattern = Some((found, places));
         }
+        if let [Some((from, _)), Some((to, _))] = &mut patterns {
+            from.keep_within(to);
+            to.keep_within(from);
+        }
+        for (pattern, _) in patterns.iter().flatten() {
+            let first = names.families[pattern.family].first;
+            pattern.elements(names).for_each(|element| states[first + element as usize].has_flows = true);
+        }
         let mut combinations = Vec::new();
         self.lowerer.where_nonzero(rate, &indices, &mut |values| {
             combinations.extend_from_slice(values);
@@ -89,11 +94,17 @@ impl<'a> Builder<'a> {
         })?;
         let mut flows = Vec::new();
         for values in combinations.chunks(indices.len().max(1)).chain(indices.is_empty().then_some(&[][..])) {
-            let [from, to] = patterns.each_ref().map(|end| {
+            let ends = patterns.each_ref().map(|end| {
                 let (pattern, places) = end.as_ref()?;
-                let own: Vec<u32> = places.iter().map(|&place| values[place]).collect();
-                Some(names.families[pattern.family].first + pattern.element(names, &own) as usize)
+                Some((pattern, places.iter().map(|&place| values[place]).collect::<Vec<u32>>()))
             });
+            if ends.iter().flatten().any(|(pattern, own)| !pattern.admits(own)) {
+                continue;
+            }
+            let state = |(pattern, own): (&Pattern<'a>, Vec<u32>)| {
+                names.families[pattern.family].first + pattern.element(names, &own) as usize
+            };
+            let [from, to] = ends.map(|end| end.map(state));
             let mut scope =
                 Scope { bindings: indices.iter().copied().zip(values.iter().copied()).collect(), ..Scope::equations() };
             let rate = self.lowerer.lower(rate, &mut scope)?;

@@ -6,7 +6,7 @@ use jiff::civil::Date;
 
 use super::{Model, Trigger};
 use crate::base::text::{exact, number, rounded, whole};
-use crate::base::{Error, Result, limits};
+use crate::base::{Error, Result, Text, limits};
 use crate::expr::{Evaluator, Graph, Id, Kernel, Node, Uses, Var};
 use crate::scenario::Points;
 
@@ -135,13 +135,12 @@ impl Instance {
         let read = |input: &crate::scenario::Input| {
             let mut points: Vec<(f64, f64)> = Vec::new();
             match &input.points {
-                Points::Read { points: read, since_start } => {
-                    points.extend(
-                        read.iter().map(|&(time, value)| (time + if *since_start { self.start } else { 0.0 }, value)),
-                    );
+                Points::Read { series, .. } => {
+                    let origin = if series.since_start { self.start } else { 0.0 };
+                    points.extend(series.held_points().map(|(time, value)| (time + origin, value)));
                 }
                 Points::Written(written) => {
-                    for (moment, _) in written {
+                    for (moment, _) in written.iter() {
                         let point = numbers
                             .next()
                             .zip(numbers.next())
@@ -216,7 +215,7 @@ impl Instance {
                     node.map(|node| [instance.start, instance.end].map(|t| instance.value_at(node, t).to_bits()))
                 })
                 .collect();
-            (named, controls, model.use_costates)
+            (named, controls, model.use_costates, model.implicit.len())
         };
         (self.end, &self.initial) == (other.end, &other.initial) && summary(self) == summary(other)
     }
@@ -281,6 +280,30 @@ impl Instance {
     /// The date of the whole day nearest to `t`, in a scenario with dates.
     pub fn date_at(&self, t: f64) -> Option<Date> {
         self.model.spec.clock.date_after(t - self.start)
+    }
+
+    /// The date of the day in which `t` lies, in a scenario with dates.
+    pub fn day_of(&self, t: f64) -> Option<Date> {
+        let clock = &self.model.spec.clock;
+        // Rounded first, so that a midnight in weeks or years is not a hair early.
+        clock.date_after(rounded((t - self.start) * clock.days(), 12).floor() / clock.days())
+    }
+
+    /// A time as the user types it: a number or, in a scenario with dates, a date.
+    pub fn read_time(&self, text: &Text) -> Result<f64> {
+        match (text.value.parse::<f64>(), text.value.parse::<Date>()) {
+            (Ok(time), _) => Ok(time),
+            (_, Ok(date)) if text.value.len() == "2020-05-08".len() => {
+                Ok(self.start + self.model.spec.clock.elapsed(date, &text.span)?)
+            }
+            _ => Err(Error::at(&text.span, format!("`{}` is not a time", text.value))
+                .help("write a number, or a date such as 2020-05-08")),
+        }
+    }
+
+    /// The date of a metric's value, if the metric is a time.
+    pub fn metric_date(&self, metric: usize, value: f64) -> Option<Date> {
+        self.date_at(value).filter(|_| self.model.is_time(self.model.metrics[metric].value))
     }
 
     /// A time and, where there is one, its date.

@@ -8,6 +8,7 @@ mod drive;
 mod dynamics;
 mod elements;
 mod equations;
+mod implicit;
 mod instance;
 mod lower;
 mod names;
@@ -27,6 +28,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use self::catalog::Catalog;
 pub(crate) use self::drive::Drive;
 pub(crate) use self::dynamics::{Dynamics, Jump};
+pub(crate) use self::implicit::Implicit;
 pub(crate) use self::instance::Instance;
 pub(crate) use self::names::{Family, Names, Role};
 pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
@@ -43,6 +45,8 @@ pub struct Model {
     pub slots: Vec<Slot>,
     /// The slots that hold a plain number, by what an override would call them.
     knobs: FxHashMap<Knob, usize>,
+    /// The slots that are solved for. They are free, and `study` fills them in.
+    pub implicit: Vec<Implicit>,
     pub start: Id,
     pub end: Id,
     pub states: Vec<State>,
@@ -204,6 +208,21 @@ impl Model {
     /// Whether a slot holds a plain number, not an expression of others.
     pub fn is_free(&self, slot: usize) -> bool {
         matches!(self.graph.node(self.slots[slot].definition), Node::Constant(_))
+    }
+
+    /// Whether a metric is an instant, such as the time of a peak.
+    pub fn is_time(&self, metric: Id) -> bool {
+        let Node::Var(Var::Reading(reading)) = self.graph.node(metric) else { return false };
+        match &self.readings[reading as usize] {
+            Reading::Along(Along::PeakTime | Along::LowTime | Along::First | Along::Last, _) | Reading::Relax(_) => {
+                true
+            }
+            Reading::Baseline(inner) => self.is_time(*inner),
+            Reading::Under { operand, .. } => {
+                self.under_operands.get(operand).is_some_and(|&inner| self.is_time(inner))
+            }
+            _ => false,
+        }
     }
 
     pub fn costate_name(&self, state: usize) -> String {

@@ -65,10 +65,7 @@ fn declarations(spec: &Spec) -> Vec<(Role, Key, Notes)> {
     let mut all: Vec<_> =
         entries.iter().flat_map(|(role, list)| list.iter().map(|e| (*role, e.key.clone(), e.notes.clone()))).collect();
     all.extend(spec.controls.iter().map(|control| (Role::Control, control.key.clone(), control.notes.clone())));
-    for input in &spec.inputs {
-        let key = Key { name: input.name.clone(), subscripts: Vec::new(), span: input.name.span.clone() };
-        all.push((Role::Input, key, input.notes.clone()));
-    }
+    all.extend(spec.inputs.iter().map(|input| (Role::Input, Key::clone(&input.family), input.notes.clone())));
     for (role, statements) in [(Role::Definition, &spec.equations), (Role::CostateDefinition, &spec.costates)] {
         for statement in statements {
             if let Statement::Definition(key, _) = statement {
@@ -304,21 +301,26 @@ impl Names {
         }))
     }
 
+    /// For `a + 1`, where `a` is a label.
+    pub fn shifted_label(&self, set: usize, word: &Word) -> Error {
+        Error::at(
+            &word.span,
+            format!("`{}` is a label of `{}`, and only an index can be shifted", word.text, self.sets[set].name),
+        )
+        .help("name the label that you mean, or use another letter for the index")
+    }
+
     pub fn unknown_label(&self, set: usize, word: &str, span: &Span) -> Error {
-        self.no_label(set, word, span, "use an index, or")
+        self.no_label(set, word, span, &format!("use an index, or one of {}", some_of(self.sets[set].labels.iter(), 8)))
     }
 
-    pub fn unknown_label_in_data(&self, set: usize, word: &str, span: &Span) -> Error {
-        self.no_label(set, word, span, "delete the row if it is a total or a note, or use")
-    }
-
-    fn no_label(&self, set: usize, word: &str, span: &Span, advice: &str) -> Error {
+    /// `help` serves where no label is near the word.
+    pub fn no_label(&self, set: usize, word: &str, span: &Span, help: &str) -> Error {
         let set = &self.sets[set];
-        let help = format!("{advice} one of {}", some_of(set.labels.iter(), 8));
         Error::at(span, format!("`{word}` is not a label of `{}`", set.name)).suggest(
             word,
             set.labels.iter().chain([&set.name]),
-            &help,
+            help,
         )
     }
 }

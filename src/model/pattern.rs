@@ -1,5 +1,7 @@
 //! The elements that a key stands for, and the indices that it binds.
 
+use std::ops::Range;
+
 use super::Names;
 use crate::base::{Error, Result};
 use crate::expr::syntax::Key;
@@ -19,7 +21,8 @@ pub type Bindings<'a> = Vec<(Index<'a>, u32)>;
 #[derive(Clone, Copy, PartialEq)]
 enum Place {
     Label(u32),
-    Index(usize),
+    /// With its shift.
+    Index(usize, i64),
 }
 
 /// The elements that a key stands for.
@@ -28,6 +31,8 @@ pub struct Pattern<'a> {
     pub family: usize,
     places: Vec<Place>,
     pub indices: Vec<Index<'a>>,
+    /// For each index, the values at which no shift takes it off an end of its set.
+    reach: Vec<Range<i64>>,
 }
 
 impl<'a> Pattern<'a> {
@@ -41,7 +46,7 @@ impl<'a> Pattern<'a> {
         if !key.subscripts.is_empty() {
             names.check_arity(family, key)?;
         }
-        let mut pattern = Self { family, places: Vec::new(), indices: Vec::new() };
+        let mut pattern = Self { family, places: Vec::new(), indices: Vec::new(), reach: Vec::new() };
         for (position, &set) in names.families[family].sets.iter().enumerate() {
             let set_name = names.sets[set].name.as_str();
             let subscript = key.subscripts.get(position);
@@ -49,8 +54,12 @@ impl<'a> Pattern<'a> {
             let bound = pattern.indices.iter().chain(outer).find(|index| index.name == name).copied();
             let explicit =
                 subscript.is_some_and(|s| s.set.is_some() || (!s.quoted && bound.is_some_and(|index| index.explicit)));
+            let shift = subscript.map_or(0, |subscript| subscript.shift);
             if let Some(subscript) = subscript {
                 if let Some(&label) = names.sets[set].positions.get(name).filter(|_| !explicit) {
+                    if shift != 0 {
+                        return Err(names.shifted_label(set, &subscript.word));
+                    }
                     pattern.places.push(Place::Label(label));
                     continue;
                 }
@@ -74,12 +83,36 @@ impl<'a> Pattern<'a> {
             let earlier = || pattern.indices.iter().filter(|index| index.name == name);
             let repeat = if name == set_name { earlier().count() } else { 0 };
             let known = pattern.indices.iter().position(|index| (index.name, index.repeat) == (name, repeat));
-            pattern.places.push(Place::Index(known.unwrap_or(pattern.indices.len())));
+            let size = names.sets[set].labels.len() as i64;
+            let index = known.unwrap_or(pattern.indices.len());
+            pattern.places.push(Place::Index(index, shift));
             if known.is_none() {
                 pattern.indices.push(Index { name, repeat, set, explicit });
+                pattern.reach.push(0..size);
             }
+            pattern.narrow(index, &(-shift..size - shift));
         }
         Ok(pattern)
+    }
+
+    fn narrow(&mut self, index: usize, to: &Range<i64>) {
+        let reach = &mut self.reach[index];
+        *reach = reach.start.max(to.start)..reach.end.min(to.end);
+    }
+
+    /// Leaves out the values of shared indices at which the other end of a flow falls off its set.
+    pub fn keep_within(&mut self, other: &Self) {
+        for (theirs, reach) in other.indices.iter().zip(&other.reach) {
+            let is_same = |own: &Index<'_>| (own.name, own.repeat) == (theirs.name, theirs.repeat);
+            if let Some(index) = self.indices.iter().position(is_same) {
+                self.narrow(index, reach);
+            }
+        }
+    }
+
+    /// Whether these values of its indices stand for an element.
+    pub fn admits(&self, values: &[u32]) -> bool {
+        are_within(&self.reach, values)
     }
 
     /// A label, or an index that is repeated as in `beta[i, i]`, makes a key more particular.
@@ -92,26 +125,31 @@ impl<'a> Pattern<'a> {
         let mut values = Vec::with_capacity(self.indices.len());
         for (&place, &position) in self.places.iter().zip(positions) {
             match place {
-                Place::Index(index) if index == values.len() => values.push(position),
-                Place::Index(index) if values[index] == position => {}
+                Place::Index(index, shift) if index == values.len() => {
+                    values.push(u32::try_from(i64::from(position) - shift).ok()?);
+                }
+                Place::Index(index, shift) if i64::from(values[index]) + shift == i64::from(position) => {}
                 Place::Label(label) if label == position => {}
                 _ => return None,
             }
         }
-        Some(values)
+        self.admits(&values).then_some(values)
     }
 
+    /// For values that it admits.
     pub fn element(&self, names: &Names, values: &[u32]) -> u64 {
         let position = |place: &Place| match *place {
             Place::Label(label) => label,
-            Place::Index(index) => values[index],
+            Place::Index(index, shift) => (i64::from(values[index]) + shift) as u32,
         };
         names.element(self.family, self.places.iter().map(position))
     }
 
     /// Every combination of values of its indices.
     pub fn combinations(&self, names: &Names) -> impl Iterator<Item = Vec<u32>> + use<> {
+        let reach = self.reach.clone();
         combinations(self.indices.iter().map(|index| names.sets[index.set].labels.len() as u32).collect())
+            .filter(move |values| are_within(&reach, values))
     }
 
     pub fn elements(&self, names: &Names) -> impl Iterator<Item = u64> {
@@ -136,10 +174,14 @@ impl<'a> Pattern<'a> {
         }
         let element = |picks: Vec<u32>| {
             let values: Vec<u32> = choices.iter().zip(picks).map(|(choice, pick)| choice[pick as usize]).collect();
-            self.element(names, &values)
+            self.admits(&values).then(|| self.element(names, &values))
         };
-        combinations(choices.iter().map(|choice| choice.len() as u32).collect()).map(element).collect()
+        combinations(choices.iter().map(|choice| choice.len() as u32).collect()).filter_map(element).collect()
     }
+}
+
+fn are_within(reach: &[Range<i64>], values: &[u32]) -> bool {
+    reach.iter().zip(values).all(|(reach, &value)| reach.contains(&i64::from(value)))
 }
 
 pub fn combinations(sizes: Vec<u32>) -> impl Iterator<Item = Vec<u32>> {

@@ -4,16 +4,17 @@ use rustc_hash::FxHashMap;
 
 use super::Names;
 use super::pattern::{Index, Pattern};
-use crate::base::text::plural;
+use crate::base::text::{nearest, plural};
 use crate::base::{Error, Result, Span};
 use crate::expr::syntax::{Expr, Key};
-use crate::scenario::{DataTable, Value};
+use crate::scenario::{Condition, DataTable, Value};
 
 pub enum Given<'a> {
     Expr(&'a Expr),
     List(&'a Value),
     /// Values by element.
     Table(FxHashMap<u64, f64>, &'a DataTable),
+    Solved(&'a Condition),
 }
 
 pub struct Rule<'a> {
@@ -28,6 +29,7 @@ pub struct Rule<'a> {
 pub enum Leaf<'a> {
     Expr(&'a Expr),
     Number(f64, &'a Span),
+    Solved(&'a Condition),
     /// A pair that a list of links leaves out.
     Absent,
 }
@@ -39,6 +41,7 @@ impl<'a> Rule<'a> {
             Value::Expr(expr) => Given::Expr(expr),
             Value::List(..) => check_shape(names, value, &pattern.indices).map(|()| Given::List(value))?,
             Value::Table(table) => Given::Table(match_labels(names, &pattern, table)?, table),
+            Value::Solved(condition) => Given::Solved(condition),
         };
         Ok(Self { pattern, given, layer, span: &key.span })
     }
@@ -52,7 +55,7 @@ impl<'a> Rule<'a> {
         match self.given {
             Given::Expr(expr) => expr.constant().is_some(),
             Given::List(_) => true,
-            Given::Table(..) => false,
+            Given::Table(..) | Given::Solved(_) => false,
         }
     }
 
@@ -62,6 +65,7 @@ impl<'a> Rule<'a> {
             Given::Table(numbers, table) => {
                 return numbers.get(&element).map_or(Leaf::Absent, |&n| Leaf::Number(n, &table.span));
             }
+            Given::Solved(condition) => return Leaf::Solved(condition),
             Given::List(list) => *list,
         };
         for &position in values {
@@ -96,7 +100,50 @@ fn check_shape(names: &Names, value: &Value, indices: &[Index<'_>]) -> Result<()
     }
 }
 
+fn stray_label(names: &Names, set: usize, table: &DataTable, subscript: usize, label: &str, span: &Span) -> Error {
+    let labels = table.labels[subscript].iter().map(|label| label.0.as_str());
+    let known: Vec<&str> = labels.filter(|&label| names.sets[set].positions.contains_key(label)).collect();
+    let advice = table.advice_on_label(subscript, label, &known);
+    let error = names.no_label(set, label, span, &advice);
+    // It is no slip for a label that the file has too.
+    let near = nearest(label, names.sets[set].labels.iter().map(String::as_str));
+    if near.is_some_and(|near| known.contains(&near) || known.is_empty() && table.labels[subscript].len() > 2) {
+        error.help(advice)
+    } else {
+        error
+    }
+}
+
+/// A list may stand in a row or in a column.
+fn match_positions(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Result<FxHashMap<u64, f64>> {
+    let wanted: Vec<usize> = pattern.indices.iter().map(|index| names.sets[index.set].labels.len()).collect();
+    let found: Vec<usize> = table.labels.iter().map(Vec::len).collect();
+    let long_sides = |sizes: &[usize]| sizes.iter().copied().filter(|&size| size != 1).collect::<Vec<_>>();
+    let shape = |sizes: &[usize]| match long_sides(sizes).iter().map(usize::to_string).collect::<Vec<_>>() {
+        sides if sides.is_empty() => "1".to_owned(),
+        sides => sides.join(" by "),
+    };
+    if long_sides(&wanted) != long_sides(&found) {
+        let name = names.signature(pattern.family);
+        let message =
+            format!("the values of this file number {}, but `{name}` needs {}", shape(&found), shape(&wanted));
+        return Err(Error::at(&table.span, message).help(
+            "by position the sizes must match exactly; a row or a column of labels that are numbers counts as values",
+        ));
+    }
+    if table.values.len() != found.iter().product::<usize>() {
+        return Err(Error::at(&table.span, "this file lacks a value for some of its pairs")
+            .help("by position, every pair needs a row"));
+    }
+    let elements: Vec<u64> = pattern.elements(names).collect();
+    let place = |keys: &[u32]| keys.iter().zip(&found).fold(0, |place, (&key, size)| place * size + key as usize);
+    Ok(table.keys.chunks(found.len()).map(|keys| elements[place(keys)]).zip(table.values.iter().copied()).collect())
+}
+
 fn match_labels(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Result<FxHashMap<u64, f64>> {
+    if table.by_position {
+        return match_positions(names, pattern, table);
+    }
     let arity = table.labels.len();
     if arity != pattern.indices.len() {
         let message =
@@ -105,11 +152,13 @@ fn match_labels(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Resu
             .help("give `key` one column for each subscript, and `column` for the values"));
     }
     let mut positions = Vec::new();
-    for (index, labels) in pattern.indices.iter().zip(&table.labels) {
+    for (subscript, (index, labels)) in pattern.indices.iter().zip(&table.labels).enumerate() {
         let set = &names.sets[index.set];
         let find = |(label, span): &(String, Span)| {
-            let unknown = || names.unknown_label_in_data(index.set, label, span);
-            set.positions.get(label).copied().ok_or_else(unknown)
+            set.positions
+                .get(label)
+                .copied()
+                .ok_or_else(|| stray_label(names, index.set, table, subscript, label, span))
         };
         let found: Vec<u32> = labels.iter().map(find).collect::<Result<_>>()?;
         if !table.sparse && found.len() < set.labels.len() {

@@ -159,6 +159,8 @@ pub struct Axis {
     pub log: bool,
     /// The clock and the time of its date.
     pub dates: Option<(Clock, f64)>,
+    /// The times of events, and of the steps of inputs.
+    pub marks: Vec<f64>,
 }
 
 impl Axis {

@@ -77,6 +77,14 @@ impl Scale {
     }
 }
 
+impl Axis {
+    /// The shares of the axis at which its marks stand; none if there are more than `most`.
+    pub fn shown_marks(&self, scale: &Scale, most: usize) -> Vec<f64> {
+        let shares = self.marks.iter().map(|&time| scale.share(time)).filter(|share| (0.0..=1.0).contains(share));
+        Some(shares.collect::<Vec<f64>>()).filter(|shares| shares.len() <= most).unwrap_or_default()
+    }
+}
+
 impl Chart {
     /// The x and y scales. The y scale fits what lies within the x range.
     pub fn scales(&self, most: [usize; 2]) -> [Scale; 2] {

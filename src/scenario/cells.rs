@@ -4,6 +4,10 @@ use jiff::civil::Date;
 
 /// The number that `cell` spells if `decimal` is its decimal mark and the other mark groups thousands.
 pub fn number(cell: &str, decimal: char) -> Option<f64> {
+    // Most cells are counts, and a large file has millions.
+    if cell.bytes().all(|byte| byte.is_ascii_digit()) {
+        return cell.parse().ok().filter(|value: &f64| value.is_finite());
+    }
     let unbracketed = |cell: &str| match cell.strip_suffix('%') {
         Some(percent) => plain_number(percent.trim_end(), decimal).and_then(|value| format!("{value}e-2").parse().ok()),
         None => plain_number(cell, decimal),
@@ -65,21 +69,65 @@ const MONTHS: [&str; 12] = [
     "dec dez dic",
 ];
 
+/// A part of a day, and how far its zone is ahead of UTC, both in days.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct TimeOfDay {
+    pub days: f64,
+    pub zone: f64,
+}
+
+/// The days in `18:30` or `18:30:15.5`.
+fn clock_days(text: &str) -> Option<f64> {
+    let mut parts = text.split(':');
+    let mut seconds = 0.0;
+    for (part, (length, limit)) in parts.by_ref().take(3).zip([(3600.0, 25.0), (60.0, 60.0), (1.0, 61.0)]) {
+        seconds += length * part.replace(',', ".").parse::<f64>().ok().filter(|count| (0.0..limit).contains(count))?;
+    }
+    parts.next().is_none().then_some(seconds / 86_400.0)
+}
+
+/// The days in `+01:00`, `-0300` or `UTC+1`. A name alone, such as `Z` or `CET`, counts as 0.
+fn zone_days(text: &str) -> Option<f64> {
+    let offset = text.trim_start_matches(|c: char| c.is_alphabetic() || c.is_whitespace());
+    let Some(digits) = offset.strip_prefix(['+', '-']) else { return offset.is_empty().then_some(0.0) };
+    let digits = digits.split([' ', '[']).next()?.replace(':', "");
+    let (hours, minutes) =
+        if digits.len() > 2 { digits.split_at_checked(digits.len() - 2)? } else { (&digits[..], "0") };
+    clock_days(&format!("{hours}:{minutes}")).map(|days| if offset.starts_with('-') { -days } else { days })
+}
+
+/// The part of a cell that holds the day, and its time of day. None if what follows the day is no time.
+pub fn split_time(cell: &str) -> Option<(&str, TimeOfDay)> {
+    let Some(colon) = cell.find(':') else { return Some((cell.trim_end_matches('Z'), TimeOfDay::default())) };
+    let (day, rest) = cell.split_at(cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len());
+    if let Some(day) = day.strip_suffix(['+', '-']).filter(|day| !day.ends_with(' ') && rest.len() == "00:00".len()) {
+        return Some((day, TimeOfDay::default()));
+    }
+    let (clock, tail) =
+        rest.split_at(rest.find(|c: char| !c.is_ascii_digit() && !":.,".contains(c)).unwrap_or(rest.len()));
+    let tail = tail.trim().to_lowercase().replace('.', "").replace("a m", "am").replace("p m", "pm");
+    let days = clock_days(clock)?;
+    let (days, zone) = match (tail.strip_prefix("am"), tail.strip_prefix("pm")) {
+        (Some(zone), _) => (days % 0.5, zone),
+        (_, Some(zone)) => (days % 0.5 + 0.5, zone),
+        _ => (days, &tail[..]),
+    };
+    Some((day.trim_end_matches(['T', 't', ' ']), TimeOfDay { days, zone: zone_days(zone)? }))
+}
+
+/// Such as `20200720`.
+pub fn compact_date(cell: &str) -> Option<Date> {
+    let digits = cell.parse::<u32>().ok().filter(|_| cell.len() == 8 && !cell.starts_with(['+', '0']))?;
+    Date::new((digits / 10_000) as i16, (digits / 100 % 100) as i8, (digits % 100) as i8).ok()
+}
+
+/// `cell` has no time of day.
 pub fn date(cell: &str, order: Order) -> Option<Date> {
     if cell.len() > 48 {
         return None;
     }
     let cell = cell.to_lowercase();
-    // A time of day is accepted only as the midnight that spreadsheets append.
-    let day_part = match cell.find(':') {
-        Some(colon) => {
-            let hour = cell[..colon].trim_end_matches(|c: char| c.is_ascii_digit()).len();
-            let clock = if cell.ends_with("am") { cell[hour..].trim_start_matches("12") } else { &cell[hour..] };
-            Some(cell[..hour].trim_end_matches('t')).filter(|_| !clock.contains(|c| ('1'..='9').contains(&c)))?
-        }
-        None => &cell,
-    };
-    let words = day_part.split(|c: char| !c.is_alphanumeric()).filter(|word| !["", "de", "del", "of"].contains(word));
+    let words = cell.split(|c: char| !c.is_alphanumeric()).filter(|word| !["", "de", "del", "of"].contains(word));
     let words: Vec<&str> = words.collect();
     let [a, b, c] = words[..] else { return None };
     let named = |word: &str| {
@@ -106,10 +154,24 @@ pub fn date(cell: &str, order: Order) -> Option<Date> {
 
 /// Whether a column of times that starts with this cell holds dates.
 pub fn looks_dated(cell: &str) -> bool {
-    let is_date = |order: Order| date(cell, order).is_some();
+    is_date(cell) || cell.contains(':')
+}
+
+/// Whether the cell is a date in some order of its parts.
+pub fn is_date(cell: &str) -> bool {
+    let fits = |order: Order| split_time(cell).is_some_and(|(day, _)| date(day, order).is_some());
     // `45 012,5` has three parts too.
-    let is_number = number(cell, '.').or(number(cell, ',')).is_some();
-    is_date(Order::Dmy) || is_date(Order::Mdy) || is_date(Order::Ymd) && !is_number || cell.contains(':')
+    fits(Order::Dmy) || fits(Order::Mdy) || fits(Order::Ymd) && !is_number(cell)
+}
+
+/// With either decimal mark.
+pub fn is_number(cell: &str) -> bool {
+    number(cell, '.').or_else(|| number(cell, ',')).is_some()
+}
+
+/// Whether the cell is empty, or holds a mark for no value.
+pub fn is_missing(cell: &str) -> bool {
+    ["", "NA", "NaN", "X", "-", "#N/A", "N/A"].iter().any(|mark| cell.eq_ignore_ascii_case(mark))
 }
 
 /// The order of day and month, if this cell can be read in only one of the two.
@@ -159,8 +221,18 @@ mod tests {
             "18/05/2020 12:00 AM",
         ];
         for cell in spellings {
-            assert_eq!(date(cell, Order::Dmy), Some(jiff::civil::date(2020, 5, 18)), "{cell}");
+            let (day, time) = split_time(cell).unwrap();
+            assert_eq!((date(day, Order::Dmy), time.days), (Some(jiff::civil::date(2020, 5, 18)), 0.0), "{cell}");
         }
-        assert_eq!(date("2020-05-18 13:00", Order::Dmy), None);
+    }
+
+    #[test]
+    fn a_time_of_day_is_split_from_its_day() {
+        let cases =
+            [("T18:00:00", 0.75, 0.0), (" 6:00 PM", 0.75, 0.0), ("T06:00-03:00", 0.25, -0.125), ("+01:00", 0.0, 0.0)];
+        for (time, days, zone) in cases {
+            assert_eq!(split_time(&format!("2020-05-18{time}")), Some(("2020-05-18", TimeOfDay { days, zone })));
+        }
+        assert_eq!(split_time("2020-05-18 18:75"), None);
     }
 }

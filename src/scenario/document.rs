@@ -9,7 +9,7 @@ use toml::de::{DeTable, DeValue};
 use crate::base::error::Faults;
 use crate::base::{Error, Result, Source, Span, Text};
 use crate::expr::parser;
-use crate::expr::syntax::Expr;
+use crate::expr::syntax::{Expr, Kind};
 
 pub struct Item {
     pub shape: Shape,
@@ -147,6 +147,7 @@ impl Item {
         match &self.shape {
             Shape::Number(number) => Ok(Expr::number(*number, &self.span)),
             Shape::Text(text) => parser::expression(text),
+            Shape::Date(date) => Ok(Expr { kind: Kind::Date(*date), span: self.span.clone() }),
             Shape::Table(_) => {
                 self.fields("this value", &["value", "unit", "about", "range"])?.need("value")?.expression()
             }

@@ -1,6 +1,5 @@
 //! What a file may say, but most likely does not mean. It is read as written, with a warning.
 
-use super::DataTable;
 use super::document::{Item, Shape};
 use crate::base::text::rounded;
 use crate::base::{Diagnostic, Span};
@@ -24,7 +23,7 @@ pub fn in_expressions(item: &Item) -> Vec<Diagnostic> {
 
 fn total_row(label: &str, span: &Span) -> Diagnostic {
     Diagnostic::at(span, format!("`{label}` looks like a total, but is read as one more label"))
-        .help("delete its row, or it will be counted twice")
+        .help("delete its row or leave it out with `where`, or it will be counted twice")
 }
 
 /// Such as `Total geral` or `Grand total`.
@@ -34,8 +33,7 @@ pub fn named_total(label: &str, span: &Span) -> Option<Diagnostic> {
 }
 
 /// A first or last row that adds up the others, in too many digits for that to be chance.
-pub fn summed_row(table: &DataTable) -> Option<Diagnostic> {
-    let ([labels], values) = (&table.labels[..], &table.values) else { return None };
+pub fn summed_row(labels: &[(String, Span)], values: &[f64]) -> Option<Diagnostic> {
     let (sum, counted) = (values.iter().sum::<f64>(), values.iter().filter(|&&value| value != 0.0).count());
     let adds_up =
         |&row: &usize| (2.0 * values[row] - sum).abs() <= 1e-12 * sum && rounded(values[row], 3) != values[row];

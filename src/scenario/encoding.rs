@@ -1,6 +1,6 @@
 //! Bytes as text, whatever their encoding and line endings, and back again.
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Decoder, Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 /// How a file was written, so that it can be saved the same way.
 pub struct Form {
@@ -9,16 +9,27 @@ pub struct Form {
     line_ending: &'static str,
 }
 
-/// The text with `\n` for every line ending. Bytes that are neither UTF-8 nor UTF-16 are Windows-1252.
-pub fn decode(bytes: &[u8]) -> (String, Form) {
+/// The encoding, and the length of its mark. Bytes that are neither UTF-8 nor UTF-16 are Windows-1252.
+fn detect(bytes: &[u8]) -> (&'static Encoding, usize) {
     let zeros_at = |offset: usize| bytes.iter().skip(offset).step_by(2).take(64).filter(|&&byte| byte == 0).count();
     let half = bytes.len().min(128) / 4;
-    let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| match () {
+    Encoding::for_bom(bytes).unwrap_or_else(|| match () {
         () if zeros_at(1) > half => (UTF_16LE, 0),
         () if zeros_at(0) > half => (UTF_16BE, 0),
         () if is_mostly_utf8(bytes) => (UTF_8, 0),
         () => (WINDOWS_1252, 0),
-    });
+    })
+}
+
+/// For a file that starts like UTF-16, which unlike the others cannot be cut at the byte of a line break.
+pub fn utf16_decoder(start: &[u8]) -> Option<Decoder> {
+    let encoding = detect(start).0;
+    (encoding == UTF_16LE || encoding == UTF_16BE).then(|| encoding.new_decoder_with_bom_removal())
+}
+
+/// The text with `\n` for every line ending.
+pub fn decode(bytes: &[u8]) -> (String, Form) {
+    let (encoding, mark) = detect(bytes);
     let text = match encoding.decode_without_bom_handling(&bytes[mark..]) {
         (_, true) if encoding == UTF_8 => with_stray_bytes(&bytes[mark..]).into(),
         (text, _) => text,

@@ -67,10 +67,14 @@ impl Origin {
         self.path().parent().unwrap_or(Path::new("")).join(relative)
     }
 
+    /// A file that comes with a built-in.
+    pub fn embedded(&self, path: &Path) -> Option<&'static [u8]> {
+        BUILTINS.iter().find(|file| matches!(self, Self::Builtin(_)) && Path::new(file.0) == path).map(|file| file.1)
+    }
+
     pub fn bytes(&self, path: &Path, limit: u64) -> Result<Vec<u8>> {
-        let builtin = BUILTINS.iter().find(|file| matches!(self, Self::Builtin(_)) && Path::new(file.0) == path);
-        let bytes = builtin.map_or_else(|| read_plain_file(path, limit), |file| Ok(file.1.to_vec()));
-        bytes.map_err(|error| Error::input(format!("cannot read `{}`: {}", path.display(), reason(&error))))
+        let bytes = self.embedded(path).map_or_else(|| read_plain_file(path, limit), |bytes| Ok(bytes.to_vec()));
+        bytes.map_err(|error| unreadable(path, &error))
     }
 
     /// The scenario's own file.
@@ -90,16 +94,27 @@ pub fn reason(error: &io::Error) -> String {
     words.chars().take(1).flat_map(char::to_lowercase).chain(words.chars().skip(1)).collect()
 }
 
-fn read_plain_file(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
+pub fn unreadable(path: &Path, error: &io::Error) -> Error {
+    Error::input(format!("cannot read `{}`: {}", path.display(), reason(error)))
+}
+
+fn too_large(limit: u64) -> io::Error {
+    let size = if limit >= 1 << 30 { format!("{} GB", limit >> 30) } else { format!("{} MB", limit >> 20) };
+    io::Error::new(io::ErrorKind::FileTooLarge, format!("it is larger than the limit of {size}"))
+}
+
+pub fn open_plain_file(path: &Path, limit: u64) -> io::Result<fs::File> {
     // Looked at before it is opened, because opening a pipe waits for a writer.
     let metadata = fs::metadata(path)?;
     if !metadata.is_file() {
         let kind = if metadata.is_dir() { "a folder" } else { "a device or a pipe" };
         return Err(io::Error::other(format!("it is {kind}, not a file")));
     }
+    if metadata.len() > limit { Err(too_large(limit)) } else { fs::File::open(path) }
+}
+
+fn read_plain_file(path: &Path, limit: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    if metadata.len() > limit || fs::File::open(path)?.take(limit + 1).read_to_end(&mut bytes)? as u64 > limit {
-        return Err(io::Error::other(format!("it is larger than the limit of {} MB", limit >> 20)));
-    }
-    Ok(bytes)
+    let length = open_plain_file(path, limit)?.take(limit + 1).read_to_end(&mut bytes)?;
+    if length as u64 > limit { Err(too_large(limit)) } else { Ok(bytes) }
 }

@@ -5,15 +5,17 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::clock::{Clock, days_in};
-use super::data::{CSV_KEYS, set_of};
+use super::data::{DataFile, Purpose, Request, Sheet, read_labels, read_series, read_table, set_of, sift};
 use super::document::{self, Fields, Item, Shape};
 use super::experiments::solver_choice;
 use super::files::{Origin, builtin_names};
+use super::inputs::{Given, InputEntry, written_out};
 use super::*;
 use crate::base::error::Faults;
-use crate::base::{Diagnostic, Error, Result, Source, Text};
-use crate::expr::parser;
-use crate::expr::syntax::{Expr, Key, Statement, Word};
+use crate::base::text::whole;
+use crate::base::{Diagnostic, Error, Result, Source, Text, limits};
+use crate::expr::syntax::{Expr, Key, Kind, Statement, Word};
+use crate::expr::{Binary, parser};
 
 const FORMAT: f64 = 1.0;
 const MOST_DOUBTS: usize = 6;
@@ -47,6 +49,8 @@ pub struct Reader<'a> {
     pub origin: &'a Origin,
     pub clock: Clock,
     is_for_flags: bool,
+    /// They are read before any entry that needs their labels.
+    sets: Vec<Set>,
     /// The data files read so far: as the scenario names them, or for a flag from the current folder.
     pub files: RefCell<Vec<PathBuf>>,
     pub doubts: RefCell<Vec<Diagnostic>>,
@@ -117,14 +121,29 @@ fn clock(time: Fields<'_>) -> Result<Clock> {
 impl<'a> Reader<'a> {
     fn new(origin: &'a Origin, clock: Clock) -> Self {
         let (files, doubts, faults) = Default::default();
-        Self { origin, clock, is_for_flags: false, files, doubts, faults }
+        Self { origin, clock, is_for_flags: false, sets: Vec::new(), files, doubts, faults }
     }
 
     pub fn for_flags(spec: &'a Spec) -> Self {
-        Self { is_for_flags: true, ..Self::new(&spec.origin, spec.clock.clone()) }
+        Self { is_for_flags: true, sets: spec.sets.clone(), ..Self::new(&spec.origin, spec.clock.clone()) }
     }
 
-    pub fn data_path(&self, relative: &Path) -> PathBuf {
+    /// Opens the file of a request, and takes from its rows what `read` wants.
+    fn data<T>(&self, request: &Request, read: impl FnOnce(&Sheet) -> Result<T>) -> Result<T> {
+        let written = request.file.value.replace('\\', "/");
+        // The scenario's accents have been joined, but those in a file's name may not be.
+        let spellings = [written.clone(), accents::apart(&written)].map(PathBuf::from);
+        let relative = spellings.into_iter().find(|path| self.origin.beside(path).exists()).unwrap_or(written.into());
+        let path = self.data_path(&relative);
+        let embedded = self.origin.embedded(&path);
+        let file = DataFile { path: &path, embedded, sheet: request.sheet.as_ref(), named_at: &request.file.span };
+        let sheet = sift(&file, request)?;
+        let found = read(&sheet);
+        self.doubt(sheet.doubts.take());
+        found
+    }
+
+    fn data_path(&self, relative: &Path) -> PathBuf {
         let path =
             if self.is_for_flags && relative.exists() { relative.to_owned() } else { self.origin.beside(relative) };
         let (mut files, listed) = (self.files.borrow_mut(), if self.is_for_flags { &path } else { relative });
@@ -169,7 +188,12 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn spec(self, top: Fields<'_>, time: Fields<'_>, model: Fields<'_>) -> Result<Spec> {
+    fn spec(mut self, top: Fields<'_>, time: Fields<'_>, model: Fields<'_>) -> Result<Spec> {
+        self.sets = self.each(top.get("sets"), |name, item| self.set(name, item));
+        let lacks_sets = !self.faults.borrow().is_empty();
+        let inputs = self.each(top.get("inputs"), |key, item| self.input(key, item));
+        // A set with a fault is absent, which its users would only report again.
+        let inputs = if lacks_sets { Vec::new() } else { written_out(&inputs, &self.sets) };
         let text = |key: &str| self.optional(top.get(key), Item::string);
         let (costates, use_costates) = self.optional(top.get("costates"), costates).unwrap_or_default();
         let solver = |item: &Item| solver_choice(item.fields("[solver]", &["method", "step", "rtol", "atol"])?);
@@ -185,11 +209,11 @@ impl<'a> Reader<'a> {
             clock: self.clock.clone(),
             start: self.optional(time.get("start"), Item::expression),
             end: self.moment(time.need("end")?)?,
-            sets: self.each(top.get("sets"), |name, item| self.set(name, item)),
+            sets: self.sets.clone(),
             parameters: self.entries(top.get("parameters")),
             states: self.entries(top.get("states")),
             controls: self.each(top.get("controls"), |key, item| self.control(key, item)),
-            inputs: self.each(top.get("inputs"), |name, item| self.input(name, item)),
+            inputs: inputs.into_iter().filter_map(|family| self.keep(family)).flatten().collect(),
             equations: self.keep(model.need("equations").and_then(statements)).unwrap_or_default(),
             infected: self.listed(model.get("infected"), key),
             signed: self.listed(model.get("signed"), key),
@@ -218,12 +242,18 @@ impl<'a> Reader<'a> {
                 let values = items.iter().map(|item| self.value(item).map(|value| value.0)).collect::<Result<_>>()?;
                 Ok((Value::List(values, item.span.clone()), Notes::default()))
             }
-            Shape::Table(_) if item.get("csv").is_some() => {
-                let fields = item.fields("this table", &[&CSV_KEYS[..], &NOTES, &["symmetric"]].concat())?;
-                Ok((Value::Table(self.csv_table(fields)?), notes(fields)?))
+            Shape::Table(_) if Request::is_in(item) => {
+                let fields = item.fields("this table", &[&Purpose::Table.keys()[..], &NOTES].concat())?;
+                let request = Request::parse(fields, Purpose::Table)?;
+                let table = self.data(&request, |sheet| read_table(sheet, &request, &self.sets))?;
+                Ok((Value::Table(table.into()), notes(fields)?))
+            }
+            Shape::Table(_) if item.get("solve").is_some() => {
+                let fields = item.fields("this parameter", &[&["solve"], &NOTES[..]].concat())?;
+                Ok((Value::Solved(condition(fields)?.into()), notes(fields)?))
             }
             Shape::Table(_) => {
-                let fields = item.fields("this value", &["value", "unit", "about", "range", "csv"])?;
+                let fields = item.fields("this value", &["value", "unit", "about", "range", "file", "csv", "solve"])?;
                 Ok((self.value(fields.need("value")?)?.0, notes(fields)?))
             }
             _ => Ok((Value::Expr(item.expression()?), Notes::default())),
@@ -247,8 +277,17 @@ impl<'a> Reader<'a> {
         let name = plain_name(name, "a set")?;
         match &item.shape {
             Shape::List(items) => set_of(name, items.iter().map(label), &item.span),
-            Shape::Table(_) => self.csv_set(name, item),
-            _ => Err(item.mismatch("a list of labels, or `{ csv = \"file.csv\", column = \"id\" }`")),
+            Shape::Table(_) if item.get("from").or(item.get("to")).is_some() => numbered_set(name, item),
+            Shape::Table(_) => {
+                let fields = item.fields("this set", &[&Purpose::Set.keys()[..], &["about"]].concat())?;
+                let request = Request::parse(fields, Purpose::Set)?;
+                let labels = self.data(&request, |sheet| read_labels(sheet, &request))?;
+                set_of(name, labels.into_iter().map(Ok), &item.span)
+            }
+            _ => {
+                Err(item
+                    .mismatch("a list of labels, `{ from = 1, to = 4 }` or `{ file = \"d.csv\", column = \"id\" }`"))
+            }
         }
     }
 
@@ -259,8 +298,9 @@ impl<'a> Reader<'a> {
         Ok(ControlEntry { key: parser::key(key)?, bounds: [min?, max?, baseline?, every?], notes: notes(fields)? })
     }
 
-    fn input(&self, name: &Text, item: &Item) -> Result<Input> {
-        let fields = item.fields("this input", &[&CSV_KEYS[..], &["points", "between", "unit", "about"]].concat())?;
+    fn input(&self, key: &Text, item: &Item) -> Result<InputEntry> {
+        let own = ["points", "between", "unit", "about"];
+        let fields = item.fields("this input", &[&Purpose::Series.keys()[..], &own].concat())?;
         let choices = "`between = \"step\"` holds each value, and `between = \"linear\"` joins the points";
         let between = fields.need("between").map_err(|error| error.help(choices))?.text()?;
         if !["step", "linear"].contains(&between.value.as_str()) {
@@ -269,18 +309,31 @@ impl<'a> Reader<'a> {
         let point = |item: &Item| {
             item.pair("[time, value]").and_then(|[time, value]| Ok((self.moment(time)?, value.expression()?)))
         };
-        let points = match fields.one_of(&["points", "csv"])? {
-            ("csv", _) => self.csv_points(fields)?,
+        let given = match fields.one_of(&["points", "file", "csv"])? {
+            ("file" | "csv", _) => self.series(&Request::parse(fields, Purpose::Series)?)?,
             (_, list) if list.items().is_empty() => {
                 return Err(Error::at(&list.span, "an input needs at least one point"));
             }
-            (_, list) => Points::Written(list.items().iter().map(point).collect::<Result<_>>()?),
+            (_, list) => {
+                // These four have always been allowed beside `points`, where they do nothing.
+                item.fields("an input with `points`", &[&own[..], &["key", "column", "decimal", "dates"]].concat())?;
+                Given::Points(Points::Written(list.items().iter().map(point).collect::<Result<_>>()?))
+            }
         };
-        Ok(Input {
-            name: plain_name(name, "an input")?,
-            points,
+        Ok(InputEntry {
+            key: parser::key(key)?.into(),
+            given,
             linear: between.value == "linear",
             notes: notes(fields)?,
+        })
+    }
+
+    fn series(&self, request: &Request) -> Result<Given> {
+        let found = self.data(request, |sheet| read_series(sheet, request, &self.clock))?;
+        let file = request.file.value.as_str().into();
+        Ok(match found.series.get(&Vec::new()) {
+            Some(series) => Given::Points(Points::Read { series: series.clone(), file }),
+            None => Given::ByLabel { found, by: request.by.clone(), file },
         })
     }
 
@@ -324,6 +377,36 @@ fn plain_name(name: &Text, what: &str) -> Result<Word> {
     } else {
         Err(Error::at(&name.span, format!("{what} takes no subscripts")))
     }
+}
+
+fn numbered_set(name: Word, item: &Item) -> Result<Set> {
+    let fields = item.fields("this set", &["from", "to", "about"])?;
+    let end = |key: &str| {
+        let item = fields.need(key)?;
+        let number = item.number()?;
+        let unfit = || Error::at(&item.span, format!("`{key}` must be a whole number, of up to nine digits"));
+        (number.fract() == 0.0 && number.abs() < 1e9).then_some(number as i64).ok_or_else(unfit)
+    };
+    let labels = end("from")?..=end("to")?;
+    match labels.end() - labels.start() {
+        ..0 => Err(Error::at(&item.span, "this set runs backwards").help("make `to` at least `from`")),
+        gap if gap as usize >= limits::ELEMENTS => {
+            Err(Error::at(&item.span, format!("a set has at most {} labels", whole(limits::ELEMENTS))))
+        }
+        _ => set_of(name, labels.map(|label| Ok((label.to_string(), item.span.clone()))), &item.span),
+    }
+}
+
+fn condition(fields: Fields<'_>) -> Result<Condition> {
+    let example = "write `{ solve = \"r0() == R0\", range = [0, 1] }`";
+    let range = range(fields.need("range").map_err(|error| error.help(example))?)?;
+    let Expr { kind, span } = fields.need("solve")?.expression()?;
+    if let Kind::Chain(left, rest) = kind
+        && let [(Binary::Equal, right)] = &rest[..]
+    {
+        return Ok(Condition { sides: [*left, right.clone()], range, span });
+    }
+    Err(Error::at(&span, "`solve` takes one condition with `==`").help(example))
 }
 
 fn statements(item: &Item) -> Result<Vec<Statement>> {

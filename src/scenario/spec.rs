@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::clock::Clock;
 use super::files::Origin;
-use super::{Check, DataTable, Layer, Sweep};
+use super::{Check, DataSeries, DataTable, Layer, Sweep};
 use crate::base::{Diagnostic, Error, Result, Span, Text};
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 
@@ -83,6 +83,15 @@ pub enum Value {
     Expr(Expr),
     List(Vec<Value>, Span),
     Table(Arc<DataTable>),
+    Solved(Arc<Condition>),
+}
+
+/// A parameter takes the value in `range` at which the two sides are equal.
+#[derive(Debug)]
+pub struct Condition {
+    pub sides: [Expr; 2],
+    pub range: [Expr; 2],
+    pub span: Span,
 }
 
 impl Value {
@@ -91,6 +100,7 @@ impl Value {
             Value::Expr(expr) => &expr.span,
             Value::List(_, span) => span,
             Value::Table(table) => &table.span,
+            Value::Solved(condition) => &condition.span,
         }
     }
 
@@ -122,6 +132,7 @@ pub struct ControlEntry {
 }
 
 /// Shared with every model built from it, since a set may have millions of labels.
+#[derive(Clone)]
 pub struct Set {
     pub name: Word,
     pub labels: Arc<[String]>,
@@ -136,16 +147,32 @@ pub struct Moment {
     pub since_start: bool,
 }
 
+/// One signal. An input with subscripts has one for each element, in their order.
 pub struct Input {
+    /// With its labels, as results name it.
     pub name: Word,
+    /// Its name with the name of each of its sets.
+    pub family: Arc<Key>,
+    /// The key that gives it its points.
+    pub key: Arc<Key>,
+    /// Of its labels in their sets.
+    pub positions: Vec<u32>,
     pub points: Points,
     pub linear: bool,
     pub notes: Notes,
 }
 
+impl Input {
+    /// Its rows, if they come from a file.
+    pub fn series(&self) -> Option<&DataSeries> {
+        if let Points::Read { series, .. } = &self.points { Some(series) } else { None }
+    }
+}
+
+#[derive(Clone)]
 pub enum Points {
-    Written(Vec<(Moment, Expr)>),
-    Read { points: Vec<(f64, f64)>, since_start: bool },
+    Written(Arc<[(Moment, Expr)]>),
+    Read { series: Arc<DataSeries>, file: Arc<str> },
 }
 
 pub enum Trigger {

@@ -9,7 +9,7 @@ use crate::expr::syntax::Subscript;
 use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
 use crate::model::{Along, Drive, Instance, Model, Names, Reading};
 use crate::ode::Trajectory;
-use crate::scenario::{Override, Points, Target};
+use crate::scenario::{Input, Override, Target};
 
 /// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
 /// shares or larger units, the test is less than one person on Earth.
@@ -78,6 +78,32 @@ fn index_for_label(names: &Names, change: &Override) -> Option<Diagnostic> {
     Some(Diagnostic::at(&word.span, message).help(format!("if that is meant, write `{} in {}`", word.text, set.name)))
 }
 
+/// The elements of an input with subscripts most likely share their fault.
+const MOST_INPUTS: usize = 6;
+
+fn far_input(instance: &Instance, written: &Input, points: &[(f64, f64)]) -> Option<String> {
+    let (first, last) = (points.first()?.0, points.last()?.0);
+    let rivals = written.series().map_or(&[][..], |series| &series.rivals);
+    let share_inside = |[from, to]: [f64; 2]| ((to.min(instance.span()) - from.max(0.0)) / (to - from)).max(0.0);
+    let own = [first, last].map(|time| time - instance.start);
+    let is_outside = |[from, to]: [f64; 2]| from > instance.span() || to < 0.0;
+    // Days that are misread as months or years leave most of a series outside a run that the right order fits.
+    let is_better = |reach: [f64; 2]| match is_outside(own) {
+        true => !is_outside(reach),
+        false => first < last && share_inside(own) < 0.5 && share_inside(reach) == 1.0,
+    };
+    let place = format!("the points of `{}` lie from t = {} to {}", written.name.text, number(first), number(last));
+    if let Some((order, _)) = rivals.iter().find(|rival| is_better(rival.1)) {
+        let extent = if is_outside(own) { "all outside the run" } else { "mostly outside the run" };
+        return Some(format!("{place}, {extent}; `dates = \"{order}\"` would bring them into it"));
+    }
+    // Points typed in the file may lie past a run that was shortened on purpose.
+    let is_data = written.series().is_some() && first < last;
+    let reach = if is_data { 0.0 } else { 20.0 * instance.span() };
+    let is_far = first > instance.end + reach || last < instance.start - reach;
+    is_far.then(|| format!("{place}, all outside the run; write dates as 2020-05-08"))
+}
+
 /// What is odd about a model with these numbers.
 pub fn cautions(instance: &Instance) -> Vec<Diagnostic> {
     let model = &instance.model;
@@ -93,20 +119,9 @@ pub fn cautions(instance: &Instance) -> Vec<Diagnostic> {
             )
         })
     });
-    let far_inputs = model.spec.inputs.iter().zip(&instance.inputs).filter_map(|(written, input)| {
-        let (first, last) = (input.points.first()?.0, input.points.last()?.0);
-        // Points typed in the file may lie past a run that was shortened on purpose.
-        let is_data = matches!(written.points, Points::Read { .. }) && first < last;
-        let reach = if is_data { 0.0 } else { 20.0 * instance.span() };
-        (first > instance.end + reach || last < instance.start - reach).then(|| {
-            format!(
-                "the points of `{}` lie from t = {} to {}, all outside the run; write dates as 2020-05-08",
-                written.name.text,
-                number(first),
-                number(last)
-            )
-        })
-    });
+    let inputs = model.spec.inputs.iter().zip(&instance.inputs);
+    let far_inputs =
+        inputs.filter_map(|(written, input)| far_input(instance, written, &input.points)).take(MOST_INPUTS);
     let fleeting = model.cached(0, || FleetingEquality::of(model)).0.clone();
     let unplaced = pinned_outside.into_iter().chain(far_inputs).chain(fleeting).map(Diagnostic::new);
     slips(instance).into_iter().chain(idle_events(instance)).chain(unplaced).collect()

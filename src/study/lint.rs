@@ -21,7 +21,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     for variant in &catalog.spec.variants {
         let choice = Choice { variants: vec![Text::standalone("variant", &variant.name)], sets: Vec::new() };
         let other = faults
-            .keep(catalog.instance(&choice))
+            .keep(Study::new(catalog.clone()).then(&choice).instance())
             .filter(|other| !std::sync::Arc::ptr_eq(&other.model, &instance.model));
         used.extend(other.iter().flat_map(|other| used_families(&other.model)));
     }
@@ -32,6 +32,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
         faults.keep(checked.settings().and(checked.instance()).and_then(|instance| uses_sweep(&checked, &instance)));
     }
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
+    faults.keep(instance.model.require_choices_apart());
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
     warnings.extend(doubts(study).into_iter().chain(cautions(&instance)).chain(frozen_r0(&instance)));
@@ -51,6 +52,9 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
 fn used_families(model: &Model) -> FxHashSet<usize> {
     let mut roots: Vec<Id> = vec![model.start, model.end];
     roots.extend(model.period);
+    roots.extend(
+        model.implicit.iter().flat_map(|implicit| implicit.sides.iter().map(|side| side.0).chain(implicit.range)),
+    );
     roots.extend(
         model
             .states

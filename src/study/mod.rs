@@ -3,7 +3,9 @@
 mod calendar;
 mod cautions;
 mod idle_events;
+mod implicit;
 pub(crate) mod lint;
+mod marks;
 mod outcome;
 mod outlook;
 mod rows;
@@ -19,6 +21,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use calendar::{Calendar, ControlPlan};
+pub(crate) use marks::marks;
 pub(crate) use rows::Rows;
 pub(crate) use run::Run;
 pub(crate) use series::{Samples, Series, SeriesKind};
@@ -89,7 +92,12 @@ impl Study {
     }
 
     pub fn instance(&self) -> Result<Arc<Instance>> {
-        self.catalog.instance(&self.choice).map(Arc::new)
+        implicit::solved(self, self.catalog.instance(&self.choice)?).map(Arc::new)
+    }
+
+    /// Fails if the optimiser would choose a parameter that another is solved from.
+    fn require_optimisable(&self) -> Result<()> {
+        self.catalog.model(&self.choice)?.0.require_choices_apart()
     }
 
     pub fn settings(&self) -> Result<Settings> {
@@ -141,7 +149,7 @@ impl Study {
         let ends = if let Axis::Spaced { from, to, .. } = *axis { vec![from, to] } else { values };
         let range = extent(ends);
         let instance_at =
-            |value: f64| self.catalog.instance(&self.choice.then(&Choice::setting(target.with_number(value))));
+            |value: f64| self.then(&Choice::setting(target.with_number(value))).instance().map(Arc::unwrap_or_clone);
         let instance = self.instance()?;
         let present = (0..instance.values.len())
             .find(|&slot| instance.model.slot_name(slot).as_ref() == Some(&name))

@@ -65,7 +65,16 @@ impl<'a> Outcome<'a> {
     }
 
     pub fn solve(study: &Study, optimize: bool, progress: &'a Progress) -> Result<Self> {
+        if optimize {
+            study.require_optimisable()?;
+        }
         Ok(Self::new(study.clone(), Solved::new(study, optimize, progress)?, progress))
+    }
+
+    /// A plain run of the study's model with other numbers.
+    pub fn of_instance(study: &Study, instance: Arc<Instance>, progress: &'a Progress) -> Result<Self> {
+        let run = Trajectory::solve(System::new(instance, Drive::Plain), study.settings()?, progress)?.complete()?;
+        Ok(Self::new(study.clone(), Solved::Plain(run.into()), progress))
     }
 
     fn instance(&self) -> &Instance {
@@ -85,7 +94,10 @@ impl<'a> Outcome<'a> {
         let is_pin = |set: &&Override| matches!(&set.target, Target::Named(key) if is_control(&key.name.text));
         let layers = [&catalog.spec.layers(&self.study.choice.variants)?[..], &self.study.choice.sets].concat();
         let sets = layers.iter().map(|layer| layer.iter().filter(|set| !is_pin(set)).cloned().collect()).collect();
-        catalog.instance(&Choice { variants: Vec::new(), sets }).map(Arc::new)
+        let unpinned = catalog.instance(&Choice { variants: Vec::new(), sets })?;
+        // Only the controls differ from the run, so what was solved for keeps its value.
+        let solved = unpinned.model.implicit.iter().zip(&model.implicit);
+        unpinned.with(solved.map(|(new, old)| (new.slot, system.instance.values[old.slot]))).map(Arc::new)
     }
 
     fn noting<T>(&self, what: &str, result: Result<T>) -> Option<T> {
@@ -245,7 +257,7 @@ impl<'a> Outcome<'a> {
                 run if run.system.drive == Drive::Baseline => {
                     study.instance().and_then(|instance| self.without_control(instance))
                 }
-                _ => Solved::new(&study, self.solved.optimum().is_some(), self.progress),
+                _ => Self::solve(&study, self.solved.optimum().is_some(), self.progress).map(|other| other.solved),
             };
             self.noting(&what, solved).map(|solved| Rc::new(Self::new(study, solved, self.progress)))
         };

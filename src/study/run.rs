@@ -2,6 +2,8 @@
 
 use std::time::Instant;
 
+use jiff::civil::Date;
+
 use super::cautions::{cautions, doubts, faint_wave};
 use super::outcome::Outcome;
 use super::solved::{Solved, uses_sweep};
@@ -37,6 +39,9 @@ fn abridged(term: String) -> String {
 impl Run {
     pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
         let began = Instant::now();
+        if optimize {
+            study.require_optimisable()?;
+        }
         let solved = Solved::new(study, optimize, progress)?;
         let mut run = Self::of(study, solved, began, progress);
         let instance = run.trajectory().system.instance.clone();
@@ -120,6 +125,11 @@ impl Run {
 
     pub fn named_metrics(&self) -> impl Iterator<Item = (&str, f64)> {
         self.instance().model.metrics.iter().map(|metric| metric.name.as_str()).zip(self.metrics.iter().copied())
+    }
+
+    /// The date of each metric, where it is a time.
+    pub fn metric_dates(&self) -> impl Iterator<Item = Option<Date>> {
+        self.metrics.iter().enumerate().map(|(metric, &value)| self.instance().metric_date(metric, value))
     }
 
     /// The parameters that the optimiser chose, with their values.

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use crate::base::text::whole;
 use crate::base::{Error, Result, limits};
 use crate::expr::{Graph, Kernel, Var};
-use crate::model::{Model, Role};
+use crate::model::Model;
 use crate::ode::{Forcing, Trajectory};
+use crate::scenario::Input;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SeriesKind {
@@ -28,12 +29,14 @@ impl Series {
     pub fn all(model: &Model) -> Arc<Vec<Series>> {
         model.cached(0, || {
             let series = |name: &str, family: usize, kind: SeriesKind| Series { name: name.to_owned(), family, kind };
-            let inputs = model.names.families.iter().enumerate().filter(|family| family.1.role == Role::Input);
+            let input = |input: &Input| {
+                Some(series(&input.name.text, model.names.find(&input.family.name.text)?, SeriesKind::Input))
+            };
             let mut all: Vec<Series> =
                 model.states.iter().map(|state| series(&state.name, state.family, SeriesKind::State)).collect();
             all.extend(model.definitions.iter().map(|named| series(&named.name, named.family, SeriesKind::Definition)));
             all.extend(model.controls.iter().map(|control| series(&control.name, control.family, SeriesKind::Control)));
-            all.extend(inputs.map(|(family, entry)| series(&entry.name, family, SeriesKind::Input)));
+            all.extend(model.spec.inputs.iter().filter_map(input));
             let costate =
                 |state: usize| series(&model.costate_name(state), model.states[state].family, SeriesKind::Costate);
             all.extend((0..model.states.len()).filter(|_| model.objective.is_some()).map(costate));

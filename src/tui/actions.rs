@@ -84,6 +84,7 @@ impl App {
                 self.dialog = self.instance.as_ref().map(|_| Dialog::Curves { selected: 0, filter: String::new() })
             }
             Action::Sum => self.toggle_sums(),
+            Action::Sort => self.look.by_arrival ^= self.page().is_of_places(),
             Action::Log => self.look.log = Some(!compose(self).is_logarithmic()),
             Action::Zoom => self.zoom(if direction > 0 { 0.5 } else { 2.0 }),
             Action::Time => self.prompt(Purpose::Times, String::new()),
@@ -201,6 +202,7 @@ impl App {
         let Some(knob) = self.knob().cloned() else { return Ok(()) };
         match knob.nudged(direction) {
             Some(value) => return self.assign(&format!("{}={}", knob.key, exact(value))),
+            None if direction > 0 && self.open_grid(&knob.key) => return Ok(()),
             None if direction > 0 => self.open_tables.insert(knob.key),
             None => self.open_tables.remove(&knob.key),
         };

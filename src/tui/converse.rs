@@ -7,7 +7,7 @@ use super::dialogs::{Dialog, Purpose};
 use super::export::EXPORTS;
 use super::keys::{self, Action, GROUPS, stepped};
 use crate::base::text::printable;
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, Text};
 use crate::report::draw::window;
 use crate::report::pages::{self, Pick};
 use crate::report::{Ink, Line};
@@ -38,13 +38,17 @@ impl App {
         };
         match (dialog, key.code) {
             (Dialog::Prompt { purpose: Purpose::Filter, .. }, KeyCode::Esc) => self.set_filter(""),
+            (Dialog::Prompt { purpose: Purpose::Cell(_, cell), .. }, KeyCode::Esc) => {
+                self.dialog = Some(Dialog::Grid(cell))
+            }
             (_, KeyCode::Esc) | (Dialog::Curves { .. }, KeyCode::Enter) => {}
-            (Dialog::Help { .. } | Dialog::Export, KeyCode::Char('q')) => return Some(Effect::Quit),
+            (Dialog::Help { .. } | Dialog::Export | Dialog::Grid(_), KeyCode::Char('q')) => return Some(Effect::Quit),
             (Dialog::Help { scroll }, _) => {
                 self.dialog = (by != 0).then(|| Dialog::Help {
                     scroll: stepped(scroll, by, help(self.room[0]).len().saturating_sub(self.room[1]) + 1),
                 })
             }
+            (Dialog::Grid(cell), _) => self.work_in_grid(cell, action),
             (Dialog::Export, code) => return self.export(code),
             (Dialog::Curves { mut selected, mut filter }, code) => {
                 let listed = self.listed_curves(&filter);
@@ -59,7 +63,10 @@ impl App {
                 // What was typed is kept, so that a slip can be mended.
                 let problem =
                     self.submit(&purpose, text.trim()).err().map(|error| Line::new(error.in_brief(), Ink::Bad));
-                self.dialog = problem.is_some().then_some(Dialog::Prompt { purpose, text, problem });
+                self.dialog = match (purpose, &problem) {
+                    (Purpose::Cell(_, cell), None) => Some(Dialog::Grid(cell)),
+                    (purpose, _) => problem.is_some().then_some(Dialog::Prompt { purpose, text, problem }),
+                };
             }
             (Dialog::Prompt { purpose, mut text, .. }, _) => {
                 edit(&mut text, key);
@@ -106,16 +113,16 @@ impl App {
             Purpose::Scales => self.options.scales = words().map(str::to_owned).collect(),
             Purpose::Filter => {}
             _ if text.is_empty() => {}
-            Purpose::Value(key) => self.assign(&format!("{key}={text}"))?,
+            Purpose::Value(key) | Purpose::Cell(key, _) => self.assign(&format!("{key}={text}"))?,
             Purpose::Assign => self.assign(text)?,
             Purpose::Variant => self.save_variant(text)?,
             Purpose::File => self.write_file(text.as_ref())?,
             Purpose::Times => {
-                let times = words()
-                    .map(|word| word.parse().map_err(|_| Error::input(format!("`{word}` is not a number"))))
-                    .collect::<Result<Vec<f64>>>()?;
+                let instance = self.instance.as_ref().ok_or_else(|| Error::input("no scenario is loaded"))?;
+                let time = |word: &str| instance.read_time(&Text::standalone("typed", word));
+                let times = words().map(time).collect::<Result<Vec<f64>>>()?;
                 let rows = Rows::At(times.clone());
-                self.instance.iter().try_for_each(|instance| rows.times(instance, 1.0).map(drop))?;
+                rows.times(instance, 1.0)?;
                 (self.look.cursor, self.look.rows) =
                     (times.first().copied(), if times.len() > 1 { rows } else { Rows::Usual });
             }
@@ -140,8 +147,9 @@ impl App {
     }
 
     /// The title and the lines of a dialog that is a box, within this width and height.
-    pub fn dialog_box(&self, [width, height]: [usize; 2]) -> Option<(&'static str, Vec<Line>)> {
-        Some(match self.dialog.as_ref()? {
+    pub fn dialog_box(&self, [width, height]: [usize; 2]) -> Option<(String, Vec<Line>)> {
+        let (title, lines) = match self.dialog.as_ref()? {
+            Dialog::Grid(cell) => return self.grid_box(cell, [width, height]),
             Dialog::Prompt { .. } => return None,
             Dialog::Help { scroll } => ("Keys", help(width).into_iter().skip(*scroll).collect()),
             Dialog::Curves { selected, filter } => {
@@ -178,7 +186,8 @@ impl App {
                         .collect(),
                 )
             }
-        })
+        };
+        Some((title.into(), lines))
     }
 }
 

@@ -17,6 +17,9 @@ pub fn footer(app: &App, width: usize) -> Vec<Line> {
         }
         (_, Some(message)) => wrapped(message).collect(),
         (Some(Dialog::Curves { .. }), _) => vec![" Space turns a curve on or off, typing filters, Enter closes".into()],
+        (Some(Dialog::Grid(_)), _) => {
+            vec![" Arrows move, + - adjust, Enter types a value, r resets, Esc closes".into()]
+        }
         (Some(_), _) => vec![" Esc closes. The mouse is left to the terminal, so text can be selected.".into()],
         (None, None) => vec![key_bar(app, width)],
     }
@@ -37,7 +40,8 @@ fn key_bar(app: &App, width: usize) -> Line {
         ],
         (_, _, PageId::Places | PageId::Place) => &[
             (Action::Page, "page"),
-            (Action::Vertical, "place"),
+            (Action::Vertical, "pick"),
+            (Action::Sort, if app.look.by_arrival { "unsort" } else { "sort" }),
             (Action::Filter, "filter"),
             (Action::Horizontal, "cursor"),
         ],

@@ -25,6 +25,7 @@ pub enum Action {
     Save,
     Curves,
     Sum,
+    Sort,
     Log,
     Zoom,
     Time,
@@ -73,7 +74,7 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
         key(Action::Horizontal, &[KeyCode::Left, KeyCode::Right, Char('h'), Char('l')], "←→ hl", "move the cursor or a slider"),
         key(Action::Leap, &[KeyCode::PageUp, KeyCode::PageDown], "PgUp PgDn", "scroll"),
         key(Action::Extreme, &[KeyCode::Home, KeyCode::End], "Home End", "first or last"),
-        key(Action::Filter, &[Char('/')], "/", "filter the list or the places"),
+        key(Action::Filter, &[Char('/')], "/", "filter the list or the strips"),
         key(Action::Back, &[KeyCode::Esc], "Esc", "back out, or cancel a solve"),
     ]),
     ("Changing the model", &[
@@ -89,9 +90,10 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
     ("Looking", &[
         key(Action::Curves, &[Char('c')], "c", "turn curves on and off"),
         key(Action::Sum, &[Char('s')], "s", "sum the curves over their sets"),
+        key(Action::Sort, &[Char('a')], "a", "sort the strips by arrival"),
         key(Action::Log, &[Char('y')], "y", "log scale"),
         key(Action::Zoom, &[Char('Z'), Char('z')], "z Z", "zoom in or out at the cursor"),
-        key(Action::Time, &[Char('t')], "t", "go to a time, or list several"),
+        key(Action::Time, &[Char('t')], "t", "go to a time or date, or several"),
         key(Action::Stride, &[Char('['), Char(']')], "[ ]", "step size, stages or sweep"),
         key(Action::Optimised, &[Char('o')], "o", "with or without optimising"),
         key(Action::Scales, &[Char('b')], "b", "pick the dimensions' scales"),

@@ -11,6 +11,7 @@ mod dialogs;
 mod export;
 mod footer;
 #[cfg_attr(not(unix), path = "console.rs")]
+mod grid;
 mod input;
 mod jobs;
 mod keys;

@@ -22,7 +22,7 @@ use super::sidebar;
 use crate::base::Progress;
 use crate::base::text::{duration, number};
 use crate::report::draw::{Glyphs, to_ascii};
-use crate::report::pages::{PageId, View};
+use crate::report::pages::{PageId, View, strip_set};
 use crate::report::{Ink, Line};
 
 const SMALLEST: [u16; 2] = [40, 12];
@@ -134,8 +134,14 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     let hidden = lines.len().saturating_sub(app.room[1]);
     app.scroll = app.scroll.min(hidden);
     let current = app.page();
+    let set = app.instance.as_ref().and_then(|instance| strip_set(&instance.model, &app.look));
+    let title = |id: PageId| match (id, set) {
+        (PageId::Places, Some(set)) => format!("by-{set}"),
+        (PageId::Place, Some(set)) => format!("one-{set}"),
+        _ => id.name().to_owned(),
+    };
     let name =
-        |id: PageId| if id == current { Line::new(format!("[{}]", id.name()), Ink::Strong) } else { id.name().into() };
+        |id: PageId| if id == current { Line::new(format!("[{}]", title(id)), Ink::Strong) } else { title(id).into() };
     let all = app.view_pages().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
     let title = if all.width() + 4 <= app.room[0] { all } else { name(current) };
     let is_stale = app.answer().is_some() && app.current_answer().is_none();

@@ -1,15 +1,18 @@
 //! A syntax tree, with values for its indices, to a node of the graph.
 
+use jiff::civil::Date;
+
 use super::{Lowerer, Scope};
 use crate::base::text::plural;
-use crate::base::{Error, Result, deeper};
-use crate::expr::syntax::{Expr, Key, Kind, Subscript, Word};
+use crate::base::{Error, Result, Span, deeper};
+use crate::expr::parser::starts_with_date;
+use crate::expr::syntax::{Expr, Key, Kind, Word};
 use crate::expr::{Binary, Id, Unary, Uses, Var, delay_error};
 use crate::model::Role;
 use crate::model::pattern::Index;
 use crate::model::readings::METRIC_FUNCTIONS;
 
-const OTHER_FUNCTIONS: [&str; 6] = ["if", "min", "max", "mod", "clamp", "sum"];
+const OTHER_FUNCTIONS: [&str; 7] = ["if", "min", "max", "mod", "clamp", "sum", "position"];
 /// What other programs call a past value.
 const DELAY_FUNCTIONS: [&str; 9] =
     ["delay", "delay1", "delay3", "delayed", "lag", "lagged", "lagvalue", "past", "history"];
@@ -26,6 +29,7 @@ impl<'a> Lowerer<'a> {
         match &expr.kind {
             Kind::Number(value) => Ok(self.graph.constant(*value)),
             Kind::Name(key) => self.name(key, scope),
+            Kind::Date(date) => self.date(*date, &expr.span),
             _ => deeper(|| self.compound(expr, scope)),
         }
     }
@@ -34,10 +38,10 @@ impl<'a> Lowerer<'a> {
         match &expr.kind {
             Kind::Unary(op, x) => self.lower(x, scope).map(|x| self.graph.unary(*op, x)),
             Kind::Chain(first, rest) => {
-                if let [(op @ (Binary::Equal | Binary::NotEqual), second)] = &rest[..]
-                    && let Some(same) = self.same_label(first, second, scope)?
+                if let [(op, second)] = &rest[..]
+                    && let Some(holds) = self.compare_labels(first, *op, second, scope)?
                 {
-                    return Ok(self.graph.constant(f64::from(same == (*op == Binary::Equal))));
+                    return Ok(self.graph.constant(f64::from(holds)));
                 }
                 let first = self.lower(first, scope)?;
                 if rest.len() > 32 && matches!(rest[0].0, Binary::Add | Binary::Sub) {
@@ -52,8 +56,27 @@ impl<'a> Lowerer<'a> {
             }
             Kind::Call(name, arguments) => self.call(name, arguments, scope),
             Kind::Sum { index, set, body } => self.sum(index, set, body, scope),
+            Kind::Quoted(text)
+                if starts_with_date(text)
+                    && let Ok(date) = text.parse() =>
+            {
+                self.date(date, &expr.span)
+            }
             _ => Err(Error::at(&expr.span, "quoted text is not a number").help("remove the quotes")),
         }
+    }
+
+    fn date(&mut self, date: Date, span: &Span) -> Result<Id> {
+        let elapsed = self.graph.constant(self.spec.clock.elapsed(date, span)?);
+        let Some(start) = &self.spec.start else { return Ok(elapsed) };
+        let mut is_dated = false;
+        start.walk(&mut |part| is_dated |= matches!(part.kind, Kind::Date(_) | Kind::Quoted(_)));
+        if is_dated {
+            return Err(Error::at(&start.span, "`start` cannot be a date")
+                .help("give the date of the start as `date`, and leave `start` out or make it a number"));
+        }
+        let start = self.lower(start, &mut Scope::constant("a time"))?;
+        Ok(self.graph.add(start, elapsed))
     }
 
     fn sum(&mut self, index: &'a Word, set: &Word, body: &'a Expr, scope: &mut Scope<'a>) -> Result<Id> {
@@ -74,33 +97,10 @@ impl<'a> Lowerer<'a> {
         Ok(self.graph.sum(&terms))
     }
 
-    /// Decides `i == j` and `i == 'adult'`.
-    fn same_label(&self, a: &Expr, b: &Expr, scope: &Scope<'a>) -> Result<Option<bool>> {
-        let index = |expr: &Expr| match &expr.kind {
-            Kind::Name(key)
-                if key.subscripts.is_empty() && key.name.text != "t" && self.names.find(&key.name.text).is_none() =>
-            {
-                scope.bindings.iter().rfind(|bound| bound.0.name == key.name.text).map(|bound| (bound.0.set, bound.1))
-            }
-            _ => None,
-        };
-        let label = |(set, position): (usize, u32)| &self.names.sets[set].labels[position as usize];
-        match (index(a), index(b), &a.kind, &b.kind) {
-            (Some(i), Some(j), ..) => Ok(Some(label(i) == label(j))),
-            (Some(i), _, _, Kind::Quoted(text)) | (_, Some(i), Kind::Quoted(text), _) => {
-                match self.names.sets[i.0].positions.get(text) {
-                    Some(&position) => Ok(Some(position == i.1)),
-                    None => Err(self.names.unknown_label(i.0, text, &a.span.to(&b.span))),
-                }
-            }
-            _ => Ok(None),
-        }
-    }
-
     fn name(&mut self, key: &'a Key, scope: &Scope<'a>) -> Result<Id> {
         let word = key.name.text.as_str();
         let value = if let Some(family) = self.names.find(word) {
-            let element = self.subscripted(family, key, scope)?;
+            let Some(element) = self.subscripted(family, key, scope)? else { return Ok(Id::ZERO) };
             let index = (self.names.families[family].first as u64).wrapping_add(element) as u32;
             match self.names.families[family].role {
                 Role::State => self.graph.var(Var::State(index)),
@@ -109,7 +109,7 @@ impl<'a> Lowerer<'a> {
                 _ => self.element(family, element, &key.span)?,
             }
         } else if let Some(family) = self.names.find_costate(word) {
-            let element = self.subscripted(family, key, scope)?;
+            let Some(element) = self.subscripted(family, key, scope)? else { return Ok(Id::ZERO) };
             self.graph.var(Var::Costate((self.names.families[family].first + element as usize) as u32))
         } else {
             match (word, key.subscripts.is_empty()) {
@@ -132,7 +132,7 @@ impl<'a> Lowerer<'a> {
         let product = word.char_indices().map(|(at, _)| word.split_at(at)).find(|(a, b)| known(a) && known(b));
         match product {
             _ if scope.bindings.iter().any(|bound| bound.0.name == word) || self.names.find_set(word).is_some() => {
-                error.help(format!("a set or an index is not a number; use it as a subscript, as in `x[{word}]`"))
+                error.help(format!("a set or an index is not a number; write `x[{word}]` for an element, or `position({word})` for its place"))
             }
             Some((a, b)) => error.help(format!("for a product, write `{a} * {b}`")),
             None if word == "e" => error.help("write `exp(x)` for e^x, or declare `e` under [parameters]"),
@@ -144,57 +144,10 @@ impl<'a> Lowerer<'a> {
         }
     }
 
-    fn subscripted(&self, family: usize, key: &Key, scope: &Scope<'a>) -> Result<u64> {
-        self.names.check_arity(family, key)?;
-        let mut element = 0;
-        for (subscript, &set) in key.subscripts.iter().zip(&self.names.families[family].sets) {
-            element =
-                element * self.names.sets[set].labels.len() as u64 + u64::from(self.position(subscript, set, scope)?);
-        }
-        Ok(element)
-    }
-
-    fn position(&self, subscript: &Subscript, set: usize, scope: &Scope<'a>) -> Result<u32> {
-        let Word { text, span } = &subscript.word;
-        let due = &self.names.sets[set];
-        let bound = scope.bindings.iter().rfind(|bound| bound.0.name == text && !subscript.quoted);
-        if !bound.is_some_and(|bound| bound.0.explicit)
-            && let Some(&label) = due.positions.get(text)
-        {
-            return Ok(label);
-        }
-        match bound {
-            Some((index, _)) if index.repeat > 0 => {
-                Err(Error::at(span, format!("`{text}` could be either subscript of the key"))
-                    .help(format!("name them apart, as in `[i in {text}, j in {text}]`")))
-            }
-            Some(&(index, value)) if index.set == set => Ok(value),
-            // An index over a subset finds its element by label.
-            Some(&(index, value)) => {
-                due.positions.get(&self.names.sets[index.set].labels[value as usize]).copied().ok_or_else(|| {
-                    Error::at(
-                        span,
-                        format!(
-                            "`{text}` runs over `{}`, where `{}` is due",
-                            self.names.sets[index.set].name, due.name
-                        ),
-                    )
-                    .help("check the order of the subscripts")
-                })
-            }
-            None if !subscript.quoted && (text.chars().count() == 1 || *text == due.name) => {
-                Err(Error::at(span, format!("the index `{text}` has no value here")).help(format!(
-                    "put it on the left as well, sum over it with `sum({text} in {}, ...)`, or use a label",
-                    due.name
-                )))
-            }
-            None => Err(self.names.unknown_label(set, text, span)),
-        }
-    }
-
     fn call(&mut self, name: &'a Word, arguments: &'a [Expr], scope: &mut Scope<'a>) -> Result<Id> {
         let function = name.text.as_str();
         let takes = match function {
+            "position" => return self.place_in_set(name, arguments, scope),
             "if" => "condition, then, else",
             "clamp" => "x, low, high",
             "min" | "max" | "mod" => "a, b",
@@ -233,7 +186,7 @@ impl<'a> Lowerer<'a> {
                 "ifelse" => return error.help("write `if(condition, then, else)`"),
                 _ => {
                     "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, \
-                     floor, ceil, mod, min, max, clamp, if and sum"
+                     floor, ceil, mod, min, max, clamp, if, sum and position"
                 }
             };
             return error.suggest(word, known, help);

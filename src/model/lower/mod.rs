@@ -3,6 +3,7 @@
 
 mod expressions;
 mod metrics;
+mod subscripts;
 mod support;
 mod values;
 
@@ -15,7 +16,7 @@ use super::{Knob, Names, Slot};
 use crate::base::text::whole;
 use crate::base::{Error, Result, Span, limits};
 use crate::expr::{Graph, Uses};
-use crate::scenario::Spec;
+use crate::scenario::{Condition, Spec};
 
 /// Where an expression stands, and so what it may use.
 #[derive(Clone)]
@@ -57,6 +58,8 @@ pub struct Lowerer<'a> {
     pub slots: Vec<Slot>,
     pub(super) knobs: FxHashMap<Knob, usize>,
     pub readings: Readings,
+    /// The slots that are solved for. Their conditions are lowered last, since they may lead back to the slot.
+    pub unsolved: Vec<(usize, &'a Condition, Bindings<'a>)>,
     work: usize,
 }
 
@@ -72,6 +75,7 @@ impl<'a> Lowerer<'a> {
             slots: Vec::new(),
             knobs,
             readings,
+            unsolved: Vec::new(),
             work: 0,
         }
     }

@@ -114,7 +114,7 @@ impl<'a> Lowerer<'a> {
                 }
             }
             Kind::Name(key) => self.support_of_name(key, index, bindings)?,
-            Kind::Quoted(_) => None,
+            Kind::Quoted(_) | Kind::Date(_) => None,
         })
     }
 
@@ -133,8 +133,8 @@ impl<'a> Lowerer<'a> {
             let word = subscript.word.text.as_str();
             let bound = bindings.iter().rfind(|bound| bound.0.name == word);
             match word {
-                // A word that may be a label is left unknown, which is always safe.
-                _ if subscript.quoted || self.names.sets[set].positions.contains_key(word) => {}
+                // A word that may be a label, or is shifted, is left unknown, which is always safe.
+                _ if subscript.quoted || subscript.shift != 0 || self.names.sets[set].positions.contains_key(word) => {}
                 _ if word == index.name => moving = moving.or((set == index.set).then_some(axis)),
                 _ => fixed.extend(bound.filter(|bound| bound.0.set == set).map(|bound| (axis, bound.1))),
             }

@@ -76,6 +76,16 @@ impl<'a> Lowerer<'a> {
         let (value, span) = match rule.leaf(element, &values) {
             Leaf::Absent => return Ok(Some(Id::ZERO)),
             Leaf::Number(number, span) => (self.graph.constant(number), span),
+            Leaf::Solved(condition) if parameter.is_none() => {
+                return Err(Error::at(&condition.span, "only a parameter can be solved for")
+                    .help("solve for a new parameter, and use its name here"));
+            }
+            Leaf::Solved(condition) => {
+                let bindings = rule.pattern.indices.iter().copied().zip(values).collect();
+                self.unsolved.push((self.slots.len(), condition, bindings));
+                // Without a knob, an override builds another model, which lacks the condition.
+                return Ok(Some(self.slot(Id::ONE, &condition.span, parameter, None)));
+            }
             Leaf::Expr(expr) => {
                 scope.bindings.extend(rule.pattern.indices.iter().copied().zip(values));
                 let value = self.lower(expr, &mut scope)?;
@@ -143,9 +153,12 @@ impl<'a> Lowerer<'a> {
             };
             match &rule.given {
                 Given::Table(numbers, _) => numbers.keys().copied().try_for_each(add)?,
-                Given::List(_) => pattern.elements(names).try_for_each(add)?,
+                Given::List(_) | Given::Solved(_) => pattern.elements(names).try_for_each(add)?,
                 Given::Expr(expr) => {
-                    self.where_nonzero(expr, &pattern.indices, &mut |values| add(pattern.element(names, values)))?
+                    let mut visit = |values: &[u32]| {
+                        if pattern.admits(values) { add(pattern.element(names, values)) } else { Ok(()) }
+                    };
+                    self.where_nonzero(expr, &pattern.indices, &mut visit)?
                 }
             }
         }

@@ -9,6 +9,9 @@ use crate::report::line::flow;
 use crate::report::ticks::{Scale, Tick, clip};
 use crate::report::{Axis, Chart, Ink, Line, Stroke, Trace};
 
+/// Marks any closer than this, on average, would only blacken the axis.
+const COLUMNS_TO_A_MARK: usize = 2;
+
 pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let mut lines = legend(chart, width, (height / 4).max(1), pen);
     let with_dates = chart.x.dates.is_some() && height >= 12;
@@ -123,10 +126,14 @@ fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
 
 /// The rule under a plot of this `width`, the ticks' labels and, if asked, their dates.
 pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_dates: bool) -> Vec<Line> {
-    let column =
-        |tick: &Tick| ((tick.share.clamp(0.0, 1.0) * (2 * width - 1) as f64).round() as usize / 2).min(width - 1);
-    let rule: String =
-        (0..width).map(|at| if scale.ticks.iter().any(|tick| column(tick) == at) { '┬' } else { '─' }).collect();
+    let column_at = |share: f64| ((share.clamp(0.0, 1.0) * (2 * width - 1) as f64).round() as usize / 2).min(width - 1);
+    let column = |tick: &Tick| column_at(tick.share);
+    let marked: Vec<usize> = axis.shown_marks(scale, width / COLUMNS_TO_A_MARK).into_iter().map(column_at).collect();
+    let symbol = |at: usize| match () {
+        () if marked.contains(&at) => '▲',
+        () if scale.ticks.iter().any(|tick| column(tick) == at) => '┬',
+        () => '─',
+    };
     let labels = |label: fn(&Tick) -> Option<&String>| {
         let mut text = String::new();
         for (tick, label) in scale.ticks.iter().filter_map(|tick| Some((tick, label(tick)?))) {
@@ -141,15 +148,22 @@ pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_date
     };
     // The axis's name stands in the rule, in the last gap between two ticks that holds it.
     let name = Line::from(format!(" {} ", axis.label)).clipped(width / 2);
-    let edges: Vec<usize> = [0].into_iter().chain(scale.ticks.iter().map(column)).chain([width]).collect();
+    let mut edges: Vec<usize> =
+        scale.ticks.iter().map(column).chain(marked.iter().copied()).chain([0, width]).collect();
+    edges.sort_unstable();
     let start = edges
         .windows(2)
         .rfind(|gap| gap[1] > gap[0] + name.width() + 1)
         .map_or(width - name.width(), |gap| (gap[0] + gap[1] + 1 - name.width()) / 2);
-    let part = |range: std::ops::Range<usize>| rule.chars().skip(range.start).take(range.len()).collect::<String>();
+    let part = |range: std::ops::Range<usize>| {
+        let ink = |symbol: char| if symbol == '▲' { Ink::Accent } else { Ink::Faint };
+        let symbols: Vec<char> = range.map(symbol).collect();
+        let runs = symbols.chunk_by(|&a, &b| ink(a) == ink(b));
+        runs.fold(Line::default(), |line, run| line.with(String::from_iter(run), ink(run[0])))
+    };
     let rule = match axis.label.is_empty() {
-        true => Line::new(&rule, Ink::Faint),
-        false => Line::new(part(0..start), Ink::Faint).join(&name).with(part(start + name.width()..width), Ink::Faint),
+        true => part(0..width),
+        false => part(0..start).join(&name).join(&part(start + name.width()..width)),
     };
     let rule = Line::from(" ".repeat(margin)).with("└", Ink::Faint).join(&rule);
     [rule, labels(|tick| Some(&tick.label))]

@@ -6,7 +6,7 @@ use crate::base::Result;
 use crate::model::Model;
 use crate::ode::Trajectory;
 use crate::report::{Axis, Chart, Stroke, Trace};
-use crate::study::{Samples, Series, SeriesKind};
+use crate::study::{Samples, Series, SeriesKind, marks};
 
 /// More curves than this on one chart cannot be told apart.
 pub const MOST_CURVES: usize = 12;
@@ -128,5 +128,6 @@ pub fn time_chart(title: &str, run: &Trajectory, picks: &[Pick], traces: Vec<Tra
         .filter(|&first| picks.iter().all(|pick| unit(pick) == Some(first)))
         .unwrap_or_default();
     let y = Axis::named(shared).logarithmic(look.log.unwrap_or(run.instance().model.spec.plot.log));
-    Chart { cursor: look.cursor, ..Chart::new(title, look.time_axis(run.instance()), y, traces) }
+    let x = Axis { marks: marks(run), ..look.time_axis(run.instance()) };
+    Chart { cursor: look.cursor, ..Chart::new(title, x, y, traces) }
 }

@@ -33,6 +33,7 @@ pub enum PageId {
     SweepTable,
     About,
     Equations,
+    Data,
     Derivation,
     Dimensions,
     Checks,

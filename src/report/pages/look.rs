@@ -20,6 +20,10 @@ pub struct Look {
     pub focus: Option<usize>,
     /// A part of the names of the places to show.
     pub filter: String,
+    /// The strips are in the order of arrival, not that of their set.
+    pub by_arrival: bool,
+    /// The rows of a run begin with their date.
+    pub dates: bool,
     pub pins: Vec<Arc<Run>>,
 }
 

@@ -70,6 +70,9 @@ pub fn values_table(instance: &Instance, most: usize) -> Table {
         let role = if entry.role == Role::State { "initial" } else { "parameter" };
         let notes = [entry.notes.unit.as_ref().map(|unit| unit.value.clone()), entry.notes.about.clone()]
             .map(Option::unwrap_or_default);
+        let is_solved =
+            model.implicit.iter().any(|one| model.slots[one.slot].element.is_some_and(|own| own.0 == family));
+        let role = if is_solved { "solved for" } else { role };
         let mut row = |name: String, value: Cell| {
             rows.push(vec![Cell::text(name), Cell::text(role), value, Cell::text(&notes[0]), Cell::text(&notes[1])])
         };
@@ -133,8 +136,14 @@ pub fn equations(instance: &Instance) -> Page {
             .chain(limits)
             .chain(chosen)
     });
+    let solved = model.implicit.iter().take(MOST_LINES).map(|one| {
+        let value =
+            format!("{} = {},", model.slot_name(one.slot).unwrap_or_default(), number(instance.values[one.slot]));
+        equation(value, format!("so that {}", one.span.text()))
+    });
     let sections = [
         section("Equations", written),
+        section("Solved for", solved),
         section("As differential equations", rates.chain(more)),
         section("Events", spec.events.iter().map(event)),
         section("Controls", model.controls.iter().take(MOST_LINES).map(control)),

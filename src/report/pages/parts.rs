@@ -1,9 +1,11 @@
 //! Small pieces that many pages share.
 
+use jiff::civil::Date;
+
 use super::Look;
 use crate::base::text::number;
 use crate::model::Instance;
-use crate::report::{Axis, Block, Ink, Line};
+use crate::report::{Axis, Block, Cell, Ink, Line};
 use crate::study::Run;
 
 /// The warnings of a run, which the explorer shows on the page and a command sends to standard error.
@@ -33,4 +35,8 @@ pub fn or_none(value: f64) -> String {
 
 pub fn strong(text: impl AsRef<str>) -> Line {
     Line::new(text, Ink::Strong)
+}
+
+pub fn date_cell(date: Option<Date>) -> Cell {
+    date.map_or(Cell::Empty, |date| Cell::text(date.to_string()))
 }

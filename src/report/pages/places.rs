@@ -1,15 +1,15 @@
-//! The pages of a run over many places: a strip for each, and the curves of one.
+//! The pages of a run over a large set, such as towns or ages: a strip for each label, and the curves of one.
 
 use super::curves::{Pick, Sampled, chosen, default_picks, time_chart};
 use super::trajectory::{curves, metric_facts};
 use super::{Look, or_none, strong};
 use crate::base::Result;
-use crate::base::text::{plural, significant};
+use crate::base::text::significant;
 use crate::model::Model;
 use crate::report::*;
-use crate::study::{Run, Samples, Series, SeriesKind};
+use crate::study::{Run, Samples, Series, SeriesKind, marks};
 
-/// A set with more labels than this is shown as places.
+/// A set with more labels than this is shown as strips.
 const MANY: u64 = 6;
 
 /// The family that the strips show: the first that is picked, else an infected state, over a large set.
@@ -21,6 +21,12 @@ pub fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
     infected.filter(|_| unsaid).chain(picked).chain(model.states.iter().map(|state| state.family)).find(is_spread)
 }
 
+/// The name of the set that the strips run over.
+pub fn strip_set<'a>(model: &'a Model, look: &Look) -> Option<&'a str> {
+    let family = place_family(model, &chosen(model, look))?;
+    Some(&model.names.sets[model.names.families[family].sets[0]].name)
+}
+
 pub fn strips(run: &Run, look: &Look) -> Result<Page> {
     places(run, false, look)
 }
@@ -29,7 +35,7 @@ pub fn detail(run: &Run, look: &Look) -> Result<Page> {
     places(run, true, look)
 }
 
-/// A strip for each element, sorted by arrival; or, with `detail`, the curves of the one in focus.
+/// A strip for each element, in the order of the set or of arrival; or, with `detail`, the curves of the one in focus.
 fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     let (model, axis) = (&run.instance().model, look.time_axis(run.instance()));
     let Some(family) = place_family(model, &chosen(model, look)) else { return curves(run, look) };
@@ -47,7 +53,8 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     // ten.
     let log = look.log.unwrap_or(top > 1.0 + 1e-6);
     let level = |value: f64| if log { 1.0 + (value / top).log10() / 5.0 } else { value / top }.max(0.0);
-    let labels = &model.names.sets[model.names.families[family].sets[0]].labels;
+    let set = &model.names.sets[model.names.families[family].sets[0]];
+    let labels = &set.labels;
     let strip = |(&column, label): (&usize, &String)| {
         let levels: Vec<f64> = samples.column(column).take(count).map(level).collect();
         let arrival = levels.iter().position(|&level| level >= 0.2);
@@ -60,23 +67,22 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     let filter = look.filter.to_lowercase();
     let mut rows: Vec<(usize, Strip)> =
         columns.iter().zip(labels.iter()).filter(|place| place.1.to_lowercase().contains(&filter)).map(strip).collect();
-    rows.sort_by_key(|row| row.0);
+    if look.by_arrival {
+        rows.sort_by_key(|row| row.0);
+    }
     let (choices, focus) = (rows.len(), look.focus_among(rows.len()));
     let Some((_, place)) = rows.get(focus.unwrap_or(0)) else {
-        return Ok(Page::saying(format!("No place has `{}` in its name.", look.filter)));
+        return Ok(Page::saying(format!("No label of `{}` has `{}` in it.", set.name, look.filter)));
     };
     if detail {
         return Ok(one_place(run, family, &place.name, look)?.choosing(choices));
     }
     let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
-    let title = format!(
-        "{name} in {}, shaded {scale} {}, with the time of arrival",
-        plural(choices, "place"),
-        significant(top, 3)
-    );
+    let order = if look.by_arrival { "sorted by" } else { "with" };
+    let title = format!("{name} by {}, shaded {scale} {}, {order} the time of arrival", set.name, significant(top, 3));
     let strips = Strips {
         title,
-        x: axis,
+        x: Axis { marks: marks(run.trajectory()), ..axis },
         rows: rows.into_iter().map(|row| row.1).collect(),
         bars: false,
         log,

@@ -1,7 +1,7 @@
 //! A whole answer at once, as a command prints it or a spreadsheet takes it.
 
 use super::table::{body, notice, of_answer};
-use super::{Ask, Look, PageId, calendar, checks, methods, model, scaling, stability, sweep, trajectory};
+use super::{Ask, Look, PageId, calendar, checks, methods, model, readings, scaling, stability, sweep, trajectory};
 use crate::base::Result;
 use crate::report::{Page, Table};
 use crate::study::{Answer, Findings, Rows};
@@ -21,7 +21,8 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
     };
     let mut blocks = Vec::new();
     for id in chosen {
-        blocks.extend(body(answer, id, look)?.blocks);
+        let page = if id == PageId::Data { readings::abridged(&answer.instance) } else { body(answer, id, look)? };
+        blocks.extend(page.blocks);
     }
     blocks.extend(notice(answer));
     Ok(Page::of(blocks))
@@ -32,7 +33,7 @@ pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
     let instance = &answer.instance;
     Ok(match &answer.result {
         Findings::Model => model::values_table(instance, usize::MAX),
-        Findings::Run(run) => trajectory::data(run, &look.rows)?,
+        Findings::Run(run) => trajectory::data(run, look)?,
         Findings::Comparison(comparison) => methods::data(comparison, &look.rows)?,
         Findings::Stability(found, diagram) => stability::data(instance, found, diagram.as_ref()),
         Findings::Scaling(scaling) => scaling::groups_table(instance, scaling),

@@ -1,7 +1,9 @@
 //! The one table of pages. The explorer, `--page` and the help all read it.
 
 use super::{Ask, Look, PageId, View, warnings};
-use super::{branches, calendar, checks, control, methods, model, places, scaling, stability, sweep, trajectory};
+use super::{
+    branches, calendar, checks, control, methods, model, places, readings, scaling, stability, sweep, trajectory,
+};
 use crate::analysis::branches::Diagram;
 use crate::analysis::compare::Comparison;
 use crate::analysis::groups::Scaling;
@@ -69,6 +71,7 @@ const PAGES: &[Row] = &[
     row(PageId::SweepTable,    "table",      View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::table_page)),
     row(PageId::About,         "about",      View::Model,      Ask::Show,       Builder::Model(model::about)),
     row(PageId::Equations,     "equations",  View::Model,      Ask::Show,       Builder::Model(model::equations)),
+    row(PageId::Data,          "data",       View::Model,      Ask::Show,       Builder::Model(readings::page)),
     row(PageId::Derivation,    "derivation", View::Model,      Ask::Show,       Builder::Model(model::derivation)),
     row(PageId::Dimensions,    "dimensions", View::Model,      Ask::Scale,      Builder::Scaling(scaling::page)),
     row(PageId::Checks,        "checks",     View::Model,      Ask::Verify,     Builder::Verdicts(checks::page)),
@@ -92,7 +95,11 @@ impl PageId {
     }
 
     fn suits(self, instance: &Instance) -> bool {
-        !self.is_of_places() || places::place_family(&instance.model, &[]).is_some()
+        match self {
+            Self::Places | Self::Place => places::place_family(&instance.model, &[]).is_some(),
+            Self::Data => readings::has_any(&instance.model.spec),
+            _ => true,
+        }
     }
 }
 

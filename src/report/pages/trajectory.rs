@@ -1,7 +1,9 @@
 //! The pages of a run: its curves, one curve against another, its metrics and its rows.
 
+use jiff::civil::Date;
+
 use super::curves::{Pick, Sampled, chosen, time_chart};
-use super::{Look, or_none, strong};
+use super::{Look, date_cell, or_none, strong};
 use crate::base::Result;
 use crate::base::text::{number, significant};
 use crate::model::Instance;
@@ -13,11 +15,11 @@ const MOST_COLUMNS: usize = 16;
 
 /// The metrics without subscripts, each with its change since the latest pin.
 pub fn metric_facts(run: &Run, look: &Look) -> Vec<(String, Line)> {
-    let fact = |(name, value): (&str, f64)| {
+    let fact = |((name, value), date): ((&str, f64), Option<Date>)| {
         let before = look.pins.last().and_then(|pin| pin.named_metrics().find(|old| old.0 == name)).map(|old| old.1);
         (
             name.to_owned(),
-            strong(or_none(value)).and(
+            strong(or_none(value)).and(date.map_or(String::new(), |date| format!(" ({date})"))).and(
                 before
                     .and_then(|before| change(value, before))
                     .map_or(String::new(), |change| format!(" ({change} on pin {})", look.pins.len())),
@@ -25,7 +27,8 @@ pub fn metric_facts(run: &Run, look: &Look) -> Vec<(String, Line)> {
         )
     };
     let few = run.metrics.len() <= MOST_FACTS;
-    run.named_metrics().filter(|metric| few || !metric.0.contains('[')).take(MOST_FACTS).map(fact).collect()
+    let metrics = run.named_metrics().zip(run.metric_dates());
+    metrics.filter(|((name, _), _)| few || !name.contains('[')).take(MOST_FACTS).map(fact).collect()
 }
 
 fn change(now: f64, before: f64) -> Option<String> {
@@ -65,7 +68,7 @@ pub fn observed(instance: &Instance) -> impl Iterator<Item = Trace> {
         .inputs
         .iter()
         .zip(&instance.inputs)
-        .filter(|input| spec.plot.data.iter().any(|name| name.value == input.0.name.text));
+        .filter(|input| spec.plot.data.iter().any(|name| name.value == input.0.family.name.text));
     inputs.zip(['•', '×', '+'].into_iter().cycle()).map(|((input, data), mark)| {
         Trace::new(&input.name.text, 0, data.points.iter().copied()).drawn(Stroke::Marks(mark)).inked(Ink::Plain)
     })
@@ -131,29 +134,39 @@ pub fn metrics(run: &Run, look: &Look) -> Result<Page> {
         ));
     }
     let pins = (1..=look.pins.len()).flat_map(|number| [format!("pin {number}"), "change".into()]);
-    let row = |(name, value): (&str, f64)| {
+    let has_dates = run.metric_dates().any(|date| date.is_some());
+    let row = |((name, value), date): ((&str, f64), Option<Date>)| {
         let before =
             look.pins.iter().map(|pin| pin.named_metrics().find(|old| old.0 == name).map_or(f64::NAN, |old| old.1));
         let compared = before.flat_map(|before| {
             [Cell::number(before), Cell::shown(value - before, |_| change(value, before).unwrap_or("0".into()))]
         });
-        [Cell::text(name), Cell::shown(value, |value| significant(value, 8))].into_iter().chain(compared).collect()
+        let own = [Cell::text(name), Cell::shown(value, |value| significant(value, 8))];
+        own.into_iter().chain(has_dates.then(|| date_cell(date))).chain(compared).collect()
     };
+    let filter = look.filter.to_lowercase();
     let rows =
-        run.named_metrics().filter(|metric| metric.0.to_lowercase().contains(&look.filter.to_lowercase())).map(row);
-    Ok(look.listing(Table::in_order(["metric".into(), "value".into()].into_iter().chain(pins), 2, rows)))
+        run.named_metrics().zip(run.metric_dates()).filter(|((name, _), _)| name.to_lowercase().contains(&filter));
+    let titles = ["metric", "value"].into_iter().chain(has_dates.then_some("date")).map(String::from).chain(pins);
+    Ok(look.listing(Table::in_order(titles, 2, rows.map(row))))
 }
 
-fn rows_table(samples: &Samples, columns: &[usize], digits: usize) -> Table {
-    let titles =
-        ["t".to_owned()].into_iter().chain(columns.iter().map(|&column| samples.series()[column].name.clone()));
+/// With `dated`, the first column has the dates of that instance.
+fn rows_table(samples: &Samples, columns: &[usize], digits: usize, dated: Option<&Instance>) -> Table {
+    let titles = dated
+        .map(|_| "date".to_owned())
+        .into_iter()
+        .chain(["t".to_owned()])
+        .chain(columns.iter().map(|&column| samples.series()[column].name.clone()));
     let row = |(row, &t): (usize, &f64)| {
-        [Cell::Number(t, 10)]
+        dated
+            .map(|instance| date_cell(instance.day_of(t)))
             .into_iter()
+            .chain([Cell::Number(t, 10)])
             .chain(columns.iter().map(|&column| Cell::Number(samples.row(row)[column], digits)))
             .collect()
     };
-    Table::in_order(titles, 2, samples.times.iter().enumerate().map(row))
+    Table::in_order(titles, 2 + usize::from(dated.is_some()), samples.times.iter().enumerate().map(row))
 }
 
 /// The controls of an optimum first, then the curves that are shown, then the other states, as far as there is room.
@@ -176,14 +189,16 @@ pub fn rows(run: &Run, look: &Look) -> Result<Page> {
     {
         columns.extend((!columns.contains(&column) && columns.len() < MOST_COLUMNS).then_some(column));
     }
-    let table = rows_table(&samples, &columns, if matches!(look.rows, Rows::At(_)) { 10 } else { 6 });
+    let digits = if matches!(look.rows, Rows::At(_)) { 10 } else { 6 };
+    let is_dated = look.dates || look.focus.is_some() && run.instance().model.spec.clock.date.is_some();
+    let table = rows_table(&samples, &columns, digits, is_dated.then(|| run.instance()));
     let (count, settings) = (table.rows.len(), &run.trajectory().settings);
     let method =
         settings.step.map(|step| Block::text(format!("By {} with a step of {}.", settings.method.name, number(step))));
     Ok(Page::of([Block::Table(table.focused(look.focus_among(count)))].into_iter().chain(method)).choosing(count))
 }
 
-pub fn data(run: &Run, rows: &Rows) -> Result<Table> {
-    let samples = Samples::new(run.trajectory(), run.times(rows, 100.0)?)?;
-    Ok(rows_table(&samples, &samples.reported(), 17))
+pub fn data(run: &Run, look: &Look) -> Result<Table> {
+    let samples = Samples::new(run.trajectory(), run.times(&look.rows, 100.0)?)?;
+    Ok(rows_table(&samples, &samples.reported(), 17, look.dates.then(|| run.instance())))
 }

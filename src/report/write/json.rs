@@ -17,7 +17,7 @@ use crate::control::derivation::derive;
 use crate::control::{LimitReport, Optimum};
 use crate::model::{Constraint, Instance};
 use crate::ode::Trajectory;
-use crate::scenario::{Check, Choice, Spec};
+use crate::scenario::{Check, Choice, Input, Spec};
 use crate::study::{Answer, Calendar, ControlPlan, Findings, Rows, Run, Samples, Stability, Swept, Verdict};
 
 /// Serialises what an iterator yields, as a list or as an object.
@@ -85,7 +85,7 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
     let whole = match &answer.result {
         Findings::Run(found) => {
             let samples = Samples::new(found.trajectory(), found.times(rows, 100.0)?)?;
-            let rest = merged(merged(json!({ "t": samples.times }), run(found)), notice);
+            let rest = merged(merged(times(instance, &samples.times), run(found)), notice);
             return Ok(Box::new(move |out| {
                 let (samples, columns) = (&samples, samples.reported());
                 let series = Object(|| {
@@ -121,6 +121,32 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
     Ok(Box::new(move |out| write(&merged(whole, notice), out)))
 }
 
+/// `t` and, in a scenario with dates, `dates`.
+fn times(instance: &Instance, times: &[f64]) -> Value {
+    let dates = || times.iter().map(|&t| instance.day_of(t).map(|date| date.to_string())).collect::<Value>();
+    merged(json!({ "t": times }), instance.model.spec.clock.date.map_or(Value::Null, |_| json!({ "dates": dates() })))
+}
+
+/// The dates of the metrics that are times, in a scenario with dates.
+fn metric_dates(run: &Run) -> Value {
+    let dated = run.named_metrics().zip(run.metric_dates());
+    let dates: Map<_, _> =
+        dated.filter_map(|((name, _), date)| Some((name.into(), json!(date?.to_string())))).collect();
+    run.instance().model.spec.clock.date.map_or(Value::Null, |_| json!({ "metric_dates": dates }))
+}
+
+/// The rows of the inputs that come from files.
+fn inputs(instance: &Instance) -> Map<String, Value> {
+    let rows = |input: &Input| {
+        let series = input.series()?;
+        let origin = if series.since_start { instance.start } else { 0.0 };
+        let (at, values): (Vec<f64>, Vec<f64>) = series.points.iter().map(|point| (origin + point.0, point.1)).unzip();
+        let own = json!({ "values": values, "skipped": series.skipped });
+        Some((input.name.text.clone(), merged(times(instance, &at), own)))
+    };
+    instance.model.spec.inputs.iter().filter_map(rows).collect()
+}
+
 fn run(run: &Run) -> Value {
     let (trajectory, stats) = (run.trajectory(), run.trajectory().solution.stats);
     let plain = json!({
@@ -134,7 +160,7 @@ fn run(run: &Run) -> Value {
             "step": trajectory.settings.step,
         },
     });
-    merged(plain, run.optimum().map_or(Value::Null, |found| optimum(run, found)))
+    merged(merged(plain, metric_dates(run)), run.optimum().map_or(Value::Null, |found| optimum(run, found)))
 }
 
 fn optimum(run: &Run, optimum: &Optimum) -> Value {
@@ -388,6 +414,7 @@ fn model(instance: &Instance) -> Value {
         "title": model.spec.title, "start": instance.start, "end": instance.end,
         "parameters": parameters.collect::<Map<_, _>>(),
         "initial": states(instance, &instance.initial), "rates": rates.collect::<Map<_, _>>(),
+        "inputs": inputs(instance),
     });
     merged(own, derived.unwrap_or_default())
 }

@@ -10,6 +10,8 @@ use crate::report::{Axis, Block, Chart, HeatMap, Ink, Page, Strip, Strips, Strok
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
 const RIGHT: f64 = WIDTH - 28.0;
+/// As many marks of events as fit side by side on an axis.
+const MOST_MARKS: usize = 60;
 const LINE: f64 = 18.0;
 /// A generous width of one character, since the font is the reader's.
 const CHARACTER: f64 = 7.2;
@@ -145,6 +147,10 @@ impl Sheet {
             self.segment([x, y], [x, y + 5.0], "black");
             self.text([x, y + 18.0], "middle", "", &tick.label);
             tick.date.iter().for_each(|date| self.text([x, y + 32.0], "middle", r##" fill="#555555""##, date));
+        }
+        for share in axis.shown_marks(scale, MOST_MARKS) {
+            let [x, y] = frame.at([share, 0.0]);
+            self.text([x, y - 1.0], "middle", r##" fill="#555555""##, "▲");
         }
         self.y = frame.at([0.0, 0.0])[1] + if axis.dates.is_some() { 50.0 } else { 36.0 };
         self.text([frame.at([0.5, 0.0])[0], self.y], "middle", "", &axis.label);

@@ -1,0 +1,166 @@
+//! `where`: keeps the rows that are asked for while the file is read, so that memory follows those alone.
+
+use std::collections::BTreeSet;
+
+use rustc_hash::FxHashMap;
+
+use super::request::{Listing, Request};
+use super::scan::{Layout, Record, Sink, scan};
+use super::sheet::Sheet;
+use super::stream::DataFile;
+use crate::base::text::{nearest, some_of, whole};
+use crate::base::{Diagnostic, Error, Result, Source, limits};
+
+/// Enough of a column's values to find the one that was meant among a country's towns.
+const MOST_SEEN: usize = 10_000;
+const MOST_LISTED: usize = 24;
+
+struct Filter<'a> {
+    asked: &'a Listing,
+    column: usize,
+    /// Places among the values asked for.
+    by_text: FxHashMap<&'a str, usize>,
+    by_number: FxHashMap<u64, usize>,
+    matched: Vec<bool>,
+    /// What the column holds in the rows that pass the earlier filters, until one passes this.
+    seen: BTreeSet<String>,
+    has_passed: bool,
+}
+
+impl<'a> Filter<'a> {
+    fn new(asked: &'a Listing, column: usize) -> Self {
+        let values = || asked.values.iter().enumerate();
+        Self {
+            asked,
+            column,
+            by_text: values().map(|(at, value)| (value.text.as_str(), at)).collect(),
+            by_number: values().filter_map(|(at, value)| Some((value.number?.to_bits(), at))).collect(),
+            matched: vec![false; asked.values.len()],
+            seen: BTreeSet::new(),
+            has_passed: false,
+        }
+    }
+
+    fn find(&self, cell: &str) -> Option<usize> {
+        match self.by_text.get(cell) {
+            None if !self.by_number.is_empty() => self.by_number.get(&cell.parse::<f64>().ok()?.to_bits()).copied(),
+            found => found.copied(),
+        }
+    }
+
+    fn passes(&mut self, record: &Record<'_>) -> bool {
+        let cell = record.cell(self.column);
+        let found = self.find(&cell);
+        if let Some(at) = found {
+            self.matched[at] = true;
+            self.has_passed = true;
+        } else if !self.has_passed && self.seen.len() < MOST_SEEN && !self.seen.contains(&*cell) {
+            self.seen.insert(cell.into_owned());
+        }
+        found.is_some()
+    }
+
+    fn no_row(&self, is_first: bool) -> Error {
+        let wanted = &self.asked.values[0];
+        let values = some_of(self.asked.values.iter().map(|value| format!("`{}`", value.text)), MOST_LISTED);
+        let among = if is_first { "" } else { " that the earlier conditions keep" };
+        let error = Error::at(&wanted.span, format!("no row{among} has {values} under `{}`", self.asked.name.value));
+        if self.seen.is_empty() {
+            return error.help("the file has no rows under its header");
+        }
+        let near = nearest(&wanted.text, self.seen.iter().map(String::as_str));
+        let near = near.map_or(String::new(), |near| format!("did you mean `{near}`? "));
+        let which = if self.seen.len() < MOST_SEEN { "the values there are" } else { "among the values there are" };
+        error
+            .help(format!("{near}{which} {}", some_of(self.seen.iter().map(|value| format!("`{value}`")), MOST_LISTED)))
+    }
+
+    fn unmatched(&self) -> Option<Diagnostic> {
+        let is_unmatched = |text: &str| !self.matched[self.by_text[text]];
+        let value = self.asked.values.iter().find(|value| is_unmatched(&value.text))?;
+        let message = format!("no row that is kept has `{}` under `{}`", value.text, self.asked.name.value);
+        Some(Diagnostic::at(&value.span, message).help("check its spelling, or remove it"))
+    }
+}
+
+struct Sieve<'a> {
+    request: &'a Request,
+    filters: Vec<Filter<'a>>,
+    header_cells: usize,
+    text: String,
+    /// Where each unbroken run of rows starts in `text`, and on which line of the file.
+    lines: Vec<(usize, usize)>,
+    /// The line that would go on with the last run.
+    next_line: usize,
+    kept: usize,
+}
+
+impl Sieve<'_> {
+    /// A row with too many cells may have the wanted value in another column. It is kept, to be refused with its place.
+    fn is_shifted(&self, record: &Record<'_>) -> bool {
+        let holds = |filter: &Filter<'_>| (0..record.cell_count()).any(|at| filter.find(&record.cell(at)).is_some());
+        (self.header_cells..record.cell_count()).any(|at| !record.cell(at).is_empty()) && self.filters.iter().all(holds)
+    }
+}
+
+impl Sink for Sieve<'_> {
+    fn header(&mut self, sheet: &Sheet) -> Result<()> {
+        // A wrong name is told before a large file is read.
+        self.request.named_columns().try_for_each(|name| sheet.column(name).map(drop))?;
+        for asked in &self.request.filters {
+            self.filters.push(Filter::new(asked, sheet.column(&asked.name)?));
+        }
+        // Where a tab parts the cells, as in a workbook, no stray comma can have shifted them.
+        self.header_cells = if sheet.separator == b'\t' { usize::MAX } else { sheet.header.record.len() };
+        self.text.clone_from(&sheet.source.text);
+        self.lines.push((0, sheet.span(&sheet.header, 0).line()));
+        Ok(())
+    }
+
+    fn row(&mut self, record: &Record<'_>) -> Result<()> {
+        // A quote that is never closed swallows the rows after it, which may be wanted.
+        let swallows = || !record.text.trim_end().ends_with('"') && record.cell(record.cell_count() - 1).contains('\n');
+        if !(self.filters.iter_mut().all(|filter| filter.passes(record)) || self.is_shifted(record) || swallows()) {
+            return Ok(());
+        }
+        let most = if self.request.repeats.is_some() { limits::ADDED_ROWS } else { limits::ELEMENTS };
+        self.kept += 1;
+        if self.kept > most {
+            let file = &self.request.file;
+            return Err(Error::at(
+                &file.span,
+                format!("`{}` has more rows than the limit of {}", file.value, whole(most)),
+            )
+            .help("keep only those that you need, with `where`; `epiterm data` lists a file's columns and values"));
+        }
+        if record.line != self.next_line {
+            self.lines.push((self.text.len(), record.line));
+        }
+        self.next_line = record.line + 1;
+        self.text += record.text;
+        Ok(())
+    }
+}
+
+/// The header of a file, and the rows that the request keeps.
+pub fn sift(file: &DataFile<'_>, request: &Request) -> Result<Sheet> {
+    let layout = match (request.wide, request.is_unlabelled() && request.columns.is_empty()) {
+        (true, _) => Layout::Open,
+        (false, true) => Layout::Bare,
+        (false, false) => Layout::Long,
+    };
+    let (filters, text, lines) = Default::default();
+    let mut sieve = Sieve { request, filters, header_cells: 0, text, lines, next_line: 0, kept: 0 };
+    let header = scan(file, &request.named_columns().collect::<Vec<_>>(), layout, &mut sieve)?;
+    let mut sheet = Sheet::new(Source::excerpt(file.name(), sieve.text, sieve.lines), header.separator);
+    if request.wide {
+        // A total may stand at the end of a row, under no heading.
+        sheet.widest = sieve.header_cells;
+    }
+    if let Some(failed) = sieve.filters.iter().position(|filter| !filter.has_passed) {
+        sheet.rows().try_for_each(|row| row.map(drop))?;
+        return Err(sieve.filters[failed].no_row(failed == 0));
+    }
+    sheet.doubt(sieve.filters.iter().filter_map(Filter::unmatched));
+    Ok(sheet)
+}
