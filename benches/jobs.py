@@ -14,7 +14,9 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
+from datetime import date, timedelta
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -298,9 +300,57 @@ def network() -> Rows:
             yield row
 
 
+def data() -> Rows:
+    """one county of a generated file of 3,000,000 rows"""
+    days, counties, wanted = 1000, 3000, 77
+    with open("nation.csv", "w", encoding="utf-8") as out:
+        out.write("date,county,state,fips,cases,deaths\n")
+        for day in range(days):
+            today = date(2020, 1, 1) + timedelta(day)
+            out.writelines(
+                f"{today},County {c},State {c % 50},{c},{day * c},{day}\n"
+                for c in range(counties)
+            )
+    Path("county.toml").write_text(
+        f"""time = {{ date = 2020-01-01, end = {days} }}
+        parameters.share = 1
+        states.x = 0
+        model.equations = "x' = share * cases"
+        metrics.total = "final(x)"
+        [inputs.cases]
+        file = "nation.csv"
+        key = "date"
+        column = "cases"
+        where.county = "County {wanted}"
+        between = "step"
+        """,
+        "utf-8",
+    )
+    done = typical("run", "county.toml")
+    total = json.loads(done.stdout)["metrics"]["total"]
+    error = agree("the total", abs(total / (wanted * sum(range(days))) - 1), 1e-12)
+    yield Row("reading and solving", done.seconds, error).under(3)
+    yield memory("its peak memory", done.megabytes, 100)
+    with Explorer("county.toml") as screen:
+        screen.finished()
+        times = screen.tune("share", "+++++", "solved in")
+    yield Row("a key on a slider", statistics.median(times)).under(0.1)
+
+
 JOBS: dict[str, Callable[[], Rows]] = {
     job.__name__: job
-    for job in (run, sweep, optimum, dengue, peru, rk4, explorer, catalogue, network)
+    for job in (
+        run,
+        sweep,
+        optimum,
+        dengue,
+        peru,
+        rk4,
+        explorer,
+        catalogue,
+        network,
+        data,
+    )
 }
 
 

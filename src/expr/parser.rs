@@ -183,6 +183,7 @@ impl<'a> Parser<'a> {
             quoted: true,
             set: None,
             shift: 0,
+            as_shifted: None,
         };
         match &self.tokens[first..self.at] {
             [] => Err(self.unexpected("an index or a label")),
@@ -194,8 +195,10 @@ impl<'a> Parser<'a> {
                 (Token::Word, _),
                 (Token::Operator(sign @ (Binary::Add | Binary::Sub)), _),
                 (Token::Number(places), _),
-            ] if !loose && !self.looks_back(first) && places.fract() == 0.0 && *places <= limits::ELEMENTS as f64 => {
-                Ok(Subscript { shift: sign.apply(0.0, *places) as i64, ..Subscript::index(word(first)) })
+            ] if !self.looks_back(first) && places.fract() == 0.0 && *places <= limits::ELEMENTS as f64 => {
+                let shifted = Subscript { shift: sign.apply(0.0, *places) as i64, ..Subscript::index(word(first)) };
+                let raw = &self.text.value[self.tokens[first].1.start..self.tokens[self.at - 1].1.end];
+                Ok(if loose { Subscript { as_shifted: Some(shifted.into()), ..label(raw) } } else { shifted })
             }
             [(Token::Quoted(text), _)] => Ok(label(text)),
             tokens => {

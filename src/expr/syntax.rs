@@ -20,11 +20,24 @@ pub struct Subscript {
     pub set: Option<Word>,
     /// The 1 of `i + 1`.
     pub shift: i64,
+    /// In the key of a table, where labels need no quotes, `i+1` is read as a label. This is its other reading.
+    pub as_shifted: Option<Box<Subscript>>,
 }
 
 impl Subscript {
     pub fn index(word: Word) -> Self {
-        Self { word, quoted: false, set: None, shift: 0 }
+        Self { word, quoted: false, set: None, shift: 0, as_shifted: None }
+    }
+
+    /// The reading that suits a set. Where some label starts like it, `a-1` is a label, whether or not it is mistyped.
+    pub fn among(&self, labels: &[String]) -> &Self {
+        let starts_alike = |index: &str, label: &str| {
+            label.strip_prefix(index).is_some_and(|rest| rest.starts_with(|c: char| !c.is_alphanumeric()))
+        };
+        match &self.as_shifted {
+            Some(shifted) if !labels.iter().any(|label| starts_alike(&shifted.word.text, label)) => shifted,
+            _ => self,
+        }
     }
 }
 

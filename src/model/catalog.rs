@@ -112,7 +112,7 @@ impl Catalog {
         let patterns =
             family.and_then(|family| Pattern::new(names, family, new).ok().zip(Pattern::new(names, family, old).ok()));
         patterns.is_some_and(|(new, old)| {
-            new.rank() == 0
+            new.rank() == 0 && !new.is_shifted()
                 || old.elements(names).all(|element| new.covers(&names.positions(new.family, element)).is_some())
         })
     }

@@ -49,7 +49,7 @@ impl<'a> Pattern<'a> {
         let mut pattern = Self { family, places: Vec::new(), indices: Vec::new(), reach: Vec::new() };
         for (position, &set) in names.families[family].sets.iter().enumerate() {
             let set_name = names.sets[set].name.as_str();
-            let subscript = key.subscripts.get(position);
+            let subscript = key.subscripts.get(position).map(|subscript| subscript.among(&names.sets[set].labels));
             let name = subscript.map_or(set_name, |subscript| &subscript.word.text);
             let bound = pattern.indices.iter().chain(outer).find(|index| index.name == name).copied();
             let explicit =
@@ -108,6 +108,10 @@ impl<'a> Pattern<'a> {
                 self.narrow(index, reach);
             }
         }
+    }
+
+    pub fn is_shifted(&self) -> bool {
+        self.places.iter().any(|place| matches!(place, Place::Index(_, shift) if *shift != 0))
     }
 
     /// Whether these values of its indices stand for an element.

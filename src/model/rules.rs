@@ -7,6 +7,7 @@ use super::pattern::{Index, Pattern};
 use crate::base::text::{nearest, plural};
 use crate::base::{Error, Result, Span};
 use crate::expr::syntax::{Expr, Key};
+use crate::scenario::data::advice_on_strays;
 use crate::scenario::{Condition, DataTable, Value};
 
 pub enum Given<'a> {
@@ -38,6 +39,10 @@ impl<'a> Rule<'a> {
     pub fn new(names: &'a Names, family: usize, key: &'a Key, value: &'a Value, layer: usize) -> Result<Self> {
         let pattern = Pattern::new(names, family, key)?;
         let given = match value {
+            Value::List(..) | Value::Table(_) if pattern.is_shifted() => {
+                return Err(Error::at(&key.span, "a list or a table cannot be given to a shifted subscript")
+                    .help("give it to a key without the shift"));
+            }
             Value::Expr(expr) => Given::Expr(expr),
             Value::List(..) => check_shape(names, value, &pattern.indices).map(|()| Given::List(value))?,
             Value::Table(table) => Given::Table(match_labels(names, &pattern, table)?, table),
@@ -101,17 +106,13 @@ fn check_shape(names: &Names, value: &Value, indices: &[Index<'_>]) -> Result<()
 }
 
 fn stray_label(names: &Names, set: usize, table: &DataTable, subscript: usize, label: &str, span: &Span) -> Error {
-    let labels = table.labels[subscript].iter().map(|label| label.0.as_str());
-    let known: Vec<&str> = labels.filter(|&label| names.sets[set].positions.contains_key(label)).collect();
-    let advice = table.advice_on_label(subscript, label, &known);
+    let labels = &table.labels[subscript];
+    let advice = advice_on_strays(table.columns[subscript].as_deref(), labels, &names.sets[set].labels);
     let error = names.no_label(set, label, span, &advice);
-    // It is no slip for a label that the file has too.
+    // It is no slip where the file has the nearest label too, or where many labels are strange.
     let near = nearest(label, names.sets[set].labels.iter().map(String::as_str));
-    if near.is_some_and(|near| known.contains(&near) || known.is_empty() && table.labels[subscript].len() > 2) {
-        error.help(advice)
-    } else {
-        error
-    }
+    let strays = labels.iter().filter(|other| !names.sets[set].positions.contains_key(&other.0)).count();
+    if strays > 2 || labels.iter().any(|other| Some(other.0.as_str()) == near) { error.help(advice) } else { error }
 }
 
 /// A list may stand in a row or in a column.
@@ -149,7 +150,7 @@ fn match_labels(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Resu
         let message =
             format!("this table has {}, but its key has {}", plural(arity, "subscript"), pattern.indices.len());
         return Err(Error::at(&table.span, message)
-            .help("give `key` one column for each subscript, and `column` for the values"));
+            .help("give `key` one column for each subscript, and `column` for the values; or, for labels along the header, add `wide = true`"));
     }
     let mut positions = Vec::new();
     for (subscript, (index, labels)) in pattern.indices.iter().zip(&table.labels).enumerate() {
@@ -166,7 +167,7 @@ fn match_labels(names: &Names, pattern: &Pattern<'_>, table: &DataTable) -> Resu
             sorted.sort_unstable();
             let missing = (0..sorted.len()).find(|&at| sorted[at] != at as u32).unwrap_or(sorted.len());
             return Err(Error::at(&table.span, format!("this file has no value for `{}`", set.labels[missing]))
-                .help(format!("it needs one for each label of `{}`", set.name)));
+                .help(format!("it needs one for each label of `{}`; `groups` makes one from others", set.name)));
         }
         positions.push(found);
     }
@@ -224,6 +225,6 @@ impl<'a> Rules<'a> {
     }
 
     pub fn whole(&self) -> bool {
-        self.all.iter().any(|rule| rule.pattern.rank() == 0)
+        self.all.iter().any(|rule| rule.pattern.rank() == 0 && !rule.pattern.is_shifted())
     }
 }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashMap;
 
-use super::data::{SeriesByLabel, advice_on_stray};
+use super::data::{SeriesByLabel, advice_on_strays};
 use super::spec::{Input, Notes, Points, Set};
 use crate::base::text::{plural, some_of, whole};
 use crate::base::{Error, Result, Text, limits};
@@ -87,9 +87,8 @@ impl<'a> Matched<'a> {
         for (axis, (set, labels)) in open.iter().zip(&found.labels).enumerate() {
             for (place, (label, span)) in (0..).zip(labels) {
                 let Some(&position) = set.positions.get(label) else {
-                    let known: Vec<&str> = set.labels.iter().map(String::as_str).collect();
                     let error = Error::at(span, format!("`{label}` is not a label of `{}`", set.name.text));
-                    return Err(error.help(advice_on_stray(&by[axis].value, label, &known)));
+                    return Err(error.help(advice_on_strays(Some(&by[axis].value), labels, &set.labels)));
                 };
                 in_file[axis].insert(position, place);
             }

@@ -101,7 +101,9 @@ fn far_input(instance: &Instance, written: &Input, points: &[(f64, f64)]) -> Opt
     let is_data = written.series().is_some() && first < last;
     let reach = if is_data { 0.0 } else { 20.0 * instance.span() };
     let is_far = first > instance.end + reach || last < instance.start - reach;
-    is_far.then(|| format!("{place}, all outside the run; write dates as 2020-05-08"))
+    let is_dated = written.series().is_some_and(|series| series.since_start);
+    let advice = if is_dated { "check `date` under [time]" } else { "write dates as 2020-05-08" };
+    is_far.then(|| format!("{place}, all outside the run; {advice}"))
 }
 
 /// What is odd about a model with these numbers.

@@ -26,7 +26,9 @@ const REMEMBERED: usize = 64;
 
 /// The latest answers for a model, by the solver's settings and the values of the slots.
 #[derive(Default)]
-struct Memory(Mutex<Vec<(String, Vec<f64>, Result<Values>)>>);
+struct Memory(Mutex<Vec<Remembered>>);
+
+type Remembered = (String, Vec<f64>, Result<Values>);
 
 /// Slots with their values.
 type Values = Vec<(usize, f64)>;

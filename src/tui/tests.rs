@@ -74,12 +74,40 @@ fn each_view_at_80_by_24() {
     }
 }
 
+fn type_keys(app: &mut App, codes: impl IntoIterator<Item = KeyCode>) -> String {
+    for code in codes {
+        app.handle(Event::Key(code.into()));
+        solve(app);
+    }
+    screen(app, [120, 36]).join("\n")
+}
+
+#[test]
+fn ages_keep_their_order_and_their_name_and_the_closure_is_marked() {
+    let mut app = open(Library::with(vec![Origin::Builtin("seir-ages".into())]));
+    let shown = type_keys(&mut app, [KeyCode::Char('1')]);
+    let places = ["0-4 ", "5-9 ", "10-14", "70-74", "75+"].map(|age| shown.find(&format!("│ {age}")).expect(age));
+    assert!(places.is_sorted() && !shown.contains("places") && shown.contains("I by age"), "{shown}");
+    assert_eq!(shown.matches('▲').count(), 2, "{shown}");
+}
+
+#[test]
+fn a_matrix_opens_as_a_grid_whose_cells_can_be_changed() {
+    let mut app = open(Library::with(vec![Origin::Builtin("seir-ages".into())]));
+    solve(&mut app);
+    app.selected_knob = app.knobs.iter().position(|knob| knob.key == "school").unwrap();
+    let codes = [KeyCode::Char('+'), KeyCode::Down, KeyCode::Enter, KeyCode::Char('7'), KeyCode::Enter];
+    let shown = type_keys(&mut app, codes);
+    assert!(shown.contains("school['5-9','0-4'] = 7") && shown.contains("70-74   75+"), "{shown}");
+    assert_eq!(app.changes.len(), 1);
+}
+
 /// Small, so that any question is quick, but with places, dates, data, a control, a variant, a sweep and a check.
 const TOWNS: &str = r#"
     title = "Towns \u001b[2J 東京 é"
     time = { end = 8, date = 2020-05-08 }
     sets.town = ["a", "b", "c", "d", "e", "f", "g", "São Paulo", "東京"]
-    parameters = { k = { value = 0.5, range = [0, 2] }, "size[town]" = 1, half = "k / 2" }
+    parameters = { k = { value = 0.5, range = [0, 2] }, "size[town]" = 1, "mix[town, town]" = 1, half = "k / 2" }
     inputs.cases = { points = [[0, 1], [4, 0.2]], between = "linear" }
     states."x[town]" = "size[town]"
     model.equations = "x[i] -> : half * x[i]"
@@ -146,7 +174,7 @@ impl Dice {
     fn keys(&mut self, app: &App, bound: &[KeyEvent]) -> Vec<KeyEvent> {
         let answers: &[&str] = match &app.dialog {
             Some(Dialog::Prompt { purpose, .. }) if self.below(3) > 0 => match purpose {
-                Purpose::Value(_) => &["0", "-1", "2", "1/3", "1e-300", "0/0", "("],
+                Purpose::Value(_) | Purpose::Cell(..) => &["0", "-1", "2", "1/3", "1e-300", "0/0", "("],
                 Purpose::Assign => &["time.end=1", "time.end=1e-9", "u=0.2", "u.max=0", "x=0", "size[東京]=3", "k=k"],
                 Purpose::Filter => &["tow", "cure", "é", "東", "zzz"],
                 Purpose::Times => &["1", "0,0.5,1", "1,1", "-1", "nan", "inf"],

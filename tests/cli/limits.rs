@@ -61,10 +61,10 @@ fn reading(path: &str) -> Folder {
 }
 
 #[test]
-fn a_data_file_past_64_mb_is_refused() {
+fn a_data_file_past_1_gb_is_refused() {
     let folder = reading("d.csv");
-    std::fs::File::create(folder.path().join("d.csv")).unwrap().set_len((64 << 20) + 1).unwrap();
-    folder.run("check m.toml").exits(2).says(&["64 MB"]);
+    std::fs::File::create(folder.path().join("d.csv")).unwrap().set_len((1 << 30) + 1).unwrap();
+    folder.run("check m.toml").exits(2).says(&["1 GB"]);
 }
 
 #[test]

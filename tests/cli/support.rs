@@ -215,3 +215,21 @@ pub fn assert_eigenvalues(point: &Value, real: &[f64], pairs: &[[f64; 2]], share
     expected.sort_by(|a, b| a.partial_cmp(b).unwrap());
     assert_all_close(&eigenvalues(point).concat().into(), &expected.concat(), share);
 }
+
+/// A model that does nothing from 1 March 2021, with these lines and this text as `d.csv`.
+pub fn with_data(lines: &str, table: impl AsRef<[u8]>) -> Folder {
+    let head = "time = { date = 2021-03-01, end = 60 }\nstates.x = 0\nmodel.equations = \"x' = 0\"";
+    model(&format!("{head}\n{lines}")).with("d.csv", table)
+}
+
+/// The same, with an input `c` that has these keys.
+pub fn with_input(keys: &str, table: impl AsRef<[u8]>) -> Folder {
+    with_data(&format!("inputs.c = {{ file = 'd.csv', between = 'step', {keys} }}"), table)
+}
+
+/// The times and values of an input as read.
+#[track_caller]
+pub fn rows_of(folder: &Folder, input: &str) -> Vec<(f64, f64)> {
+    let read = &folder.json("show m.toml")["inputs"][input];
+    numbers(&read["t"]).into_iter().zip(numbers(&read["values"])).collect()
+}

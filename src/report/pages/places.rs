@@ -60,7 +60,9 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
         let arrival = levels.iter().position(|&level| level >= 0.2);
         let note = match look.cursor {
             Some(_) => significant(samples.row(count)[column], 3),
-            None => arrival.map_or("never".into(), |row| significant(samples.times[row], 3)),
+            None => {
+                arrival.map_or("never".into(), |row| significant(if row == 0 { from } else { samples.times[row] }, 3))
+            }
         };
         (arrival.unwrap_or(count), Strip { name: label.clone(), levels, note })
     };

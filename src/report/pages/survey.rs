@@ -18,6 +18,11 @@ pub fn kind_name(kind: Kind) -> &'static str {
     }
 }
 
+/// A column without a name is shown as `where` would name it.
+fn heading(column: &Column) -> &str {
+    if column.name.is_empty() { "\"\"" } else { &column.name }
+}
+
 fn reach(kind: Kind) -> String {
     let reading = kind.dates().map_or(String::new(), |dates| format!(", read as \"{dates}\""));
     match kind {
@@ -47,7 +52,7 @@ pub fn own_columns(survey: &Survey) -> impl Iterator<Item = (&Column, Kind)> {
 pub fn columns_table(survey: &Survey, most: usize) -> Table {
     let row = |(column, kind): (&Column, Kind)| {
         let missing = Cell::number((column.missing > 0).then_some(column.missing as f64));
-        vec![Cell::text(&column.name), Cell::text(kind_name(kind)), missing, Cell::text(contents(column, kind))]
+        vec![Cell::text(heading(column)), Cell::text(kind_name(kind)), missing, Cell::text(contents(column, kind))]
     };
     Table::new([("column", 0), ("kind", 0), ("missing", 1), ("holds", 0)], own_columns(survey).take(most).map(row))
 }
@@ -89,7 +94,7 @@ pub fn page(survey: &Survey, name: &str) -> Page {
     }
     let values = |(column, _): (&Column, Kind)| {
         let more = if column.overflows { ", at least" } else { "" };
-        Line::new(format!("{}:", column.name), Ink::Accent)
+        Line::new(format!("{}:", heading(column)), Ink::Accent)
             .and(format!(" {}{more}", some_of(&column.values, MOST_LABELS)))
     };
     let labels = own_columns(survey).take(MOST_COLUMNS).filter(|column| column.1 == Kind::Labels).map(values);

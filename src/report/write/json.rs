@@ -85,7 +85,7 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
     let whole = match &answer.result {
         Findings::Run(found) => {
             let samples = Samples::new(found.trajectory(), found.times(rows, 100.0)?)?;
-            let rest = merged(merged(times(instance, &samples.times), run(found)), notice);
+            let rest = merged(merged(timeline(instance, &samples.times), run(found)), notice);
             return Ok(Box::new(move |out| {
                 let (samples, columns) = (&samples, samples.reported());
                 let series = Object(|| {
@@ -122,7 +122,7 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
 }
 
 /// `t` and, in a scenario with dates, `dates`.
-fn times(instance: &Instance, times: &[f64]) -> Value {
+fn timeline(instance: &Instance, times: &[f64]) -> Value {
     let dates = || times.iter().map(|&t| instance.day_of(t).map(|date| date.to_string())).collect::<Value>();
     merged(json!({ "t": times }), instance.model.spec.clock.date.map_or(Value::Null, |_| json!({ "dates": dates() })))
 }
@@ -142,7 +142,7 @@ fn inputs(instance: &Instance) -> Map<String, Value> {
         let origin = if series.since_start { instance.start } else { 0.0 };
         let (at, values): (Vec<f64>, Vec<f64>) = series.points.iter().map(|point| (origin + point.0, point.1)).unzip();
         let own = json!({ "values": values, "skipped": series.skipped });
-        Some((input.name.text.clone(), merged(times(instance, &at), own)))
+        Some((input.name.text.clone(), merged(timeline(instance, &at), own)))
     };
     instance.model.spec.inputs.iter().filter_map(rows).collect()
 }
@@ -249,7 +249,7 @@ fn comparison(comparison: &Comparison, rows: &Rows) -> Result<Value> {
             instance.model.states.iter().enumerate().map(|(at, state)| {
                 (state.name.clone(), rows.iter().map(|row| row.as_ref().map(|row| row[at])).collect())
             });
-        json!({ "t": times, "series": series.collect::<Map<_, _>>() })
+        merged(timeline(instance, times), json!({ "series": series.collect::<Map<_, _>>() }))
     };
     let row = |Row { run, error, order }: &Row| {
         let (stats, negative) = (run.solution.stats, !run.solution.negatives.is_empty());

@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::request::{Request, inline_table, quoted};
+use super::request::{Purpose, Request, inline_table, quoted};
 use super::row::Row;
 use super::sheet::Sheet;
 use crate::base::text::{some_of, whole};
@@ -139,22 +139,44 @@ pub fn repeat_error(
     match differing.first().filter(|column| !values.contains(column)) {
         Some(&column) => {
             let entry = request.with_filter(sheet.header.cell(column), &[first.cell(column)]);
-            error.help(format!("to add such rows, add `repeats = {sum}`; to keep one kind, write {entry}"))
+            let each = match request.purpose == Purpose::Series && request.by.is_empty() {
+                true => format!("for an input with a subscript, add `by = {}`; ", quoted(sheet.header.cell(column))),
+                false => String::new(),
+            };
+            error.help(format!("{each}to add such rows, add `repeats = {sum}`; to keep one kind, write {entry}"))
         }
+        None if request.purpose == Purpose::Set => error
+            .help(format!("keep one of the two or, to take each label once, write {}", request.with("repeats", &sum))),
         None => error.help(format!("keep one of the two or, to add them, write {}", request.with("repeats", &sum))),
     }
 }
 
-/// What to do about a label in this column that its set lacks. `known` are those that the set has.
-pub fn advice_on_stray(column: &str, label: &str, known: &[&str]) -> String {
+/// What to do about the labels of a file that their set lacks. `column` holds them, unless the header does.
+pub fn advice_on_strays(column: Option<&str>, labels: &LabelList, set: &[String]) -> String {
     const MOST_LISTED: usize = 24;
-    let listed = known.iter().take(MOST_LISTED).copied().map(quoted);
-    let listed: Vec<String> = listed.chain((known.len() > MOST_LISTED).then(|| "...".into())).collect();
-    let filter = inline_table([(column.to_owned(), format!("[{}]", listed.join(", ")))]);
-    let last = known.last().copied().unwrap_or_default();
-    let group = inline_table([(last.to_owned(), format!("[{}, {}]", quoted(last), quoted(label)))]);
+    let list = |labels: &[&str]| {
+        let listed = labels.iter().take(MOST_LISTED).copied().map(quoted);
+        let listed: Vec<String> = listed.chain((labels.len() > MOST_LISTED).then(|| "...".into())).collect();
+        format!("[{}]", listed.join(", "))
+    };
+    let in_set: FxHashSet<&str> = set.iter().map(String::as_str).collect();
+    let in_file: FxHashSet<&str> = labels.iter().map(|label| label.0.as_str()).collect();
+    let (known, strays): (Vec<&str>, Vec<&str>) =
+        labels.iter().map(|label| label.0.as_str()).partition(|label| in_set.contains(label));
+    let Some(&last) = known.last() else {
+        return "match the labels with `groups`; a parameter can also take its values in the order of the set, with `labels = \"position\"`".into();
+    };
+    // A label that only the set has is most likely meant to hold them.
+    let group = match set.iter().rfind(|label| !in_file.contains(label.as_str())) {
+        Some(absent) => (absent.clone(), list(&strays)),
+        None => (last.to_owned(), list(&[&[last], &strays[..]].concat())),
+    };
+    let filter =
+        column.map(|column| format!(" or add `where = {}`", inline_table([(column.to_owned(), list(&known))])));
     format!(
-        "if it is a total or a note, delete the row or add `where = {filter}`; \
-         to count it with another label, add `groups = {group}`"
+        "if it is a total or a note, delete the {}{}; to add such labels into one, add `groups = {}`",
+        if column.is_some() { "row" } else { "row or column" },
+        filter.unwrap_or_default(),
+        inline_table([group]),
     )
 }

@@ -20,7 +20,7 @@ mod times;
 mod weeks;
 mod workbook;
 
-pub(crate) use labels::advice_on_stray;
+pub(crate) use labels::advice_on_strays;
 pub(crate) use request::{Purpose, Request};
 pub(crate) use series::{DataSeries, SeriesByLabel, read_series};
 pub(crate) use set::{read_labels, set_of};

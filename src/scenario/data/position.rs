@@ -1,10 +1,10 @@
 //! Numbers without usable labels, taken in the order in which they stand.
 
-use super::request::Request;
+use super::request::{Purpose, Request};
 use super::row::Row;
 use super::sheet::Sheet;
-use crate::base::text::whole;
-use crate::base::{Error, Result, limits};
+use crate::base::text::{some_of, whole};
+use crate::base::{Diagnostic, Error, Result, limits};
 use crate::scenario::cells::{is_missing, is_number};
 
 /// The columns of a wide table that hold numbers under a heading, and that no key names.
@@ -16,7 +16,26 @@ pub fn number_columns(sheet: &Sheet, request: &Request) -> Result<Vec<usize>> {
     // A blank among the numbers is a missing value, not a column of another kind.
     let start = open.iter().position(|&column| is_number(first.cell(column))).unwrap_or(open.len());
     let holds_number = |column: &usize| is_number(first.cell(*column)) || is_missing(first.cell(*column));
-    Ok(open[start..].iter().copied().filter(holds_number).collect())
+    let columns: Vec<usize> = open[start..].iter().copied().filter(holds_number).collect();
+    // Beside a run of headings such as `0-4` or `age5`, a year or a total is no label.
+    let is_stepped = |&column: &usize| is_step(sheet.header.cell(column));
+    match columns.iter().position(is_stepped).zip(columns.iter().rposition(is_stepped)) {
+        Some((first, last)) if 2 * columns.iter().filter(|column| is_stepped(column)).count() > columns.len() => {
+            let others = columns[..first].iter().chain(&columns[last + 1..]).map(|&column| sheet.header.cell(column));
+            let others: Vec<&str> = others.filter(|_| request.purpose == Purpose::Set).collect();
+            sheet.doubt((!others.is_empty()).then(|| {
+                Diagnostic::at(&request.span, format!("these headings are not taken as labels: {}", some_of(others, 6)))
+                    .help("to choose the labels yourself, list them in place of this entry")
+            }));
+            Ok(columns[first..=last].to_vec())
+        }
+        _ => Ok(columns),
+    }
+}
+
+/// Whether a heading is like one of a run of classes: short, and with a number in it.
+pub fn is_step(heading: &str) -> bool {
+    heading.contains(|c: char| c.is_ascii_digit()) && heading.split_whitespace().count() <= 3
 }
 
 /// Whether the first row of a grid holds names. Those may be numbers, beside a corner that is empty or a word.

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
+use super::position::is_step;
 use super::request::{inline_table, quoted};
 use super::survey::{Kind, Survey};
 use crate::expr::parser::is_word_character;
@@ -116,7 +117,8 @@ impl<'a> Draft<'a> {
         self.set("wide", "true");
         let rows = self.single_out(&[]);
         let has_blanks = rows.iter().any(|row| columns.iter().any(|&at| cells::is_missing(&row[at])));
-        self.input("series", kind.dates(), has_blanks, first_day(kind))
+        let hint = total_hint(columns.iter().map(|&at| rows[0][at].as_str()));
+        self.input("series", kind.dates(), has_blanks, first_day(kind)) + hint
     }
 
     fn long_input(mut self, key: &[usize]) -> String {
@@ -142,7 +144,8 @@ impl<'a> Draft<'a> {
         let column = values.into_iter().find(|&at| rows.iter().any(|row| row[at] != rows[0][at])).unwrap_or(fallback);
         self.set("column", quoted(self.heading(column)));
         let name = name_from(self.heading(column), "series");
-        self.input(&name, dates, is_undated || survey.columns[column].missing > 0, first)
+        let hint = total_hint(rows.iter().map(|row| row[column].as_str()));
+        self.input(&name, dates, is_undated || survey.columns[column].missing > 0, first) + hint
     }
 
     fn table(mut self) -> Option<String> {
@@ -189,8 +192,13 @@ impl<'a> Draft<'a> {
     }
 }
 
-fn is_step(heading: &str) -> bool {
-    heading.contains(|c: char| c.is_ascii_digit()) && heading.split_whitespace().count() <= 3
+/// For values that only rise, in the order of the file or against it.
+fn total_hint<'a>(values: impl Iterator<Item = &'a str>) -> &'static str {
+    let numbers: Vec<f64> = values.filter_map(|cell| cells::number(cell, '.')).collect();
+    match numbers.first() != numbers.last() && (numbers.is_sorted() || numbers.iter().rev().is_sorted()) {
+        true => "\n# If this is a running total, add: cumulative = true",
+        false => "",
+    }
 }
 
 fn first_day(kind: Kind) -> Option<String> {

@@ -175,7 +175,8 @@ impl Request {
             by_position: one_of(fields, "labels", &[("position", ())])?.is_some(),
             symmetric: flag("symmetric")?,
             decimal: one_of(fields, "decimal", &[(".", '.'), (",", ',')])?,
-            dates: one_of(fields, "dates", &Dates::ALL)?,
+            // A table may have `dates`, but no use for it.
+            dates: if purpose == Purpose::Series { one_of(fields, "dates", &Dates::ALL)? } else { None },
             span: fields.table.span.clone(),
             written: fields.table.pairs()?.iter().map(|(key, item)| (key.value.clone(), spelled(item))).collect(),
         };
@@ -188,7 +189,9 @@ impl Request {
             Err(Error::at(&fields.need(key)?.span, message).help(format!("remove `{key}`, or the other key")))
         };
         let need = |key: &str, given: &[Text]| {
-            let help = format!("add `{key} = ...`; `epiterm data` with the file's name lists its columns");
+            let help = format!(
+                "add `{key} = ...`, or `wide = true` to read along a row; `epiterm data` lists a file's columns"
+            );
             let item = fields.need(key).map_err(|error| error.help(&help))?;
             if given.is_empty() { Err(Error::at(&item.span, "this list is empty").help(help)) } else { Ok(()) }
         };
@@ -216,7 +219,7 @@ impl Request {
             }
             Purpose::Set => need("column", &self.columns),
             _ if counts => need("key", &self.key),
-            Purpose::Table if self.is_unlabelled() || fields.get("key").or(fields.get("column")).is_none() => Ok(()),
+            Purpose::Table if self.is_unlabelled() || self.key.is_empty() && fields.get("column").is_none() => Ok(()),
             _ => need("key", &self.key).and(need("column", &self.columns)),
         }
     }

@@ -91,13 +91,18 @@ fn find_header(text: &str, separators: &[u8], names: &[&Text], layout: Layout) -
             }
         }
     }
-    best.map(|best| best.1)
+    match best? {
+        // With no name to go by, the error should list the row that is most like a header.
+        ((0, ..), _) if !names.is_empty() && layout != Layout::Open => find_header(text, separators, &[], Layout::Open),
+        (_, found) => Some(found),
+    }
 }
 
 struct Scanner<'a> {
     file: &'a DataFile<'a>,
     sink: &'a mut dyn Sink,
     separator: Option<u8>,
+    is_workbook: bool,
     header: Option<Sheet>,
     /// The start of a row that the next piece goes on with.
     pending: String,
@@ -115,7 +120,12 @@ impl Scanner<'_> {
             let record = Record { text: &rest[..length], line: self.line, ends: &ends };
             if self.header.is_none() {
                 let source = Source::excerpt(self.file.name(), record.text.to_owned(), vec![(0, self.line)]);
-                self.sink.header(self.header.insert(Sheet::new(source, separator)))?;
+                let header = self.header.insert(Sheet::new(source, separator));
+                if self.is_workbook {
+                    // Its cells cannot have been split in the wrong places.
+                    header.widest = usize::MAX;
+                }
+                self.sink.header(header)?;
             } else if !record.is_blank() {
                 self.sink.row(&record)?;
             }
@@ -138,13 +148,15 @@ fn line_breaks(text: &str) -> usize {
 
 /// Returns the header, as a sheet without rows.
 pub fn scan(file: &DataFile<'_>, names: &[&Text], layout: Layout, sink: &mut dyn Sink) -> Result<Sheet> {
-    let mut scanner = Scanner { file, sink, separator: None, header: None, pending: String::new(), line: 1 };
+    let mut scanner =
+        Scanner { file, sink, separator: None, is_workbook: false, header: None, pending: String::new(), line: 1 };
     file.read(&mut |mut text, known| {
         if scanner.separator.is_none() {
             let separators = known.as_ref().map_or(&b"|\t;,"[..], std::slice::from_ref);
             let found = find_header(text, separators, names, layout);
             let (titles, rest) = text.split_at(found.map_or(text.len(), |found| found.1));
             scanner.separator = found.map(|found| found.0);
+            scanner.is_workbook = known.is_some();
             scanner.line += line_breaks(titles);
             text = rest;
         }

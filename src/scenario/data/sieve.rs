@@ -1,48 +1,76 @@
 //! `where`: keeps the rows that are asked for while the file is read, so that memory follows those alone.
 
-use std::collections::BTreeSet;
-
 use rustc_hash::FxHashMap;
 
 use super::request::{Listing, Request};
-use super::scan::{Layout, Record, Sink, scan};
+use super::scan::{Layout, Record, Sink, has_dates_along, scan};
 use super::sheet::Sheet;
 use super::stream::DataFile;
 use crate::base::text::{nearest, some_of, whole};
 use crate::base::{Diagnostic, Error, Result, Source, limits};
+use crate::scenario::accents;
 
 /// Enough of a column's values to find the one that was meant among a country's towns.
-const MOST_SEEN: usize = 10_000;
+const MOST_SEEN: usize = 100_000;
 const MOST_LISTED: usize = 24;
+
+/// A cell as it looks: with one plain space for each run of blanks and control characters.
+fn tidied(cell: &str) -> String {
+    let words = cell.split(|c: char| c.is_whitespace() || c.is_control()).filter(|word| !word.is_empty());
+    words.collect::<Vec<_>>().join(" ")
+}
+
+/// What is left without letter case, accents, punctuation, HTML tags and colour codes.
+fn essence(cell: &str) -> String {
+    let mut closing = None;
+    let mut is_outside = |c: char| match (closing, c) {
+        (Some(end), _) => {
+            closing = Some(end).filter(|&end| end != c);
+            false
+        }
+        (None, '<' | '\x1b') => {
+            closing = Some(if c == '<' { '>' } else { 'm' });
+            false
+        }
+        (None, _) => c.is_alphanumeric(),
+    };
+    accents::apart(cell).chars().filter(|&c| is_outside(c)).flat_map(char::to_lowercase).collect()
+}
 
 struct Filter<'a> {
     asked: &'a Listing,
     column: usize,
     /// Places among the values asked for.
-    by_text: FxHashMap<&'a str, usize>,
+    by_text: FxHashMap<String, usize>,
     by_number: FxHashMap<u64, usize>,
+    by_essence: FxHashMap<String, usize>,
     matched: Vec<bool>,
-    /// What the column holds in the rows that pass the earlier filters, until one passes this.
-    seen: BTreeSet<String>,
-    has_passed: bool,
+    /// What the column holds in the rows that pass the earlier filters, each with the value that it matches.
+    seen: FxHashMap<String, Option<usize>>,
+    /// The first cell that differs from a value asked for only in its spelling, with that value and its line.
+    near_miss: Option<(String, usize, usize)>,
 }
 
 impl<'a> Filter<'a> {
     fn new(asked: &'a Listing, column: usize) -> Self {
         let values = || asked.values.iter().enumerate();
+        // Among codes and numbers, punctuation is meaning: `1-4` is not `14`.
+        let words = values().filter(|(_, value)| !value.text.contains(|c: char| c.is_ascii_digit()));
         Self {
             asked,
             column,
-            by_text: values().map(|(at, value)| (value.text.as_str(), at)).collect(),
+            by_text: values().map(|(at, value)| (tidied(&value.text), at)).collect(),
             by_number: values().filter_map(|(at, value)| Some((value.number?.to_bits(), at))).collect(),
+            by_essence: words.map(|(at, value)| (essence(&value.text), at)).filter(|word| !word.0.is_empty()).collect(),
             matched: vec![false; asked.values.len()],
-            seen: BTreeSet::new(),
-            has_passed: false,
+            seen: FxHashMap::default(),
+            near_miss: None,
         }
     }
 
     fn find(&self, cell: &str) -> Option<usize> {
-        match self.by_text.get(cell) {
+        let is_tidy = cell.bytes().all(|byte| byte.is_ascii_graphic() || byte == b' ') && !cell.contains("  ");
+        match if is_tidy { self.by_text.get(cell) } else { self.by_text.get(&tidied(cell)) } {
             None if !self.by_number.is_empty() => self.by_number.get(&cell.parse::<f64>().ok()?.to_bits()).copied(),
             found => found.copied(),
         }
@@ -50,14 +78,31 @@ impl<'a> Filter<'a> {
 
     fn passes(&mut self, record: &Record<'_>) -> bool {
         let cell = record.cell(self.column);
+        if let Some(known) = self.seen.get(&*cell) {
+            return known.is_some();
+        }
         let found = self.find(&cell);
         if let Some(at) = found {
             self.matched[at] = true;
-            self.has_passed = true;
-        } else if !self.has_passed && self.seen.len() < MOST_SEEN && !self.seen.contains(&*cell) {
-            self.seen.insert(cell.into_owned());
+        }
+        if self.seen.len() < MOST_SEEN {
+            if found.is_none() && self.near_miss.is_none() {
+                self.near_miss = self.by_essence.get(&essence(&cell)).map(|&at| (cell.to_string(), at, record.line));
+            }
+            self.seen.insert(cell.into_owned(), found);
         }
         found.is_some()
+    }
+
+    fn has_passed(&self) -> bool {
+        self.matched.contains(&true)
+    }
+
+    fn doubt_near_miss(&self) -> Option<Diagnostic> {
+        let (cell, at, line) = self.near_miss.as_ref()?;
+        let wanted = &self.asked.values[*at];
+        let message = format!("line {line} of the file has `{cell}`, which is like `{}` but is not kept", wanted.text);
+        Some(Diagnostic::at(&wanted.span, message).help("if they are the same, list both spellings"))
     }
 
     fn no_row(&self, is_first: bool) -> Error {
@@ -68,15 +113,16 @@ impl<'a> Filter<'a> {
         if self.seen.is_empty() {
             return error.help("the file has no rows under its header");
         }
-        let near = nearest(&wanted.text, self.seen.iter().map(String::as_str));
+        let mut seen: Vec<&str> = self.seen.keys().map(String::as_str).collect();
+        seen.sort_unstable();
+        let near = nearest(&wanted.text, seen.iter().copied());
         let near = near.map_or(String::new(), |near| format!("did you mean `{near}`? "));
-        let which = if self.seen.len() < MOST_SEEN { "the values there are" } else { "among the values there are" };
-        error
-            .help(format!("{near}{which} {}", some_of(self.seen.iter().map(|value| format!("`{value}`")), MOST_LISTED)))
+        let which = if seen.len() < MOST_SEEN { "the values there are" } else { "among the values there are" };
+        error.help(format!("{near}{which} {}", some_of(seen.iter().map(|value| format!("`{value}`")), MOST_LISTED)))
     }
 
-    fn unmatched(&self) -> Option<Diagnostic> {
-        let is_unmatched = |text: &str| !self.matched[self.by_text[text]];
+    fn doubt_unmatched(&self) -> Option<Diagnostic> {
+        let is_unmatched = |text: &str| !self.matched[self.by_text[&tidied(text)]];
         let value = self.asked.values.iter().find(|value| is_unmatched(&value.text))?;
         let message = format!("no row that is kept has `{}` under `{}`", value.text, self.asked.name.value);
         Some(Diagnostic::at(&value.span, message).help("check its spelling, or remove it"))
@@ -106,12 +152,18 @@ impl Sieve<'_> {
 impl Sink for Sieve<'_> {
     fn header(&mut self, sheet: &Sheet) -> Result<()> {
         // A wrong name is told before a large file is read.
-        self.request.named_columns().try_for_each(|name| sheet.column(name).map(drop))?;
+        let is_wide_unasked = !self.request.wide && has_dates_along(&sheet.header);
+        let advise = |error: Error| {
+            match is_wide_unasked {
+            true => error.help("its dates run along the header: in place of `key` and `column`, write `wide = true` and pick the row with `where`"),
+            false => error,
+        }
+        };
+        self.request.named_columns().try_for_each(|name| sheet.column(name).map(drop)).map_err(advise)?;
         for asked in &self.request.filters {
             self.filters.push(Filter::new(asked, sheet.column(&asked.name)?));
         }
-        // Where a tab parts the cells, as in a workbook, no stray comma can have shifted them.
-        self.header_cells = if sheet.separator == b'\t' { usize::MAX } else { sheet.header.record.len() };
+        self.header_cells = sheet.widest.max(sheet.header.record.len());
         self.text.clone_from(&sheet.source.text);
         self.lines.push((0, sheet.span(&sheet.header, 0).line()));
         Ok(())
@@ -153,14 +205,15 @@ pub fn sift(file: &DataFile<'_>, request: &Request) -> Result<Sheet> {
     let mut sieve = Sieve { request, filters, header_cells: 0, text, lines, next_line: 0, kept: 0 };
     let header = scan(file, &request.named_columns().collect::<Vec<_>>(), layout, &mut sieve)?;
     let mut sheet = Sheet::new(Source::excerpt(file.name(), sieve.text, sieve.lines), header.separator);
-    if request.wide {
-        // A total may stand at the end of a row, under no heading.
+    // A total may stand at the end of a wide row under no heading, and a note beside a workbook's columns.
+    if request.wide || header.widest == usize::MAX && !request.columns.is_empty() {
         sheet.widest = sieve.header_cells;
     }
-    if let Some(failed) = sieve.filters.iter().position(|filter| !filter.has_passed) {
+    if let Some(failed) = sieve.filters.iter().position(|filter| !filter.has_passed()) {
         sheet.rows().try_for_each(|row| row.map(drop))?;
         return Err(sieve.filters[failed].no_row(failed == 0));
     }
-    sheet.doubt(sieve.filters.iter().filter_map(Filter::unmatched));
+    sheet.doubt(sieve.filters.iter().filter_map(Filter::doubt_unmatched));
+    sheet.doubt(sieve.filters.iter().filter_map(Filter::doubt_near_miss));
     Ok(sheet)
 }

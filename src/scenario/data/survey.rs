@@ -10,6 +10,7 @@ use super::scan::{Layout, Record, Sink, has_dates_along, scan};
 use super::sheet::Sheet;
 use super::stream::DataFile;
 use super::{times, weeks};
+use crate::base::text::some_of;
 use crate::base::{Result, Text};
 use crate::numerics::vector::extent;
 use crate::scenario::cells::{self, Order};
@@ -160,7 +161,12 @@ impl Survey {
             along: None,
             sample: Vec::new(),
         };
-        scan(&DataFile { sheet: sheet.as_ref(), ..whole }, &[], Layout::Open, &mut survey)?;
+        scan(&DataFile { sheet: sheet.as_ref(), ..whole }, &[], Layout::Open, &mut survey).map_err(
+            |error| match survey.sheets.len() {
+                0 | 1 => error,
+                _ => error.help(format!("pick a sheet with `--sheet`: {}", some_of(&survey.sheets, 16))),
+            },
+        )?;
         survey.kinds = survey.columns.iter().map(kind_of).collect();
         Ok(survey)
     }

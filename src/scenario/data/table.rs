@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use super::labels::{LabelList, Labels, advice_on_stray, packed, repeat_error};
+use super::labels::{LabelList, Labels, packed, repeat_error};
 use super::position::{number_columns, read_grid};
 use super::request::Request;
 use super::row::Row;
@@ -192,17 +192,4 @@ pub fn read_table(sheet: &Sheet, request: &Request, sets: &[Set]) -> Result<Data
         sheet.doubt(doubts::summed_row(labels, &table.values));
     }
     Ok(table)
-}
-
-impl DataTable {
-    /// What to do about a label of this subscript that its set lacks. `known` are those that the set has.
-    pub fn advice_on_label(&self, subscript: usize, label: &str, known: &[&str]) -> String {
-        match &self.columns[subscript] {
-            _ if known.is_empty() => {
-                "if the file has no usable labels, add `labels = \"position\"`; to rename them, use `groups`".into()
-            }
-            Some(column) => advice_on_stray(column, label, known),
-            _ => "delete the row or the column if it is a total or a note, or add it to a label with `groups`".into(),
-        }
-    }
 }

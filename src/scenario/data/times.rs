@@ -20,6 +20,8 @@ const SAY_DATES: &str =
 const SERIALS: RangeInclusive<f64> = 61.0..=2_958_465.0;
 /// From 1970 to 2069. A number outside these is more likely a time than a date.
 const LIKELY_SERIALS: RangeInclusive<f64> = 25_569.0..=62_093.0;
+/// A serial number is rounded to the second, so that one time of day is the same on every day.
+const SECONDS_IN_DAY: f64 = 86_400.0;
 const LIKELY_YEARS: RangeInclusive<i16> = 1800..=2100;
 
 /// The text of a time, and where it first stands.
@@ -59,6 +61,7 @@ fn serial_day(serial: f64) -> Option<Date> {
 pub fn disguise<'a>(cells: impl Iterator<Item = &'a str> + Clone) -> Option<Dates> {
     let fits = |cell: &str, dates: Dates| match dates {
         Dates::Serial => cell.parse().is_ok_and(|serial| LIKELY_SERIALS.contains(&serial)),
+        Dates::Parts(_) if cells::compact_date(cell).is_none() => false,
         _ => day(cell, dates).is_some_and(|day| LIKELY_YEARS.contains(&day.year())),
     };
     let kinds = [Dates::Parts(Order::Ymd), Dates::EpiWeek, Dates::IsoWeek, Dates::Serial];
@@ -156,7 +159,10 @@ fn serial(sheet: &Sheet, (cell, span): &Stamp, mark: Option<char>) -> Result<(Da
             .help("such a number is 43831 for 2020-01-01; for other times, remove `dates`")
     };
     let serial = sheet.read_number(cell, mark).map_err(|_| unfit())?;
-    Ok((serial_day(serial).ok_or_else(unfit)?, TimeOfDay { days: serial.fract(), zone: 0.0 }))
+    Ok((
+        serial_day(serial).ok_or_else(unfit)?,
+        TimeOfDay { days: (serial.fract() * SECONDS_IN_DAY).round() / SECONDS_IN_DAY, zone: 0.0 },
+    ))
 }
 
 /// The order of the parts of the dates, unless they leave it open.
