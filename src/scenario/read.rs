@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::clock::{Clock, days_in};
-use super::data::{DataFile, Purpose, Request, Sheet, read_labels, read_series, read_table, set_of, sift};
+use super::data::{DataFile, Purpose, Request, Sheet, read_labels, read_series, read_table, sift};
 use super::document::{self, Fields, Item, Shape};
 use super::experiments::solver_choice;
 use super::files::{Origin, builtin_names};
@@ -245,7 +245,8 @@ impl<'a> Reader<'a> {
             Shape::Table(_) if Request::is_in(item) => {
                 let fields = item.fields("this table", &[&Purpose::Table.keys()[..], &NOTES].concat())?;
                 let request = Request::parse(fields, Purpose::Table)?;
-                let table = self.data(&request, |sheet| read_table(sheet, &request, &self.sets))?;
+                let is_label = |word: &str| self.sets.iter().any(|set| set.positions.contains_key(word));
+                let table = self.data(&request, |sheet| read_table(sheet, &request, &is_label))?;
                 Ok((Value::Table(table.into()), notes(fields)?))
             }
             Shape::Table(_) if item.get("solve").is_some() => {

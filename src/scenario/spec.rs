@@ -8,7 +8,8 @@ use rustc_hash::FxHashMap;
 use super::clock::Clock;
 use super::files::Origin;
 use super::{Check, DataSeries, DataTable, Layer, Sweep};
-use crate::base::{Diagnostic, Error, Result, Span, Text};
+use crate::base::text::whole;
+use crate::base::{Diagnostic, Error, Result, Span, Text, limits};
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 
 pub struct Spec {
@@ -137,6 +138,25 @@ pub struct Set {
     pub name: Word,
     pub labels: Arc<[String]>,
     pub positions: Arc<FxHashMap<String, u32>>,
+}
+
+pub fn set_of(name: Word, found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Set> {
+    let (mut labels, mut positions) = (Vec::new(), FxHashMap::default());
+    for label in found {
+        let (label, span) = label?;
+        if label.is_empty() {
+            return Err(Error::at(&span, "a label cannot be empty").help("fill it in, or remove it"));
+        }
+        if positions.insert(label.clone(), labels.len() as u32).is_some() {
+            return Err(Error::at(&span, format!("the label `{label}` is given twice")).help("keep one of the two"));
+        }
+        labels.push(label);
+    }
+    match labels.len() {
+        0 => Err(Error::at(set, "this set has no labels").help("give at least one; in a file, under the header")),
+        1..=limits::ELEMENTS => Ok(Set { name, labels: labels.into(), positions: positions.into() }),
+        _ => Err(Error::at(set, format!("a set has at most {} labels", whole(limits::ELEMENTS)))),
+    }
 }
 
 /// A time, written as such or as a date.

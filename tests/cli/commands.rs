@@ -171,7 +171,7 @@ fn new_never_overwrites_a_scenario_or_its_data() {
 #[test]
 fn the_help_of_a_command_lists_pages_that_it_prints() {
     let cases = [
-        ("show", "sir"),
+        ("show", "ayacucho"),
         ("run", "ayacucho"),
         ("compare", "sir"),
         ("equilibria", "sirs --over beta=0:1:5"),

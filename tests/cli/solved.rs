@@ -63,5 +63,6 @@ fn a_jump_past_the_target_is_no_solution() {
 fn the_optimiser_cannot_choose_what_another_is_solved_from() {
     let folder = model(&format!("{SIR}objective = {{ minimize = 'integral(I)', choose.gamma = [0.1, 1] }}"));
     folder.run("optimize m.toml").exits(2).says(&["`beta` is solved for", "`gamma`"]);
+    folder.run("sweep m.toml --optimize --over R0=2,3 --format json").exits(1);
     folder.run("run m.toml").exits(0);
 }

@@ -23,7 +23,7 @@ mod workbook;
 pub(crate) use labels::advice_on_strays;
 pub(crate) use request::{Purpose, Request};
 pub(crate) use series::{DataSeries, SeriesByLabel, read_series};
-pub(crate) use set::{read_labels, set_of};
+pub(crate) use set::read_labels;
 pub(crate) use sheet::Sheet;
 pub(crate) use sieve::sift;
 pub(crate) use stream::DataFile;

@@ -5,7 +5,7 @@ use super::row::Row;
 use super::sheet::Sheet;
 use crate::base::text::{some_of, whole};
 use crate::base::{Diagnostic, Error, Result, limits};
-use crate::scenario::cells::{is_missing, is_number};
+use crate::scenario::cells::{decimal_mark, is_missing, is_number};
 
 /// The columns of a wide table that hold numbers under a heading, and that no key names.
 pub fn number_columns(sheet: &Sheet, request: &Request) -> Result<Vec<usize>> {
@@ -19,8 +19,9 @@ pub fn number_columns(sheet: &Sheet, request: &Request) -> Result<Vec<usize>> {
     let columns: Vec<usize> = open[start..].iter().copied().filter(holds_number).collect();
     // Beside a run of headings such as `0-4` or `age5`, a year or a total is no label.
     let is_stepped = |&column: &usize| is_step(sheet.header.cell(column));
+    let stepped = columns.iter().filter(|column| is_stepped(column)).count();
     match columns.iter().position(is_stepped).zip(columns.iter().rposition(is_stepped)) {
-        Some((first, last)) if 2 * columns.iter().filter(|column| is_stepped(column)).count() > columns.len() => {
+        Some((first, last)) if first < last && 2 * stepped >= columns.len() => {
             let others = columns[..first].iter().chain(&columns[last + 1..]).map(|&column| sheet.header.cell(column));
             let others: Vec<&str> = others.filter(|_| request.purpose == Purpose::Set).collect();
             sheet.doubt((!others.is_empty()).then(|| {
@@ -58,7 +59,8 @@ pub fn read_grid(sheet: &Sheet, request: &Request) -> Result<(Vec<f64>, usize)> 
         () if request.wide || !request.filters.is_empty() => number_columns(sheet, request)?,
         () => (usize::from(has_row_names && header.width() > 1)..header.width()).collect(),
     };
-    let mark = sheet.decimal_mark(request, &columns);
+    let in_first_row = columns.iter().filter(|_| !has_heading).find_map(|&column| decimal_mark(header.cell(column)));
+    let mark = request.decimal.or(in_first_row).or_else(|| sheet.decimal_mark(request, &columns));
     let mut values = Vec::new();
     for row in (!has_heading).then(|| Ok(sheet.row_at(0))).into_iter().chain(sheet.rows()) {
         let row = row?;

@@ -60,10 +60,11 @@ pub trait Sink {
     fn row(&mut self, record: &Record<'_>) -> Result<()>;
 }
 
-/// Whether most cells of a row are dates.
+/// Whether at least half of what a row holds are dates.
 pub fn has_dates_along(row: &Row) -> bool {
     let dated = (0..row.width()).filter(|&column| cells::is_date(row.cell(column))).count();
-    dated >= FEWEST_DATES_ALONG && 2 * dated > row.width()
+    let filled = (0..row.width()).filter(|&column| !row.cell(column).is_empty()).count();
+    dated >= FEWEST_DATES_ALONG && 2 * dated >= filled
 }
 
 /// The separator, and where the header starts.
@@ -91,11 +92,14 @@ fn find_header(text: &str, separators: &[u8], names: &[&Text], layout: Layout) -
             }
         }
     }
-    match best? {
-        // With no name to go by, the error should list the row that is most like a header.
-        ((0, ..), _) if !names.is_empty() && layout != Layout::Open => find_header(text, separators, &[], Layout::Open),
-        (_, found) => Some(found),
+    let ((named, ..), found) = best?;
+    if named == names.len() || layout == Layout::Open {
+        return Some(found);
     }
+    // A name is lacking, and the error should list the row that is most like a header.
+    let likely = find_header(text, separators, &[], Layout::Open)?;
+    let is_wide = rows(text, likely.1, likely.0).next().is_some_and(|row| has_dates_along(&row));
+    Some(if named == 0 || is_wide { likely } else { found })
 }
 
 struct Scanner<'a> {

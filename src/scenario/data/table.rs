@@ -9,7 +9,7 @@ use super::row::Row;
 use super::sheet::Sheet;
 use crate::base::text::{some_of, whole};
 use crate::base::{Diagnostic, Error, Result, Span, limits};
-use crate::scenario::{Set, doubts};
+use crate::scenario::doubts;
 
 /// Numbers by label. `model` matches the labels to sets.
 #[derive(Debug)]
@@ -84,12 +84,10 @@ impl Collector<'_> {
 }
 
 /// The columns of a wide table whose headings are labels.
-fn labelled_columns(sheet: &Sheet, request: &Request, sets: &[Set]) -> Result<Vec<usize>> {
+fn labelled_columns(sheet: &Sheet, request: &Request, is_in_a_set: &dyn Fn(&str) -> bool) -> Result<Vec<usize>> {
     let header = &sheet.header;
     let members = || request.groups.iter().flat_map(|group| &group.values);
-    let is_label = |cell: &str| {
-        sets.iter().any(|set| set.positions.contains_key(cell)) || members().any(|member| member.text == cell)
-    };
+    let is_label = |cell: &str| is_in_a_set(cell) || members().any(|member| member.text == cell);
     let (labelled, others): (Vec<usize>, Vec<usize>) =
         (0..header.width()).partition(|&column| is_label(header.cell(column)));
     let Some(&first) = labelled.first() else {
@@ -120,8 +118,8 @@ fn unlabelled(sheet: &Sheet, request: &Request) -> Result<DataTable> {
     Ok(DataTable { span, labels, keys, values, sparse: false, by_position: true, columns: vec![None; 2] })
 }
 
-/// `sets` tell the labels in the header of a wide table from its other cells.
-pub fn read_table(sheet: &Sheet, request: &Request, sets: &[Set]) -> Result<DataTable> {
+/// `is_in_a_set` tells the labels in the header of a wide table from its other cells.
+pub fn read_table(sheet: &Sheet, request: &Request, is_in_a_set: &dyn Fn(&str) -> bool) -> Result<DataTable> {
     if request.is_unlabelled() {
         return unlabelled(sheet, request);
     }
@@ -133,7 +131,7 @@ pub fn read_table(sheet: &Sheet, request: &Request, sets: &[Set]) -> Result<Data
     let value_columns = match () {
         () if is_grid => grid_columns.collect(),
         () if request.wide && request.by_position => number_columns(sheet, request)?,
-        () if request.wide => labelled_columns(sheet, request, sets)?,
+        () if request.wide => labelled_columns(sheet, request, is_in_a_set)?,
         () => sheet.value_columns(&request.columns)?,
     };
     let runs_along = is_grid || request.wide;

@@ -8,6 +8,7 @@ use zip::ZipArchive;
 
 use crate::base::text::{exact, some_of};
 use crate::base::{Error, Result, Span, Text, limits};
+use crate::scenario::accents;
 
 /// Unlike a comma, a tab says nothing of the decimal mark in a cell that holds a number as text.
 pub const SEPARATOR: u8 = b'\t';
@@ -64,7 +65,7 @@ fn pick_sheet<'a>(names: &'a [String], wanted: Option<&Text>, at: &Span) -> Resu
         (None, [first, ..]) => Err(Error::at(at, format!("this workbook has several sheets: {}", some_of(names, 16)))
             .help(format!("name one, as in `sheet = {first:?}`"))),
         (Some(wanted), _) => {
-            let is_wanted = |name: &&String| crate::scenario::accents::joined(name.trim()) == wanted.value.trim();
+            let is_wanted = |name: &&String| accents::joined(name.trim()) == wanted.value.trim();
             let unknown = Error::at(&wanted.span, format!("this workbook has no sheet `{}`", wanted.value));
             names.iter().find(is_wanted).ok_or_else(|| unknown.suggest(&wanted.value, names, ""))
         }
