@@ -75,6 +75,7 @@ fn what_is_likely_a_mistake_draws_a_warning() {
         ("t,s,v\n0,a,5\n1,a,9\n2,a,8\n", "cumulative = true", "from 9 to 8 at `2`"),
         ("t,s,v\n51,a,1\n52,a,1\n1,a,1\n2,a,1\n", "where.s = 'a'", "`1` follows `52`"),
         ("t,s,v\n0,Pará,1\n1,PARA,1\n", "where.s = 'Pará'", "`PARA`"),
+        ("t,s,v\n0,Acre,1\n1,\"Acre\nrevised\",1\n", "where.s = 'Acre'", "line 3 of the file"),
         ("t,s,v\n0,a,1\n", "where.s = ['a', 'b']", "has `b`"),
     ];
     for (table, keys, warning) in cases {

@@ -87,7 +87,10 @@ impl<'a> Filter<'a> {
         }
         if self.seen.len() < MOST_SEEN {
             if found.is_none() && self.near_miss.is_none() {
-                self.near_miss = self.by_essence.get(&essence(&cell)).map(|&at| (cell.to_string(), at, record.line));
+                // A note or a web page's padding may follow the value in its cell.
+                let before_note = cell.split(['\n', '\t']).next().unwrap_or_default().trim_end_matches("&nbsp;");
+                let alike = [&*cell, before_note].into_iter().find_map(|text| self.by_essence.get(&essence(text)));
+                self.near_miss = alike.map(|&at| (cell.to_string(), at, record.line));
             }
             self.seen.insert(cell.into_owned(), found);
         }
