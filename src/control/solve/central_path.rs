@@ -239,7 +239,7 @@ impl CentralPath {
         if self.passed_by.replace(violation).is_some_and(|before| violation > before / 2.0) {
             return ControlFlow::Break(Ending::Infeasible);
         }
-        self.iterate.raise_penalty(PENALTY_RISE, self.goal.barrier.sqrt());
+        self.iterate.raise_penalty(PENALTY_RISE);
         ControlFlow::Continue(())
     }
 

@@ -158,15 +158,15 @@ impl Iterate {
         self.elastics.first().map_or(0.0, |elastic| elastic.penalty)
     }
 
-    /// Makes passing a limit dearer, and raises the barrier so that the plan can move again.
-    pub fn raise_penalty(&mut self, factor: f64, barrier: f64) {
+    /// Makes passing a limit dearer. Every multiplier rises alike, which keeps the iterate near the central path, and the
+    /// barrier rises a little so that the plan can move again.
+    pub fn raise_penalty(&mut self, factor: f64) {
         for elastic in &mut self.elastics {
             elastic.penalty *= factor;
             elastic.multiplier *= factor;
-            elastic.slack /= if elastic.is_equality && elastic.slack < elastic.overrun { factor } else { 1.0 };
-            elastic.overrun /= if elastic.overrun < elastic.slack { factor } else { 1.0 };
         }
-        self.barrier = barrier;
+        self.bounds.iter_mut().for_each(|bound| bound.multiplier *= factor);
+        self.barrier *= factor.sqrt();
     }
 
     /// The cost, with what meeting the limits may add to it: what `barrier` and the tolerances are shares of.
