@@ -32,6 +32,8 @@ const HIGHEST_RESTART: f64 = 1e-3;
 /// A problem is large if a Newton step takes more multiplications than this for each cell, as for some 20 states. It
 /// gets the accuracy that is promised, with less to spare.
 const LARGE: usize = 200_000;
+/// Another mesh is dear once a Newton step takes this many multiplications in all, some 10 ms.
+const DEAR: usize = 30_000_000;
 
 /// The cost's tolerance. A smooth schedule converges quickly, so digits are cheap. One that jumps gains a digit only
 /// with each threefold cut, and one that follows a limit pays for it with three rows in each cell.
@@ -70,6 +72,15 @@ pub fn tolerance(plan: &Plan, aim: Aim) -> Tolerance {
     };
     let states = if on.problem.limits.is_empty() || aim == Aim::Cost { LOOSE_STATES } else { KEPT / 10.0 };
     Tolerance { cost, states }
+}
+
+/// The error of the cost that the manual promises.
+fn promised(on: &Transcription) -> f64 {
+    match () {
+        () if on.problem.path_limits() > 0 => 1e-3,
+        () if on.has_linear_control() || !on.problem.limits.is_empty() => 1e-4,
+        () => 1e-5,
+    }
 }
 
 fn is_large(plan: &Plan) -> bool {
@@ -142,6 +153,9 @@ impl Refinement {
             let is_spent =
                 mesh >= MOST_MESHES || pieces.iter().sum::<usize>() > MOST_CELLS.max(2 * self.on().mesh.stops.len());
             let most_pieces = pieces.iter().copied().max().unwrap_or(1);
+            if self.will_do(&review) {
+                break;
+            }
             if review.is_within && self.is_solved() && self.change.is_some_and(|change| change <= self.tolerance.cost) {
                 sharpenings += 1;
                 if is_spent || most_pieces <= sharpenings || sharpenings > MOST_SHARPENINGS {
@@ -164,6 +178,16 @@ impl Refinement {
             stalls += usize::from(self.solution.ending != Ending::Converged);
         }
         Ok(())
+    }
+
+    /// Where another mesh is dear, a residual of half the promised error will do. It needs no mesh to confirm it, unless a
+    /// limit binds, along which it sees only a part of the error.
+    fn will_do(&self, review: &Review) -> bool {
+        let plan = &self.solution.iterate.plan;
+        let is_confirmed =
+            !review.is_limited.contains(&true) || self.change.is_some_and(|change| change <= self.tolerance.cost);
+        let is_near = review.residual <= promised(&plan.on) / 2.0;
+        work_of_step(plan) > DEAR && review.is_sound && self.is_solved() && is_near && is_confirmed
     }
 
     /// A solve that stalled in rounding error is as good as one that converged.

@@ -25,6 +25,8 @@ pub struct Review {
     pub substep_factors: Vec<f64>,
     /// For each cell: whether a path limit binds in it.
     pub is_limited: Vec<bool>,
+    /// Whether the integration and the limits are good enough; and whether the schedule is too.
+    pub is_sound: bool,
     pub is_within: bool,
 }
 
@@ -43,13 +45,15 @@ pub fn review(solution: &Solution, tolerance: Tolerance, size: f64) -> Result<Op
         pointwise: vec![1.0; cells],
         substep_factors,
         is_limited: limited_cells(solution),
+        is_sound: false,
         is_within: false,
     };
     review.judge_limits(&halved);
     review.judge_schedule(solution, &halved, tolerance, size);
     let is_integrated =
         review.integration_error <= tolerance.cost && review.substep_factors.iter().all(|&factor| factor <= 2.0);
-    review.is_within = is_integrated && review.residual <= tolerance.cost && review.overshoot <= MOST_OVERSHOOT;
+    review.is_sound = is_integrated && review.overshoot <= MOST_OVERSHOOT;
+    review.is_within = review.is_sound && review.residual <= tolerance.cost;
     if !review.is_within {
         review.take_precautions(solution, &halved);
     }
