@@ -15,8 +15,8 @@ const JUMP_OF_LINES: f64 = 0.01;
 const JUMP_OF_CONSTANTS: f64 = 0.1;
 /// A control that meets its bound has a corner there if it changes by this share of its size in the cell.
 const LEAST_CORNER: f64 = 3e-4;
-/// The multiplications in one Newton step, some 10 ms, beyond which no cells are added for sharpness.
-const MOST_WORK: f64 = 3e7;
+/// The multiplications in one Newton step, some 5 ms, beyond which no cells are added for sharpness.
+const MOST_WORK: f64 = 1.5e7;
 
 /// For each cell, how many pieces to cut it into; at least those that the review needs.
 pub fn pieces(solution: &Solution, review: &Review) -> Vec<usize> {
