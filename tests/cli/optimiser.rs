@@ -159,3 +159,18 @@ fn a_phase_ends_where_its_bound_steps() {
     let ends: Vec<f64> = list(&calendar["controls"]["u"]["phases"]).iter().map(|phase| number(&phase["to"])).collect();
     assert!(ends.contains(&100.0), "{ends:?}");
 }
+
+/// With `u` at 0, the cost is `k` alone, and the chosen `k` is 0.5 where the file's is 2.
+#[test]
+fn a_cost_without_control_says_that_it_keeps_the_chosen_values() {
+    let folder = model(
+        r#"time.end = 1
+        parameters.k = 2
+        states.x = 0
+        controls.u = { min = 0, max = 1 }
+        model.equations = "x' = u"
+        objective = { minimize = "k + integral(u^2 - u)", choose.k = [0.5, 3] }"#,
+    );
+    let printed = folder.run("optimize m.toml --page schedules").exits(0).stdout;
+    assert!(printed.contains("cost 0.25 (0.5 without control, at the chosen values)"), "{printed}");
+}

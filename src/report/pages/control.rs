@@ -41,8 +41,9 @@ pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
     let without = if model.controls.is_empty() {
         String::new()
     } else {
-        let is_limited = !model.constraints().is_empty();
-        format!(" ({} without control{})", or_none(run.baseline_objective), if is_limited { " or limits" } else { "" })
+        let limits = if model.constraints().is_empty() { "" } else { " or limits" };
+        let chosen = if run.chosen().is_empty() { "" } else { ", at the chosen values" };
+        format!(" ({} without control{limits}{chosen})", or_none(run.baseline_objective))
     };
     let own = optimum.map_or(f64::NAN, |optimum| optimum.objective);
     let is_unfinished = optimum.is_some_and(|optimum| optimum.evidence.is_unfinished);
