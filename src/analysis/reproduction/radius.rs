@@ -101,7 +101,9 @@ fn sparse_radius(size: usize, f: &[(usize, usize, f64)], v: &[(usize, usize, f64
         return Ok(Some(if logarithm < -99.0 { 0.0 } else { logarithm.exp() }));
     }
     // A fixed point of this has `F x = radius * V x`. Half steps keep it from flipping between hosts and vectors.
-    let (mut x, mut radius, mut change) = (vec![1.0; size], 1.0, vec![0.0; size]);
+    let mut x = vec![1.0; size];
+    let mut radius = 1.0;
+    let mut change = vec![0.0; size];
     for _ in 0..(3e8 / (f.len() + v.len()) as f64).min(1e5) as usize {
         let [gained, lost] = [f, v].map(|entries| {
             let mut product = vec![0.0; size];

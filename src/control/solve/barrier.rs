@@ -139,7 +139,8 @@ mod tests {
 
     #[test]
     fn a_rows_step_solves_its_linearised_conditions() {
-        let (targets, excess, excess_change) = ([0.3, 0.05], 0.7, -0.2);
+        let targets = [0.3, 0.05];
+        let (excess, excess_change) = (0.7, -0.2);
         for is_equality in [false, true] {
             let row = Elastic { slack: 0.5, overrun: 0.1, multiplier: 2.0, penalty: 9.0, is_equality, weight: 0.25 };
             let step =

@@ -174,8 +174,13 @@ impl Newton {
                 self.diagonal[bound.at] += bound.multiplier / bound.gap(&plan.values);
             }
         }
-        let (derivatives, stiffness, diagonal) = (&self.derivatives, &self.stiffness, &self.diagonal);
-        let system = System { plan, rollout, derivatives, stiffness, diagonal };
+        let system = System {
+            plan,
+            rollout,
+            derivatives: &self.derivatives,
+            stiffness: &self.stiffness,
+            diagonal: &self.diagonal,
+        };
         match &mut self.solver {
             Solver::Riccati(riccati) => {
                 self.is_factored = self.is_factored || riccati.factor(&system);

@@ -176,7 +176,8 @@ fn typical_size(plan: &Plan, control: usize) -> f64 {
 
 fn free_parameters(on: &Transcription) -> Vec<usize> {
     let moves_nothing = |chosen: usize, way: f64| {
-        let (mut values, [low, high]) = (on.chosen(), on.layout.ranges[chosen]);
+        let mut values = on.chosen();
+        let [low, high] = on.layout.ranges[chosen];
         let reach = 0.1 * values[chosen].abs().max((high - low).min(1.0));
         values[chosen] = (values[chosen] + way * reach).clamp(low, high);
         let instance = on.instance_at(&values).ok()?;

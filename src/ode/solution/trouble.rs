@@ -54,7 +54,9 @@ fn runaway(rhs: &mut Rhs<'_>, last: &Point) -> Option<usize> {
 pub fn explain(halt: Halt, rhs: &mut Rhs<'_>, settings: &Settings, last: &Point, tried: &Point) -> Error {
     let system = rhs.system;
     let instance = &system.instance;
-    let (model, when, method) = (&instance.model, instance.describe_time(last.t), settings.method.name);
+    let model = &instance.model;
+    let when = instance.describe_time(last.t);
+    let method = settings.method.name;
     let name = |state: usize| model.states.get(state).map_or("an integral", |state| &state.name);
     let largest = (0..rhs.size).max_by(|&a, &b| last.y[a].abs().total_cmp(&last.y[b].abs())).unwrap_or(0);
     let undefined =
