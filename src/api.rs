@@ -32,7 +32,7 @@ impl Scenario {
 
     /// With one of its variants applied, as by `--variant`.
     pub fn variant(&self, name: &str) -> Result<Self, Error> {
-        self.then(&Choice { variants: vec![Text::standalone("variant", name)], sets: Vec::new() })
+        self.then(&Choice { variants: vec![Text::standalone("variant", name)], ..Choice::default() })
     }
 
     /// With one override, as by `--set name=value`.

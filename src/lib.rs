@@ -26,6 +26,7 @@ mod base;
 mod cli;
 mod control;
 mod expr;
+mod fit;
 mod model;
 mod numerics;
 mod ode;

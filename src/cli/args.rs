@@ -212,12 +212,15 @@ pub struct Asked {
 
 #[derive(Args)]
 pub struct Changes {
-    /// Change a parameter, an initial value, a control, `u.min`, `u.max` or `time.end`; may be repeated
+    /// Change a parameter, an initial value, a control, `u.min`, `u.max`, `time.end` or a `where` value; may be repeated
     #[arg(long, value_name = "NAME=VALUE")]
     pub set: Vec<String>,
     /// Apply one of the scenario's variants; may be repeated
     #[arg(long, value_name = "NAME")]
     pub variant: Vec<String>,
+    /// Hold an unknown or a chosen parameter where it is, or at this value; may be repeated
+    #[arg(long, value_name = "NAME[=VALUE]")]
+    pub fix: Vec<String>,
     /// The integrator [default: auto]
     #[arg(long, value_parser = methods(), help_heading = "Solver")]
     pub method: Option<String>,

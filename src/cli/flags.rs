@@ -19,10 +19,15 @@ pub fn texts(flag: &str, values: &[String]) -> Vec<Text> {
 impl Changes {
     pub fn apply(&self, catalog: &Arc<Catalog>, optimiser: &Optimiser) -> Result<Study> {
         let layer = |set: &Text| Override::parse(&catalog.spec, set).map(|change| Arc::from([change]));
-        let choice = Choice {
+        let mut choice = Choice {
             variants: texts("--variant", &self.variant),
             sets: texts("--set", &self.set).iter().map(layer).collect::<Result<_>>()?,
+            fixed: Vec::new(),
         };
+        for flag in texts("--fix", &self.fix) {
+            choice = choice.then(&Choice::fixing(&catalog.spec, &flag)?);
+        }
+        choice.fixed.iter().try_for_each(|key| catalog.base.slots_named(key).map(drop))?;
         let text = |flag: &str, value: &Option<String>| value.as_ref().map(|value| Text::standalone(flag, value));
         let (method, solver) = (text("--method", &self.method), text("--solver", &optimiser.solver));
         let solver = SolverChoice {

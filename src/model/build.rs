@@ -29,6 +29,7 @@ pub struct Builder<'a> {
 
 impl Model {
     pub fn build(spec: &Arc<Spec>, layers: &[Layer]) -> Result<Self> {
+        let spec = &spec.filtered(layers)?;
         let names = Arc::new(Names::declare(spec)?);
         let mut builder = Builder {
             lowerer: Lowerer::new(spec, &names),
@@ -58,6 +59,9 @@ impl Model {
         let Builder { lowerer, faults, .. } = &mut builder;
         let objective =
             spec.objective.as_ref().map(|given| lowerer.objective(given, faults)).and_then(|built| faults.keep(built));
+        let unknowns = lowerer.unknowns(!layers.is_empty(), faults);
+        let observed =
+            spec.observations.iter().filter_map(|stream| builder.keep(|b| b.lowerer.observed(stream))).collect();
         let written_costates = builder.written_costates();
         let checks = spec
             .checks
@@ -94,6 +98,8 @@ impl Model {
             objective,
             written_costates,
             use_costates: use_costates.map_or(spec.use_costates, |change| change.value.constant() == Some(1.0)),
+            unknowns,
+            observed,
             metrics,
             readings: readings.list,
             under_operands: readings.under_operands,

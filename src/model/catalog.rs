@@ -30,7 +30,7 @@ fn is_numeric(value: &Value) -> bool {
 }
 
 fn moves_only_numbers(change: &Override) -> bool {
-    is_numeric(&change.value) && !matches!(change.target, Target::UseCostates)
+    is_numeric(&change.value) && !matches!(change.target, Target::UseCostates | Target::Filter(_))
 }
 
 impl Catalog {
@@ -93,7 +93,7 @@ impl Catalog {
             flat.retain(|old| !layer.iter().any(|new| self.covers(new, old)));
             flat.extend(layer.iter().cloned());
         }
-        let single = self.instance(&Choice { variants: Vec::new(), sets: vec![flat.clone().into()] });
+        let single = self.instance(&Choice { sets: vec![flat.clone().into()], ..Choice::default() });
         match single.is_ok_and(|single| self.instance(choice).is_ok_and(|layered| layered.matches(&single))) {
             true => Ok(flat),
             false => Err(Error::input("these changes overlap in a way that one variant cannot hold")
@@ -119,18 +119,13 @@ impl Catalog {
 }
 
 impl Model {
-    /// The slots of the chosen parameters to which a choice's own overrides give values.
-    pub fn chosen_slots_set_by(&self, choice: &Choice) -> Vec<usize> {
-        let mut slots = Vec::new();
-        for change in choice.overrides().filter(|_| !self.chosen().is_empty()) {
-            let Target::Named(key) = &change.target else { continue };
-            let Some(family) = self.names.find(&key.name.text) else { continue };
-            let Ok(pattern) = Pattern::new(&self.names, family, key) else { continue };
-            let slot = |element: u64| self.knobs.get(&Knob::Element { family, bound: None, element });
-            slots.extend(pattern.elements(&self.names).filter_map(slot));
-        }
-        slots.retain(|&slot| self.chosen().iter().any(|chosen| chosen.slot == slot));
-        slots
+    /// The slots of the parameters to which these overrides give values.
+    pub fn slots_set_by<'a>(&self, overrides: impl Iterator<Item = &'a Override>) -> Vec<usize> {
+        let slots = |change: &Override| match &change.target {
+            Target::Named(key) => self.slots_named(key).unwrap_or_default(),
+            _ => Vec::new(),
+        };
+        overrides.flat_map(slots).collect()
     }
 
     fn written_values(&self) -> Vec<f64> {

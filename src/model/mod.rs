@@ -19,6 +19,7 @@ mod readings;
 mod rulebook;
 mod rules;
 mod switching;
+mod unknowns;
 
 use std::any::{Any, TypeId};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -34,6 +35,7 @@ pub(crate) use self::names::{Family, Names, Role};
 pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
 pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
+pub(crate) use self::unknowns::{MEAN, Observed, Unknown};
 use crate::base::Span;
 use crate::expr::{Graph, Id, Kernel, Node, Var};
 use crate::scenario::{Bound, Spec};
@@ -64,6 +66,9 @@ pub struct Model {
     /// The costate equations that the file gives, by state.
     pub written_costates: Vec<(usize, Id, Span)>,
     pub use_costates: bool,
+    pub unknowns: Vec<Unknown>,
+    /// One for each of the scenario's observations.
+    pub observed: Vec<Observed>,
     pub metrics: Vec<Named>,
     pub readings: Vec<Reading>,
     pub under_operands: FxHashMap<UnderKey, Id>,

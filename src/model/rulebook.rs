@@ -17,7 +17,7 @@ pub fn add_override<'a>(book: &mut RuleBook<'a>, names: &'a Names, change: &'a O
     let (key, bound, roles) = match &change.target {
         Target::Named(key) => (key, None, &[Role::Parameter, Role::State, Role::Control][..]),
         Target::Bound(key, bound) => (key, Some(*bound), &[Role::Control][..]),
-        Target::End { .. } | Target::UseCostates => return Ok(()),
+        Target::End { .. } | Target::UseCostates | Target::Filter(_) => return Ok(()),
     };
     let family = names.find_as(&key.name, roles)?;
     book.entry((family, bound)).or_default().add(names, Rule::new(names, family, key, &change.value, layer)?);

@@ -5,6 +5,7 @@ pub(crate) mod box_qp;
 pub(crate) mod compressed;
 pub(crate) mod conjugate_gradient;
 pub(crate) mod dense;
+pub(crate) mod distribution;
 pub(crate) mod eigen;
 pub(crate) mod runge_kutta;
 pub(crate) mod scalar;

@@ -4,17 +4,21 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::document::{Item, Shape};
+use super::observations::parameter_key;
 use super::overrides::{split_assignment, trimmed};
 use super::read::Reader;
 use super::{Layer, Override, Spec};
 use crate::base::text::{rounded, whole};
 use crate::base::{Error, Result, Span, Text, limits};
+use crate::expr::syntax::Key;
 
 /// Variants, and overrides on top of them.
 #[derive(Clone, Debug, Default)]
 pub struct Choice {
     pub variants: Vec<Text>,
     pub sets: Vec<Layer>,
+    /// The parameters that no fit, draw or optimiser may move.
+    pub fixed: Vec<Key>,
 }
 
 impl Choice {
@@ -23,11 +27,20 @@ impl Choice {
         Choice {
             variants: [&self.variants[..], &later.variants].concat(),
             sets: [&self.sets[..], &later.sets].concat(),
+            fixed: [&self.fixed[..], &later.fixed].concat(),
         }
     }
 
     pub fn setting(change: Override) -> Self {
-        Self { variants: Vec::new(), sets: vec![Arc::new([change])] }
+        Self { sets: vec![Arc::new([change])], ..Self::default() }
+    }
+
+    /// Reads `NAME` or `NAME=VALUE`, for a parameter to hold.
+    pub fn fixing(spec: &Spec, flag: &Text) -> Result<Self> {
+        let Ok((name, _)) = split_assignment(flag) else {
+            return Ok(Self { fixed: vec![parameter_key(flag)?], ..Self::default() });
+        };
+        Ok(Self { fixed: vec![parameter_key(&name)?], ..Self::setting(Override::parse(spec, flag)?) })
     }
 
     pub fn overrides(&self) -> impl Iterator<Item = &Override> {
@@ -52,7 +65,8 @@ impl Choice {
     /// Such as `delay-10, T=90`; empty for the file as written.
     pub fn describe(&self) -> String {
         let variants = self.variants.iter().map(|variant| variant.value.clone());
-        variants.chain(self.overrides().map(Override::flag)).collect::<Vec<_>>().join(", ")
+        let fixed = self.fixed.iter().map(|key| format!("{} fixed", key.span.text()));
+        variants.chain(self.overrides().map(Override::flag)).chain(fixed).collect::<Vec<_>>().join(", ")
     }
 }
 
@@ -82,7 +96,7 @@ impl Axis {
             }
             [_] => {
                 let choice = |value: Text| match name.value.as_str() {
-                    "variant" => Ok(Choice { variants: split_outside_brackets(&value, '+'), sets: Vec::new() }),
+                    "variant" => Ok(Choice { variants: split_outside_brackets(&value, '+'), ..Choice::default() }),
                     _ => reader.flag_override(&name, &value).map(Choice::setting),
                 };
                 split_outside_brackets(&values, ',').into_iter().map(choice).collect::<Result<_>>().map(Self::Listed)

@@ -43,7 +43,11 @@ impl Reader<'_> {
 
     fn choice(&self, fields: Fields<'_>) -> Result<Choice> {
         let set = fields.read("set", |set| self.layer(set.pairs()?))?;
-        Ok(Choice { variants: fields.read_or_default("variant", Item::texts)?, sets: set.into_iter().collect() })
+        Ok(Choice {
+            variants: fields.read_or_default("variant", Item::texts)?,
+            sets: set.into_iter().collect(),
+            fixed: Vec::new(),
+        })
     }
 
     pub fn sweep(&self, name: &Text, item: &Item) -> Result<Sweep> {
@@ -71,13 +75,17 @@ impl Reader<'_> {
 
     fn case(&self, case: &Item) -> Result<Choice> {
         let variants = case.get("variant").map(Item::texts).transpose()?.unwrap_or_default();
-        Ok(Choice { variants, sets: vec![self.layer(case.pairs()?.iter().filter(|pair| pair.0.value != "variant"))?] })
+        Ok(Choice {
+            variants,
+            sets: vec![self.layer(case.pairs()?.iter().filter(|pair| pair.0.value != "variant"))?],
+            fixed: Vec::new(),
+        })
     }
 
     fn axis(&self, name: &Text, field: Option<&Text>, item: &Item) -> Result<Axis> {
         if !matches!(item.shape, Shape::Table(_)) {
             let choice = |item: &Item| match name.value.as_str() {
-                "variant" => Ok(Choice { variants: item.texts()?, sets: Vec::new() }),
+                "variant" => Ok(Choice { variants: item.texts()?, ..Choice::default() }),
                 _ => self.one_override(name, field, item).map(Choice::setting),
             };
             return item.items().iter().map(choice).collect::<Result<_>>().map(Axis::Listed);

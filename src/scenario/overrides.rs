@@ -5,6 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::document::{self, Item, Shape};
+use super::filters::{self, Filter};
+use super::observations::spread_key;
 use super::read::Reader;
 use super::{Spec, Value, accents, doubts};
 use crate::base::text::exact;
@@ -38,6 +40,8 @@ pub enum Target {
         since_start: bool,
     },
     UseCostates,
+    /// A `where` value of the data sources.
+    Filter(Filter),
 }
 
 #[derive(Clone, Debug)]
@@ -94,7 +98,7 @@ pub fn trimmed(text: &Text) -> Text {
     text.slice(start..start + text.value.trim().len())
 }
 
-const DOTTED: [&str; 5] = ["min", "max", "baseline", "end", "use"];
+const DOTTED: [&str; 6] = ["min", "max", "baseline", "end", "use", "spread"];
 
 impl Reader<'_> {
     pub fn flag_override(&self, name: &Text, value: &Text) -> Result<Override> {
@@ -120,6 +124,11 @@ impl Reader<'_> {
 
     /// `field` is the `max` of an unquoted `u.max`, which TOML reads as a table.
     pub fn one_override(&self, name: &Text, field: Option<&Text>, item: &Item) -> Result<Override> {
+        let written = if let Shape::Text(text) = &item.shape { &text.value } else { item.span.text() };
+        if let Some(filter) = self.filters.find(&name.value).filter(|_| field.is_none()) {
+            let target = Target::Filter(filter.clone());
+            return Ok(Override::new(name.value.clone(), target, filters::labels(item)?, written.to_owned()));
+        }
         let dot = name.value.rfind('.').filter(|&dot| !name.value[dot..].contains(']'));
         let (head, field) = match (dot, field) {
             (Some(dot), None) => (name.slice(0..dot), Some(name.slice(dot + 1..name.value.len()))),
@@ -134,6 +143,9 @@ impl Reader<'_> {
             ("costates", Some(field)) if field.value == "use" => {
                 (Target::UseCostates, Value::Expr(Expr::number(item.flag()?.into(), &item.span)))
             }
+            (stream, Some(field)) if field.value == "spread" => {
+                (Target::Named(spread_key(stream, &name.span)), self.value(item)?.0)
+            }
             (_, Some(field)) => {
                 let bound = Bound::ALL.iter().find(|bound| bound.0 == field.value).ok_or_else(|| {
                     Error::at(&field.span, format!("`{}.{}` cannot be set", head.value, field.value))
@@ -142,7 +154,6 @@ impl Reader<'_> {
                 (Target::Bound(parser::key(&head)?, bound.1), self.value(item)?.0)
             }
         };
-        let written = if let Shape::Text(text) = &item.shape { &text.value } else { item.span.text() };
         let name = field.map_or(head.value.clone(), |field| format!("{}.{}", head.value, field.value));
         Ok(Override::new(name, target, value, written.to_owned()))
     }

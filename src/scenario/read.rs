@@ -9,7 +9,9 @@ use super::data::{DataFile, Purpose, Request, Sheet, read_labels, read_series, r
 use super::document::{self, Fields, Item, Shape};
 use super::experiments::solver_choice;
 use super::files::{Origin, builtin_names};
+use super::filters::{self, Filters};
 use super::inputs::{Given, InputEntry, written_out};
+use super::observations::{add_spreads, streams};
 use super::*;
 use crate::base::error::Faults;
 use crate::base::text::whole;
@@ -20,7 +22,7 @@ use crate::expr::{Binary, parser};
 const FORMAT: f64 = 1.0;
 const MOST_DOUBTS: usize = 6;
 const NOTES: [&str; 3] = ["unit", "about", "range"];
-const TOP: [&str; 22] = [
+const TOP: [&str; 24] = [
     "format",
     "title",
     "about",
@@ -38,6 +40,8 @@ const TOP: [&str; 22] = [
     "objective",
     "costates",
     "metrics",
+    "unknowns",
+    "observations",
     "variants",
     "sweeps",
     "checks",
@@ -48,6 +52,7 @@ const TOP: [&str; 22] = [
 pub struct Reader<'a> {
     pub origin: &'a Origin,
     pub clock: Clock,
+    pub(super) filters: Filters,
     is_for_flags: bool,
     /// They are read before any entry that needs their labels.
     sets: Vec<Set>,
@@ -77,7 +82,20 @@ impl Spec {
     }
 
     pub fn parse(source: &Arc<Source>, origin: Origin) -> Result<Self> {
-        let root = document::parse(&Source::new(&source.name, accents::joined(&source.text)))?;
+        Self::parse_filtered(source, origin, &[])
+    }
+
+    /// The same file read with the `where` values that these layers set, if they set any.
+    pub fn filtered(self: &Arc<Self>, layers: &[Layer]) -> Result<Arc<Self>> {
+        match layers.iter().flat_map(|layer| layer.iter()).any(|change| matches!(change.target, Target::Filter(_))) {
+            true => Self::parse_filtered(&self.text, self.origin.clone(), layers).map(Arc::new),
+            false => Ok(self.clone()),
+        }
+    }
+
+    fn parse_filtered(source: &Arc<Source>, origin: Origin, layers: &[Layer]) -> Result<Self> {
+        let mut root = document::parse(&Source::new(&source.name, accents::joined(&source.text)))?;
+        layers.iter().flat_map(|layer| layer.iter()).for_each(|change| filters::replace(&mut root, change));
         if let Some(format) = root.get("format")
             && format.number()? != FORMAT
         {
@@ -100,7 +118,7 @@ impl Spec {
             return Err(Error::at(&states.span, "there are no states")
                 .help("declare each with its initial value, as in `S = 0.99`"));
         }
-        let reader = Reader::new(&origin, clock(time)?);
+        let reader = Reader::new(&origin, clock(time)?, Filters::of(&root));
         reader.doubt(doubts::in_expressions(&root));
         reader.spec(top, time, model)
     }
@@ -119,13 +137,17 @@ fn clock(time: Fields<'_>) -> Result<Clock> {
 }
 
 impl<'a> Reader<'a> {
-    fn new(origin: &'a Origin, clock: Clock) -> Self {
+    fn new(origin: &'a Origin, clock: Clock, filters: Filters) -> Self {
         let (files, doubts, faults) = Default::default();
-        Self { origin, clock, is_for_flags: false, sets: Vec::new(), files, doubts, faults }
+        Self { origin, clock, filters, is_for_flags: false, sets: Vec::new(), files, doubts, faults }
     }
 
     pub fn for_flags(spec: &'a Spec) -> Self {
-        Self { is_for_flags: true, sets: spec.sets.clone(), ..Self::new(&spec.origin, spec.clock.clone()) }
+        Self {
+            is_for_flags: true,
+            sets: spec.sets.clone(),
+            ..Self::new(&spec.origin, spec.clock.clone(), spec.filters.clone())
+        }
     }
 
     /// Opens the file of a request, and takes from its rows what `read` wants.
@@ -194,11 +216,15 @@ impl<'a> Reader<'a> {
         let inputs = self.each(top.get("inputs"), |key, item| self.input(key, item));
         // A set with a fault is absent, which its users would only report again.
         let inputs = if lacks_sets { Vec::new() } else { written_out(&inputs, &self.sets) };
+        let observations = self.each(top.get("observations"), |key, item| self.observation(key, item));
+        let observations = if lacks_sets { Vec::new() } else { streams(observations, &self.sets) };
         let text = |key: &str| self.optional(top.get(key), Item::string);
         let (costates, use_costates) = self.optional(top.get("costates"), costates).unwrap_or_default();
         let solver = |item: &Item| solver_choice(item.fields("[solver]", &["method", "step", "rtol", "atol"])?);
         let mut spec = Spec {
             origin: self.origin.clone(),
+            text: top.table.span.source.clone(),
+            filters: self.filters.clone(),
             data_files: Vec::new(),
             doubts: Vec::new(),
             title: text("title"),
@@ -225,6 +251,8 @@ impl<'a> Reader<'a> {
             costates,
             use_costates,
             metrics: self.entries(top.get("metrics")),
+            unknowns: self.each(top.get("unknowns"), UnknownEntry::read),
+            observations: observations.into_iter().filter_map(|family| self.keep(family)).flatten().collect(),
             variants: self.each(top.get("variants"), |name, item| self.variant(name, item)),
             sweeps: self.each(top.get("sweeps"), |name, item| self.sweep(name, item)),
             checks: self.listed(top.get("checks"), |item| self.check(item)),
@@ -232,6 +260,7 @@ impl<'a> Reader<'a> {
             plot: self.optional(top.get("plot"), |item| self.plot(item)).unwrap_or_default(),
         };
         self.faults.into_inner().finish()?;
+        add_spreads(&spec.observations, &mut spec.parameters, &mut spec.unknowns);
         (spec.data_files, spec.doubts) = (self.files.into_inner(), self.doubts.into_inner());
         Ok(spec)
     }
@@ -329,7 +358,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn series(&self, request: &Request) -> Result<Given> {
+    pub(super) fn series(&self, request: &Request) -> Result<Given> {
         let found = self.data(request, |sheet| read_series(sheet, request, &self.clock))?;
         let file = request.file.value.as_str().into();
         Ok(match found.series.get(&Vec::new()) {
@@ -419,7 +448,7 @@ fn costates(item: &Item) -> Result<(Vec<Statement>, bool)> {
     Ok((statements(fields.need("equations")?)?, fields.read_or_default("use", Item::flag)?))
 }
 
-fn range(item: &Item) -> Result<[Expr; 2]> {
+pub(super) fn range(item: &Item) -> Result<[Expr; 2]> {
     let [low, high] = item.pair("[low, high]")?;
     let ends = [low.expression()?, high.expression()?];
     match ends.each_ref().map(Expr::constant) {
@@ -430,7 +459,7 @@ fn range(item: &Item) -> Result<[Expr; 2]> {
     }
 }
 
-fn notes(fields: Fields<'_>) -> Result<Notes> {
+pub(super) fn notes(fields: Fields<'_>) -> Result<Notes> {
     Ok(Notes {
         unit: fields.read("unit", Item::text)?,
         about: fields.read("about", Item::string)?,

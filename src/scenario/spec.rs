@@ -7,13 +7,17 @@ use rustc_hash::FxHashMap;
 
 use super::clock::Clock;
 use super::files::Origin;
-use super::{Check, DataSeries, DataTable, Layer, Sweep};
+use super::filters::Filters;
+use super::{Check, DataSeries, DataTable, Layer, Observation, Sweep, UnknownEntry};
 use crate::base::text::whole;
-use crate::base::{Diagnostic, Error, Result, Span, Text, limits};
+use crate::base::{Diagnostic, Error, Result, Source, Span, Text, limits};
 use crate::expr::syntax::{Expr, Key, Statement, Word};
 
 pub struct Spec {
     pub origin: Origin,
+    /// What it was read from, to be read again with other filters.
+    pub(super) text: Arc<Source>,
+    pub(super) filters: Filters,
     /// The files that it reads, relative to itself.
     pub data_files: Vec<PathBuf>,
     /// What it says, but may not mean.
@@ -43,6 +47,8 @@ pub struct Spec {
     pub costates: Vec<Statement>,
     pub use_costates: bool,
     pub metrics: Vec<Entry>,
+    pub unknowns: Vec<UnknownEntry>,
+    pub observations: Vec<Observation>,
     pub variants: Vec<Variant>,
     pub sweeps: Vec<Sweep>,
     pub checks: Vec<Check>,

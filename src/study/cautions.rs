@@ -58,7 +58,9 @@ pub fn doubts(study: &Study) -> Vec<Diagnostic> {
     let variants = spec.layers(&study.choice.variants).unwrap_or_default();
     let overrides = variants.iter().flat_map(|layer| layer.iter()).chain(study.choice.overrides());
     let own = overrides.flat_map(|change| change.doubts.iter().cloned().chain(index_for_label(names, change)));
-    spec.doubts.iter().cloned().chain(own).collect()
+    // With other `where` values, the data are other rows.
+    let read = study.catalog.model(&study.choice).map_or(spec.clone(), |built| built.0.spec.clone());
+    read.doubts.iter().cloned().chain(own).collect()
 }
 
 /// Where labels are single letters, a mistyped one is an index, and so sets every element.

@@ -19,7 +19,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     let (instance, catalog, mut faults) = (study.instance()?, &study.catalog, Faults::default());
     let mut used = used_families(&instance.model);
     for variant in &catalog.spec.variants {
-        let choice = Choice { variants: vec![Text::standalone("variant", &variant.name)], sets: Vec::new() };
+        let choice = Choice { variants: vec![Text::standalone("variant", &variant.name)], ..Choice::default() };
         let other = faults
             .keep(Study::new(catalog.clone()).then(&choice).instance())
             .filter(|other| !std::sync::Arc::ptr_eq(&other.model, &instance.model));
@@ -33,6 +33,7 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     }
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
     faults.keep(instance.model.require_choices_apart());
+    faults.keep(study.unknowns(&instance));
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
     warnings.extend(doubts(study).into_iter().chain(cautions(&instance)).chain(frozen_r0(&instance)));
@@ -52,6 +53,8 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
 fn used_families(model: &Model) -> FxHashSet<usize> {
     let mut roots: Vec<Id> = vec![model.start, model.end];
     roots.extend(model.period);
+    roots.extend(model.unknowns.iter().flat_map(|unknown| unknown.nodes()));
+    roots.extend(model.observed.iter().flat_map(|observed| observed.argument.into_iter().chain([observed.expected])));
     roots.extend(
         model.implicit.iter().flat_map(|implicit| implicit.sides.iter().map(|side| side.0).chain(implicit.range)),
     );

@@ -34,7 +34,8 @@ use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
 use crate::base::{Diagnostic, Error, Progress, Result, Text};
 use crate::control::WarmStart;
-use crate::model::{Catalog, Drive, Instance};
+use crate::fit::Unknowns;
+use crate::model::{Catalog, Drive, Instance, Model};
 use crate::numerics::vector::extent;
 use crate::ode::{Settings, System};
 use crate::scenario::{Axis, Choice, SolverChoice};
@@ -47,7 +48,7 @@ pub struct Study {
     pub solver: SolverChoice,
     /// An earlier optimum for the optimiser to start from.
     pub warm: Option<WarmStart>,
-    /// What a sweep's axes set. A parameter under `choose` that is among it stays at its value.
+    /// What a sweep's axes set. An unknown or a chosen parameter that is among it stays at its value.
     pub held: Choice,
 }
 
@@ -107,6 +108,23 @@ impl Study {
 
     pub fn instance(&self) -> Result<Arc<Instance>> {
         implicit::solved(self, self.catalog.instance(&self.choice)?).map(Arc::new)
+    }
+
+    /// The slots that `--fix` or a sweep's axes hold where they are.
+    pub fn held_slots(&self, model: &Model) -> Result<Vec<usize>> {
+        let mut slots = model.slots_set_by(self.held.overrides());
+        for key in &self.choice.fixed {
+            slots.extend(model.slots_named(key)?);
+        }
+        Ok(slots)
+    }
+
+    /// The unknowns that are not held. On an axis, a variant holds those that it sets, and so makes a smaller model.
+    pub fn unknowns(&self, instance: &Instance) -> Result<Unknowns> {
+        let mut held = self.held_slots(&instance.model)?;
+        let variants = self.catalog.spec.layers(&self.held.variants)?;
+        held.extend(instance.model.slots_set_by(variants.iter().flat_map(|layer| layer.iter())));
+        Unknowns::of(instance, &held)
     }
 
     /// Fails if the optimiser would choose a parameter that another is solved from.

@@ -94,7 +94,7 @@ impl<'a> Outcome<'a> {
         let is_pin = |set: &&Override| matches!(&set.target, Target::Named(key) if is_control(&key.name.text));
         let layers = [&catalog.spec.layers(&self.study.choice.variants)?[..], &self.study.choice.sets].concat();
         let sets = layers.iter().map(|layer| layer.iter().filter(|set| !is_pin(set)).cloned().collect()).collect();
-        let unpinned = catalog.instance(&Choice { variants: Vec::new(), sets })?;
+        let unpinned = catalog.instance(&Choice { sets, ..Choice::default() })?;
         // Only the controls differ from the run, so what was solved for keeps its value.
         let solved = unpinned.model.implicit.iter().zip(&model.implicit);
         unpinned.with(solved.map(|(new, old)| (new.slot, system.instance.values[old.slot]))).map(Arc::new)
@@ -249,7 +249,11 @@ impl<'a> Outcome<'a> {
             let own = self.noting(&what, self.study.catalog.spec.layers(&[Text::standalone("under", variant)]))?;
             // The variant takes the place of the active ones, and wins over `--set`: it was asked for by name.
             let study = Study {
-                choice: Choice { variants: Vec::new(), sets: [&self.study.choice.sets[..], &own].concat() },
+                choice: Choice {
+                    variants: Vec::new(),
+                    sets: [&self.study.choice.sets[..], &own].concat(),
+                    fixed: self.study.choice.fixed.clone(),
+                },
                 warm: None,
                 ..self.study.clone()
             };

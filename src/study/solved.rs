@@ -24,7 +24,7 @@ impl Solved {
         let mut optimum = match sweeps {
             true => control::forward_backward(instance, &settings, asked.damping, progress)?,
             false => {
-                let held = instance.model.chosen_slots_set_by(&study.held);
+                let held = study.held_slots(&instance.model)?;
                 control::optimize(instance, &held, study.warm.as_ref(), progress)?
             }
         };

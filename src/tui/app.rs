@@ -13,6 +13,7 @@ use super::theme::Theme;
 use super::watch::Watch;
 use crate::base::{Error, Progress, Result, Text};
 use crate::control::WarmStart;
+use crate::expr::syntax::Key;
 use crate::model::{Catalog, Instance};
 use crate::report::pages::{self, Ask, PageId, Pick, View};
 use crate::report::{Ink, Line, Look};
@@ -58,6 +59,8 @@ pub struct App {
     pub variants: Vec<Text>,
     pub changes: Vec<Override>,
     solver: SolverChoice,
+    /// What `--fix` holds.
+    fixed: Vec<Key>,
     /// The last instance that the variants and changes made.
     pub instance: Option<Arc<Instance>>,
     warm: Option<WarmStart>,
@@ -98,6 +101,7 @@ impl App {
             variants: Vec::new(),
             changes: Vec::new(),
             solver: SolverChoice::default(),
+            fixed: Vec::new(),
             instance: None,
             warm: None,
             kept: BTreeMap::new(),
@@ -128,6 +132,7 @@ impl App {
         if let Ok(catalog) = &loaded {
             let study = prepare(catalog)?;
             study.settings().and(catalog.model(&study.choice))?;
+            self.fixed = study.choice.fixed.clone();
             (self.changes, self.variants, self.solver) =
                 (study.choice.overrides().cloned().collect(), study.choice.variants, study.solver);
         }
@@ -207,6 +212,7 @@ impl App {
         let choice = Choice {
             variants: self.variants.clone(),
             sets: self.changes.iter().map(|change| Arc::from([change.clone()])).collect(),
+            fixed: self.fixed.clone(),
         };
         Some(Study {
             choice,

@@ -34,6 +34,7 @@ impl CommandLine {
     pub fn changes(&mut self, choice: &Choice) {
         choice.variants.iter().for_each(|variant| self.flag("variant", &variant.value));
         choice.overrides().for_each(|change| self.flag("set", &change.flag()));
+        choice.fixed.iter().for_each(|key| self.flag("fix", key.span.text()));
     }
 
     /// The tolerances and, if `with_method`, the method and its step.

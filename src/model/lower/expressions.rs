@@ -99,6 +99,9 @@ impl<'a> Lowerer<'a> {
 
     fn name(&mut self, key: &'a Key, scope: &Scope<'a>) -> Result<Id> {
         let word = key.name.text.as_str();
+        if let Some(mean) = scope.mean.filter(|_| word == "mean" && key.subscripts.is_empty()) {
+            return Ok(mean);
+        }
         let value = if let Some(family) = self.names.find(word) {
             let Some(element) = self.subscripted(family, key, scope)? else { return Ok(Id::ZERO) };
             let index = (self.names.families[family].first as u64).wrapping_add(element) as u32;

@@ -15,7 +15,7 @@ use super::readings::Readings;
 use super::{Knob, Names, Slot};
 use crate::base::text::whole;
 use crate::base::{Error, Result, Span, limits};
-use crate::expr::{Graph, Uses};
+use crate::expr::{Graph, Id, Uses};
 use crate::scenario::{Condition, Spec};
 
 /// Where an expression stands, and so what it may use.
@@ -24,11 +24,13 @@ pub struct Scope<'a> {
     pub place: &'static str,
     pub allowed: Uses,
     pub bindings: Bindings<'a>,
+    /// What `mean` stands for, in the argument of a noise.
+    pub mean: Option<Id>,
 }
 
 impl Scope<'_> {
     pub fn new(place: &'static str, allowed: Uses) -> Self {
-        Self { place, allowed: allowed | Uses::PARAMETER, bindings: Vec::new() }
+        Self { place, allowed: allowed | Uses::PARAMETER, bindings: Vec::new(), mean: None }
     }
 
     pub fn constant(place: &'static str) -> Self {

@@ -1,4 +1,4 @@
-//! The one reader of data files, for sets, parameters and inputs.
+//! The one reader of data files, for sets, parameters, inputs and observations.
 //!
 //! A `Request` says what is wanted of a file. `sieve` reads the file once and keeps the rows asked for, as a `Sheet`,
 //! from which `set`, `table` and `series` take labels, numbers by label and numbers by time.
@@ -22,7 +22,7 @@ mod workbook;
 
 pub(crate) use labels::advice_on_strays;
 pub(crate) use request::{Purpose, Request};
-pub(crate) use series::{DataSeries, SeriesByLabel, read_series};
+pub(crate) use series::{DataSeries, SeriesByLabel, commonest_gap, read_series};
 pub(crate) use set::read_labels;
 pub(crate) use sheet::Sheet;
 pub(crate) use sieve::sift;

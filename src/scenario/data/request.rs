@@ -86,6 +86,8 @@ pub struct Request {
     pub wide: bool,
     pub cumulative: bool,
     pub skips_missing: bool,
+    /// Each point is to keep the place of its row.
+    pub keeps_places: bool,
     pub by_position: bool,
     pub symmetric: bool,
     pub decimal: Option<char>,
@@ -172,6 +174,7 @@ impl Request {
             wide: flag("wide")?,
             cumulative: flag("cumulative")?,
             skips_missing: one_of(fields, "missing", &[("skip", ())])?.is_some(),
+            keeps_places: false,
             by_position: one_of(fields, "labels", &[("position", ())])?.is_some(),
             symmetric: flag("symmetric")?,
             decimal: one_of(fields, "decimal", &[(".", '.'), (",", ',')])?,
@@ -222,6 +225,15 @@ impl Request {
             Purpose::Table if self.is_unlabelled() || self.key.is_empty() && fields.get("column").is_none() => Ok(()),
             _ => need("key", &self.key).and(need("column", &self.columns)),
         }
+    }
+
+    /// Observations always pass over what is missing, and a message may have to name one of their rows.
+    pub fn for_observations(self) -> Self {
+        Self { skips_missing: true, keeps_places: true, ..self }
+    }
+
+    pub fn is_by_week(&self) -> bool {
+        matches!(self.dates, Some(Dates::EpiWeek | Dates::IsoWeek))
     }
 
     pub fn counts(&self) -> bool {

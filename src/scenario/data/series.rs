@@ -17,10 +17,17 @@ use crate::numerics::vector::extent;
 use crate::scenario::cells;
 use crate::scenario::clock::Clock;
 
+/// Gaps that differ by less than this share do so by the rounding of their times.
+const SAME_GAP: f64 = 1e-6;
+
 /// Numbers by time, in order of time.
 #[derive(Clone, Default)]
 pub struct DataSeries {
     pub points: Vec<(f64, f64)>,
+    /// For observations, where each point was read. Empty for a count of rows.
+    pub places: Vec<Span>,
+    /// The commonest time from one row to the next, whether or not they have values.
+    pub usual_gap: Option<f64>,
     /// The times count from the date of the start.
     pub since_start: bool,
     /// For a running total, the time of the row that is only its base.
@@ -40,6 +47,21 @@ impl DataSeries {
         let before = beyond(self.points.first(), -1.0);
         before.into_iter().chain(self.points.iter().copied()).chain(beyond(self.points.last(), 1.0))
     }
+
+    /// Turns a running total into its rises.
+    pub fn take_rises(&mut self) {
+        self.base = self.points.first().map(|point| point.0);
+        self.points = self.points.windows(2).map(|pair| (pair[1].0, pair[1].1 - pair[0].1)).collect();
+        self.places.drain(..self.places.len().min(1));
+    }
+}
+
+/// Of times in order. Of several that are as common, the shortest.
+pub fn commonest_gap(times: &[f64]) -> Option<f64> {
+    let mut gaps: Vec<f64> = times.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    gaps.sort_by(|a, b| b.total_cmp(a));
+    let alike = gaps.chunk_by(|a, b| a - b <= SAME_GAP * a);
+    alike.max_by_key(|alike| alike.len()).map(|alike| alike[alike.len() / 2])
 }
 
 /// The series of a file, by the labels of `by`.
@@ -277,14 +299,16 @@ impl<'a> Reading<'a> {
         }
         let span = points.first().map_or(self.request.span.clone(), |first| self.place(first));
         let all = points.len();
+        series.usual_gap = commonest_gap(&points.iter().map(|point| point.time).collect::<Vec<_>>());
         points.retain(|point| !point.value.is_nan() && !is_partial(point));
         series.skipped += all - points.len();
+        series.points = points.iter().map(|point| (point.time, point.value)).collect();
+        if self.request.keeps_places {
+            series.places = points.iter().map(|point| self.place(point)).collect();
+        }
         if self.request.cumulative {
             self.sheet.doubt(self.doubt_falls(&points));
-            series.base = points.first().map(|point| point.time);
-            series.points = points.windows(2).map(|pair| (pair[1].time, pair[1].value - pair[0].value)).collect();
-        } else {
-            series.points = points.iter().map(|point| (point.time, point.value)).collect();
+            series.take_rises();
         }
         match (series.points.is_empty(), series.base) {
             (true, Some(_)) => Err(Error::at(&span, "this running total has one value, and so no rise")
@@ -315,6 +339,7 @@ impl<'a> Reading<'a> {
             }
             series.points = (0..=steps as usize).map(|step| (first + step as f64 * times.step, 0.0)).collect();
             series.count_step = Some(times.step);
+            series.usual_gap = Some(times.step);
         }
         Ok(series)
     }
