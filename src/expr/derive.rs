@@ -67,6 +67,22 @@ impl Graph {
         (roots.iter().enumerate().flat_map(row).collect(), exact)
     }
 
+    /// The derivatives of `roots` in one direction, in which each variable moves at the rate that `seed` gives.
+    pub fn tangents(&mut self, roots: &[Id], mut seed: impl FnMut(&mut Graph, Var) -> Id) -> Vec<Id> {
+        let mut tangents: FxHashMap<Id, Id> = FxHashMap::default();
+        for id in self.reachable(roots) {
+            let tangent = match self.node(id) {
+                Node::Var(var) => seed(self, var),
+                Node::Unary(op, x) if tangents[&x] != Id::ZERO => self.unary_rule(op, id, x, tangents[&x]),
+                Node::Binary(op, a, b) => self.binary_rule(op, id, [a, b], [tangents[&a], tangents[&b]]),
+                Node::Select(c, a, b) => self.select(c, tangents[&a], tangents[&b]),
+                Node::Constant(_) | Node::Unary(..) => Id::ZERO,
+            };
+            tangents.insert(id, tangent);
+        }
+        roots.iter().map(|root| tangents[root]).collect()
+    }
+
     pub(super) fn unary_rule(&mut self, op: Unary, result: Id, x: Id, dx: Id) -> Id {
         let slope = match op {
             Unary::Neg => return self.neg(dx),

@@ -3,6 +3,7 @@
 
 mod curve;
 mod methods;
+pub(crate) mod sensitivity;
 mod solution;
 mod step_control;
 pub(crate) mod stops;
