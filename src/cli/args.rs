@@ -145,11 +145,23 @@ pub enum Command {
         /// Optimise at each point
         #[arg(long)]
         optimize: bool,
+        /// Fit at each point, to compare models or regions
+        #[arg(long, conflicts_with = "optimize")]
+        fit: bool,
         #[command(flatten)]
         optimiser: Optimiser,
         /// Compute only share K, from 1, of N
         #[arg(long, value_name = "K/N", value_parser = shard)]
         shard: Option<(usize, usize)>,
+    },
+    /// Estimate the unknowns from the observations, with 95% intervals
+    #[command(after_help = "Example:\n  epiterm fit boarding-school --plot")]
+    Fit {
+        #[command(flatten)]
+        asked: Asked,
+        /// Write the estimates into the file, as a variant of this name
+        #[arg(long, value_name = "NAME")]
+        save: Option<String>,
     },
     /// Rerun the checks: printed, expected and computed side by side
     #[command(after_help = "Example:\n  epiterm verify quarantine")]
@@ -221,6 +233,9 @@ pub struct Changes {
     /// Hold an unknown or a chosen parameter where it is, or at this value; may be repeated
     #[arg(long, value_name = "NAME[=VALUE]")]
     pub fix: Vec<String>,
+    /// Fit first, and use the estimates
+    #[arg(long)]
+    pub fitted: bool,
     /// The integrator [default: auto]
     #[arg(long, value_parser = methods(), help_heading = "Solver")]
     pub method: Option<String>,
@@ -262,18 +277,22 @@ pub struct Output {
     pub output: Option<PathBuf>,
 }
 
-/// `epiterm data`, where that is a scenario or a folder of them, opens it unless a data file follows.
+/// The commands whose names a scenario or a folder of them could always have had.
+const LATER_COMMANDS: [&str; 4] = ["data", "fit", "uncertainty", "sensitivity"];
+
+/// `epiterm fit`, where that is also a scenario or a folder of them, opens it unless what follows suits the command.
 pub fn parse(arguments: Vec<OsString>) -> Result<Cli, clap::Error> {
     let as_command = Cli::try_parse_from(&arguments);
     let is_meant = match &as_command {
         Ok(Cli { command: Some(Command::Data { file, .. }), .. }) => !is_scenario(file),
         Ok(_) => true,
-        Err(error) => !error.use_stderr() || arguments.get(1).is_none_or(|word| word != "data"),
+        Err(error) => !error.use_stderr(),
     };
-    if is_meant || !["data", "data.toml"].iter().any(|name| Path::new(name).exists()) {
-        return as_command;
-    }
-    let explorer = Cli::command().mut_subcommand("data", |command| command.name("data-file"));
+    let exists = |word: &&str| Path::new(word).exists() || Path::new(word).with_extension("toml").exists();
+    let word = LATER_COMMANDS.into_iter().find(|word| arguments.get(1).is_some_and(|first| first == word));
+    let Some(word) = word.filter(|_| !is_meant).filter(exists) else { return as_command };
+    let explorer =
+        Cli::command().mut_subcommands(|command| if command.get_name() == word { command.name("-") } else { command });
     let as_scenario = explorer.try_get_matches_from(&arguments).and_then(|matches| Cli::from_arg_matches(&matches));
     as_scenario.or(as_command)
 }

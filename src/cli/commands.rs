@@ -6,6 +6,7 @@ use clap::CommandFactory;
 
 use super::args::{Asked, Cli, Command, Optimiser};
 use super::data::data;
+use super::fitting::{file_for_variant, save_estimates};
 use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
@@ -18,7 +19,7 @@ use crate::report::draw::Glyphs;
 use crate::report::write::{self, Format};
 use crate::scenario::files::Origin;
 use crate::scenario::{Axis, Spec, Sweep, save};
-use crate::study::{Grid, Question, Rows};
+use crate::study::{Answer, Depth, Grid, Question, Rows};
 
 pub fn dispatch(cli: Cli) -> Result<()> {
     let glyphs = cli.glyphs;
@@ -60,13 +61,17 @@ pub fn dispatch(cli: Cli) -> Result<()> {
                 axes => Ok(Question::Calendars { grid: Grid::new(Sweep { axes, ..Sweep::default() })?, stages }),
             })
         }
-        Command::Sweep { asked, name, over, optimize, optimiser, shard } => {
+        Command::Sweep { asked, name, over, optimize, fit, optimiser, shard } => {
             answer(&asked, &optimiser, glyphs, |spec| {
                 let (sweep, (shard, of)) = (sweep(spec, name.as_deref(), over.axes(spec)?)?, shard.unwrap_or((1, 1)));
-                Ok(Question::Sweep(
-                    Grid::new(Sweep { optimize: optimize || sweep.optimize, ..sweep })?.shard(shard, of),
-                ))
+                let grid = Grid::new(Sweep { optimize: optimize || sweep.optimize, ..sweep })?.shard(shard, of);
+                Ok(if fit { Question::Fits(grid) } else { Question::Sweep(grid) })
             })
+        }
+        Command::Fit { asked, save: None } => answer(&asked, &plain, glyphs, |_| Ok(Question::Fit(Depth::Metrics))),
+        Command::Fit { asked, save: Some(name) } => {
+            let question = |spec: &Spec| file_for_variant(spec, &name).map(|_| Question::Fit(Depth::Metrics));
+            save_estimates(&answered(&asked, &plain, glyphs, question)?, &name)
         }
         Command::Completions { shell } => print(Box::new(move |out| {
             let mut script = Vec::new();
@@ -83,6 +88,16 @@ fn answer(
     glyphs: Option<Glyphs>,
     question: impl FnOnce(&Spec) -> Result<Question>,
 ) -> Result<()> {
+    answered(asked, optimiser, glyphs, question).map(drop)
+}
+
+/// Writes the answer, and returns it unless it tells of a failure.
+fn answered(
+    asked: &Asked,
+    optimiser: &Optimiser,
+    glyphs: Option<Glyphs>,
+    question: impl FnOnce(&Spec) -> Result<Question>,
+) -> Result<Answer> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
     let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
     let (question, look) = (question(&study.catalog.spec)?, look(asked, &study)?);
@@ -90,7 +105,7 @@ fn answer(
         return Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"));
     }
     destination.spare(study.files())?;
-    if let Question::Sweep(grid) | Question::Calendars { grid, .. } = &question {
+    if let Question::Sweep(grid) | Question::Fits(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;
     }
     if matches!(question, Question::Run | Question::Compare(_)) && !matches!(look.rows, Rows::Usual) {
@@ -106,7 +121,7 @@ fn answer(
     if asked.plot && destination.is_file() {
         print(write::prepare(&answer, page, &look, Format::Table, screen_paper(glyphs, true))?)?;
     }
-    answer.failure().map_or(Ok(()), Err)
+    answer.failure().map_or(Ok(answer), Err)
 }
 
 fn new(file: &Path, from: Option<&Path>) -> Result<()> {

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::args::{Asked, Changes, Optimiser, Over};
+use super::fitting::fitted;
 use crate::analysis::compare::Trial;
 use crate::base::{Error, Result, Text};
 use crate::model::Catalog;
@@ -38,7 +39,8 @@ impl Changes {
             solver,
             damping: optimiser.damping,
         };
-        Ok(Study { choice, solver, ..Study::new(catalog.clone()) })
+        let study = Study { choice, solver, ..Study::new(catalog.clone()) };
+        if self.fitted { fitted(&study) } else { Ok(study) }
     }
 }
 

@@ -1,5 +1,30 @@
-//! From observations to the unknowns that explain them.
+//! From observations to the unknowns that explain them. Each part imports only from those before it.
+//!
+//! `prior` and `streams` put numbers to the file's two tables, and `noise`, `forecast`, `scale` and `likelihood` make a
+//! function of them. `search` finds its peaks. `target`, `profile` and `interval` find the limits round the highest,
+//! `ridge` and `residuals` what is amiss, and `estimate` and `remarks` gather and word it all.
 
+mod estimate;
+mod forecast;
+mod interval;
+mod likelihood;
+mod noise;
+mod prediction;
 mod prior;
+mod profile;
+mod remarks;
+mod residuals;
+mod ridge;
+mod scale;
+mod search;
+mod streams;
+mod target;
 
+pub(crate) use estimate::{Estimate, Fit, Metric};
+pub(crate) use interval::Status;
+pub(crate) use likelihood::Problem;
+pub(crate) use prediction::Predictor;
 pub(crate) use prior::{Prior, Unknown, Unknowns};
+pub(crate) use profile::DROP;
+pub(crate) use residuals::Fitted;
+pub(crate) use streams::{Stream, require_observations};

@@ -11,5 +11,6 @@ pub(crate) mod runge_kutta;
 pub(crate) mod scalar;
 pub(crate) mod sparse;
 pub(crate) mod sqp;
+pub(crate) mod trust_region;
 pub(crate) mod vector;
 pub(crate) mod wide;

@@ -11,6 +11,7 @@ use crate::base::error::Faults;
 use crate::base::{Diagnostic, Result, Text};
 use crate::control::derivation::compare_written;
 use crate::expr::{Id, Uses};
+use crate::fit::Stream;
 use crate::model::{Along, Model, Reading, Role, Trigger};
 use crate::scenario::Choice;
 
@@ -34,6 +35,8 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     let mut warnings = faults.keep(compare_written(&instance)).unwrap_or_default();
     faults.keep(instance.model.require_choices_apart());
     faults.keep(study.unknowns(&instance));
+    faults
+        .keep(Stream::all(&instance).and_then(|streams| streams.iter().try_for_each(|stream| stream.check(&instance))));
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
     warnings.extend(doubts(study).into_iter().chain(cautions(&instance)).chain(frozen_r0(&instance)));

@@ -1,6 +1,7 @@
 //! A question about a scenario to its answer.
 
 mod calendar;
+mod calibration;
 mod cautions;
 mod idle_events;
 mod implicit;
@@ -21,6 +22,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 pub(crate) use calendar::{Calendar, ControlPlan};
+pub(crate) use calibration::{Calibration, Depth};
 pub(crate) use marks::marks;
 pub(crate) use rows::Rows;
 pub(crate) use run::Run;
@@ -63,6 +65,8 @@ pub enum Question {
     Calendar { stages: Option<usize> },
     Calendars { grid: Grid, stages: Option<usize> },
     Sweep(Grid),
+    Fit(Depth),
+    Fits(Grid),
     Verify,
 }
 
@@ -81,6 +85,8 @@ pub enum Findings {
     Calendar(Calendar),
     Calendars(Grid, Vec<Result<Calendar>>),
     Sweep(Swept),
+    Fit(Box<Calibration>),
+    Fits(Grid, Vec<Result<Calibration>>),
     Verdicts(Vec<Verdict>),
 }
 
@@ -148,7 +154,7 @@ impl Study {
     }
 
     pub fn ask(&self, question: &Question, progress: &Progress) -> Result<Answer> {
-        let instance = self.instance()?;
+        let mut instance = self.instance()?;
         let result = match question {
             Question::Show => Findings::Model,
             Question::Run | Question::Optimize => {
@@ -169,6 +175,12 @@ impl Study {
                 Findings::Calendars(grid.clone(), calendars)
             }
             Question::Sweep(grid) => Findings::Sweep(Swept::new(self, grid, progress)?),
+            Question::Fit(depth) => {
+                let calibration = Calibration::new(self, *depth, progress)?;
+                instance = calibration.fit.instance.clone();
+                Findings::Fit(calibration.into())
+            }
+            Question::Fits(grid) => Findings::Fits(grid.clone(), Calibration::over(self, grid, progress)?),
             Question::Verify => Findings::Verdicts(verify::verify(&self.catalog, progress)?),
         };
         progress.check().map(|()| Answer { study: self.clone(), instance, result })
@@ -200,13 +212,23 @@ impl Answer {
         }
     }
 
+    /// For a first answer that is shown while a fuller one is worked out, the question that gives that.
+    pub fn sequel(&self) -> Option<Question> {
+        match &self.result {
+            Findings::Fit(calibration) if calibration.depth == Depth::Maximum => Some(Question::Fit(Depth::Metrics)),
+            _ => None,
+        }
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         let own = match (self.run(), &self.result) {
             (Some(run), _) => return run.warnings.clone(),
-            (_, Findings::Stability(found, _)) => found.slip.clone(),
-            (_, Findings::Sweep(swept)) => swept.warning(),
-            (_, Findings::Comparison(comparison)) => comparison.shortened(),
-            _ => None,
+            (_, Findings::Stability(found, _)) => Vec::from_iter(found.slip.clone()),
+            (_, Findings::Sweep(swept)) => Vec::from_iter(swept.warning()),
+            (_, Findings::Comparison(comparison)) => Vec::from_iter(comparison.shortened()),
+            (_, Findings::Fit(calibration)) => calibration.warnings(),
+            (_, Findings::Fits(grid, found)) => Calibration::warnings_over(grid, found),
+            _ => Vec::new(),
         };
         cautions::doubts(&self.study).iter().map(Diagnostic::in_brief).chain(own).collect()
     }
@@ -229,6 +251,8 @@ impl Answer {
             Findings::Sweep(swept) => {
                 share(swept.rows.iter().filter(|row| row.error.is_some()).count(), swept.rows.len(), "points failed")
             }
+            Findings::Fit(calibration) => calibration.failure(),
+            Findings::Fits(_, rows) => share(rows.iter().filter(|row| row.is_err()).count(), rows.len(), "fits failed"),
             Findings::Verdicts(verdicts) => {
                 share(verdicts.iter().filter(|verdict| !verdict.holds).count(), verdicts.len(), "checks missed")
             }

@@ -76,6 +76,7 @@ impl App {
             Action::Knob => self.selected_knob = stepped(self.selected_knob, direction, self.knobs.len()),
             Action::Assign => self.prompt(Purpose::Assign, String::new()),
             Action::Reset | Action::ResetAll => self.reset(action == Action::ResetAll),
+            Action::Adopt => self.adopt()?,
             Action::Save if self.changes.is_empty() => {
                 return Err(Error::input("nothing has been changed").help("change a parameter with + or - first"));
             }
@@ -290,6 +291,19 @@ impl App {
         if self.options.steps.iter().all(|step| (span / 4e6..=span).contains(&(step * factor))) {
             self.options.steps.iter_mut().for_each(|step| *step *= factor);
         }
+    }
+
+    fn adopt(&mut self) -> Result<()> {
+        let answer = self.current_answer().filter(|answer| answer.sequel().is_none()).cloned();
+        let Some(Findings::Fit(calibration)) = answer.as_ref().map(|answer| &answer.result) else {
+            return Err(Error::input("there is no finished fit here to adopt").help("view 8 makes one"));
+        };
+        calibration.failure().map_or(Ok(()), Err)?;
+        self.changes.retain(|old| calibration.changes.iter().all(|new| new.name != old.name));
+        self.changes.extend(calibration.changes.iter().cloned());
+        self.refresh();
+        self.report(Ok("Adopted. Every view now uses the estimates; w saves them, and R undoes this.".into()));
+        Ok(())
     }
 
     fn pin(&mut self) -> Result<()> {

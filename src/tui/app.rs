@@ -143,7 +143,7 @@ impl App {
     /// Starts afresh on the selected scenario. Only the view and the pins carry over.
     pub fn open_selected(&mut self) {
         (self.catalog, self.instance, self.load_error, self.warm, self.kept) = Default::default();
-        (self.variants, self.changes, self.options) = Default::default();
+        (self.variants, self.changes, self.fixed, self.options) = Default::default();
         (self.knobs, self.selected_knob, self.open_tables, self.knob_filter) = Default::default();
         self.scroll = 0;
         self.pages.remove(&View::Trajectory);
@@ -308,7 +308,7 @@ impl App {
     }
 
     pub fn request(&self) -> Result<Request> {
-        self.options.request(self.ask(), self.knob(), self.own_sweeps())
+        self.options.request(self.ask(), self.knob(), self.catalog.as_ref().map(|catalog| &*catalog.spec))
     }
 
     /// None until a scenario has loaded.
@@ -350,12 +350,14 @@ impl App {
             return Some((ticket, Job::Load(self.library.origin().clone())));
         }
         let ticket = self.ticket()?;
-        if self.load_error.is_some() || self.kept().is_some_and(|kept| kept.ticket.as_ref() == Some(&ticket)) {
-            return None;
-        }
+        let question = match self.kept().filter(|kept| kept.ticket.as_ref() == Some(&ticket)) {
+            _ if self.load_error.is_some() => return None,
+            Some(_) => self.current_answer()?.sequel()?,
+            None => self.question().ok()??,
+        };
         let study = self.study()?;
         let command = self.request().ok()?.command(self.ask(), &study);
-        Some((ticket, Job::Ask(study.into(), self.question().ok()??, command)))
+        Some((ticket, Job::Ask(study.into(), question, command)))
     }
 
     pub fn finish(&mut self, Done { ticket, product, seconds }: Done) {

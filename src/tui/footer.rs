@@ -70,6 +70,8 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Vertical, "metric"),
         ],
         (_, _, PageId::Dimensions) => &[(Action::Page, "page"), (Action::Scales, "scales")],
+        (_, _, PageId::Profiles) => &[(Action::Page, "page"), (Action::Vertical, "pick"), (Action::Adopt, "adopt")],
+        (_, View::Fit, _) => &[(Action::Page, "page"), (Action::Adopt, "adopt"), (Action::Horizontal, "cursor")],
         (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
         _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
     };

@@ -22,6 +22,7 @@ pub enum Action {
     Assign,
     Reset,
     ResetAll,
+    Adopt,
     Save,
     Curves,
     Sum,
@@ -67,7 +68,7 @@ const DIGITS: &[KeyCode] =
 #[rustfmt::skip]
 pub const GROUPS: [(&str, &[Binding]); 4] = [
     ("Moving about", &[
-        key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-7", "pick a view"),
+        key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-8", "pick a view"),
         key(Action::Page, &[Char('V'), Char('v')], "v V", "next or previous page of it"),
         key(Action::Pane, &[KeyCode::BackTab, KeyCode::Tab], "Tab", "next pane"),
         key(Action::Vertical, &[KeyCode::Up, KeyCode::Down, Char('k'), Char('j')], "↑↓ jk", "pick a row, curve or metric"),
@@ -84,6 +85,7 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
         key(Action::Assign, &[Char(':')], ":", "type any NAME=VALUE"),
         key(Action::Reset, &[Char('r')], "r", "reset the parameter"),
         key(Action::ResetAll, &[Char('R')], "R", "reset every change"),
+        key(Action::Adopt, &[Char('f')], "f", "adopt the fit's estimates"),
         key(Action::Save, &[Char('w')], "w", "save the changes as a variant"),
         key(Action::Edit, &[Char('e')], "e", "edit the file"),
     ]),

@@ -7,12 +7,13 @@ use crate::base::text::exact;
 use crate::base::{Error, Result, Text};
 use crate::report::pages::Ask;
 use crate::scenario::{Axis, Spec, Sweep};
-use crate::study::{Grid, Question, Study};
+use crate::study::{Depth, Grid, Question, Study};
 
 const SWEEP_POINTS: usize = 41;
 /// Fewer where each point is a solve of the optimiser.
 const OPTIMISED_POINTS: usize = 13;
-const CALENDAR_POINTS: usize = 6;
+/// And fewer still where each is a row of a table.
+const TABLE_POINTS: usize = 6;
 const LARGEST_CALENDAR_GRID: usize = 24;
 
 /// What the keys have chosen about the questions.
@@ -32,13 +33,28 @@ pub enum Request {
     Show,
     Run,
     Optimize,
-    Compare { steps: Vec<f64> },
+    Compare {
+        steps: Vec<f64>,
+    },
     Equilibria,
     Branches(Range),
-    Scale { by: Vec<String> },
-    Calendar { stages: Option<usize> },
-    Calendars { over: Over, stages: Option<usize> },
-    Sweep { over: Over, optimize: bool },
+    Scale {
+        by: Vec<String>,
+    },
+    Calendar {
+        stages: Option<usize>,
+    },
+    Calendars {
+        over: Over,
+        stages: Option<usize>,
+    },
+    Sweep {
+        over: Over,
+        optimize: bool,
+    },
+    Fit,
+    /// Over the variants, if there are any.
+    Fits(Option<Range>),
     Verify,
 }
 
@@ -93,6 +109,11 @@ fn spelled(axis: &Axis) -> Option<String> {
     is_plain.then(|| format!("{name}={}", values.join(",")))
 }
 
+fn fits_axis(range: Option<&Range>, spec: &Spec) -> String {
+    let variants = || spec.variants.iter().fold("variant=base".to_owned(), |list, variant| list + "," + &variant.name);
+    range.map_or_else(variants, Range::spelling)
+}
+
 /// Whether `calendar --over` could ask for this sweep's grid, and in a short time.
 fn suits_calendars(sweep: &Sweep) -> bool {
     sweep.optimize
@@ -102,7 +123,8 @@ fn suits_calendars(sweep: &Sweep) -> bool {
 }
 
 impl Options {
-    pub fn request(&self, ask: Ask, knob: Option<&Knob>, sweeps: &[Sweep]) -> Result<Request> {
+    pub fn request(&self, ask: Ask, knob: Option<&Knob>, spec: Option<&Spec>) -> Result<Request> {
+        let sweeps = spec.map_or(&[][..], |spec| &spec.sweeps);
         Ok(match ask {
             Ask::Show => Request::Show,
             Ask::Run => Request::Run,
@@ -115,7 +137,7 @@ impl Options {
             Ask::Calendars => {
                 let over = match sweeps.iter().position(suits_calendars) {
                     Some(index) => Over::Own(index),
-                    None => Over::Range(Range::of(knob, CALENDAR_POINTS)?),
+                    None => Over::Range(Range::of(knob, TABLE_POINTS)?),
                 };
                 Request::Calendars { over, stages: self.stages }
             }
@@ -128,6 +150,9 @@ impl Options {
                     Request::Sweep { over: Over::Range(Range::of(knob, count)?), optimize: self.optimised }
                 }
             },
+            Ask::Fit => Request::Fit,
+            Ask::Fits if spec.is_some_and(|spec| !spec.variants.is_empty()) => Request::Fits(None),
+            Ask::Fits => Request::Fits(Some(Range::of(knob, TABLE_POINTS)?)),
             Ask::Verify => Request::Verify,
         })
     }
@@ -150,6 +175,11 @@ impl Request {
             Self::Sweep { over, optimize } => {
                 Question::Sweep(Grid::new(Sweep { optimize: *optimize, ..over.sweep(spec)? })?)
             }
+            Self::Fit => Question::Fit(Depth::Maximum),
+            Self::Fits(range) => {
+                let axis = Axis::parse(spec, &Text::standalone("--over", &fits_axis(range.as_ref(), spec)))?;
+                Question::Fits(Grid::new(Sweep { axes: vec![axis], ..Sweep::default() })?)
+            }
             Self::Verify => Question::Verify,
         })
     }
@@ -160,7 +190,11 @@ impl Request {
         let mut line = CommandLine::of(["epiterm", ask.command(), &spec.origin.argument()]);
         match self {
             Self::Verify => return line,
-            Self::Show | Self::Run | Self::Optimize | Self::Equilibria | Self::Calendar { .. } => {}
+            Self::Show | Self::Run | Self::Optimize | Self::Equilibria | Self::Calendar { .. } | Self::Fit => {}
+            Self::Fits(range) => {
+                line.word("--fit");
+                line.flag("over", &fits_axis(range.as_ref(), spec));
+            }
             Self::Compare { steps } => line.list("steps", steps.iter().map(|&step| exact(step))),
             Self::Scale { by } => line.list("by", by.iter().cloned()),
             Self::Branches(range)

@@ -113,18 +113,20 @@ fn heading(app: &App, width: usize) -> Line {
     left.fitted(width - status.width() - 2).and("  ").join(&status)
 }
 
-/// Names are dropped from the tabs that are not open, as far as needed.
+/// The tabs that are not open have their names shortened, or dropped, as far as needed.
 fn view_tabs(app: &App, width: usize) -> Line {
-    let tabs = |longest: usize| {
-        let tab = |(number, &(view, name)): (usize, &(View, &str))| match view == app.view {
+    let tabs = |closed_name: fn(View, &'static str) -> &'static str, gap: &str| {
+        let tab = |(number, &(view, name)): (usize, &(View, &'static str))| match view == app.view {
             true => Line::new(format!(" {number} {name} "), Ink::Selected),
             false => Line::new(format!(" {number}"), Ink::Accent)
-                .and(format!(" {name:.longest$}").trim_end())
-                .and(if longest > 4 { " " } else { "" }),
+                .and(format!(" {}", closed_name(view, name)).trim_end())
+                .and(gap),
         };
         (1..).zip(View::ALL).map(tab).fold(Line::default(), |line, tab| line.join(&tab))
     };
-    [12, 4].into_iter().map(tabs).find(|line| line.width() <= width).unwrap_or_else(|| tabs(0))
+    let short = |view: View, _| view.short_name();
+    let choices = [tabs(|_, name| name, " "), tabs(short, " "), tabs(short, "")];
+    choices.into_iter().find(|line| line.width() <= width).unwrap_or_else(|| tabs(|_, _| "", ""))
 }
 
 fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {

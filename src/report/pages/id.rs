@@ -37,6 +37,11 @@ pub enum PageId {
     Derivation,
     Dimensions,
     Checks,
+    FitCurves,
+    Estimates,
+    Profiles,
+    Residuals,
+    FitTable,
 }
 
 impl PageId {
@@ -61,6 +66,7 @@ pub enum View {
     Calendar,
     Sweep,
     Model,
+    Fit,
 }
 
 impl View {
@@ -73,7 +79,18 @@ impl View {
         (Self::Calendar, "Calendar"),
         (Self::Sweep, "Sweep"),
         (Self::Model, "Model"),
+        (Self::Fit, "Fit"),
     ];
+
+    /// For a row of tabs that must fit in 80 columns.
+    pub fn short_name(self) -> &'static str {
+        match self {
+            Self::Trajectory => "Traj",
+            Self::Equilibria => "Equil",
+            Self::Calendar => "Cal",
+            _ => Self::ALL[self as usize].1,
+        }
+    }
 }
 
 /// A kind of `Question`, without its arguments.
@@ -89,6 +106,8 @@ pub enum Ask {
     Calendar,
     Calendars,
     Sweep,
+    Fit,
+    Fits,
     Verify,
 }
 
@@ -105,6 +124,8 @@ impl Ask {
             Findings::Calendar(_) => Self::Calendar,
             Findings::Calendars(..) => Self::Calendars,
             Findings::Sweep(_) => Self::Sweep,
+            Findings::Fit(_) => Self::Fit,
+            Findings::Fits(..) => Self::Fits,
             Findings::Verdicts(_) => Self::Verify,
         }
     }
@@ -119,7 +140,8 @@ impl Ask {
             Self::Equilibria | Self::Branches => "equilibria",
             Self::Scale => "scale",
             Self::Calendar | Self::Calendars => "calendar",
-            Self::Sweep => "sweep",
+            Self::Sweep | Self::Fits => "sweep",
+            Self::Fit => "fit",
             Self::Verify => "verify",
         }
     }

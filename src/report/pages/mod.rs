@@ -5,6 +5,8 @@ mod calendar;
 mod checks;
 mod control;
 mod curves;
+mod estimates;
+mod fit;
 mod id;
 mod look;
 mod methods;

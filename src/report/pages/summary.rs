@@ -1,7 +1,9 @@
 //! A whole answer at once, as a command prints it or a spreadsheet takes it.
 
 use super::table::{body, notice, of_answer};
-use super::{Ask, Look, PageId, calendar, checks, methods, model, readings, scaling, stability, sweep, trajectory};
+use super::{
+    Ask, Look, PageId, calendar, checks, estimates, methods, model, readings, scaling, stability, sweep, trajectory,
+};
 use crate::base::Result;
 use crate::report::{Page, Table};
 use crate::study::{Answer, Findings, Rows};
@@ -17,7 +19,8 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
         Ask::Equilibria => vec![PageId::Equilibria, PageId::R0],
         Ask::Branches => vec![PageId::Branches],
         Ask::Sweep => vec![PageId::SweepTable, PageId::SweepMetric],
-        Ask::Show | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
+        Ask::Fit => vec![PageId::FitCurves, PageId::Estimates],
+        Ask::Fits | Ask::Show | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
     };
     let mut blocks = Vec::new();
     for id in chosen {
@@ -40,6 +43,8 @@ pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
         Findings::Calendar(found) => calendar::data(found),
         Findings::Calendars(grid, calendars) => calendar::grid_table(instance, grid, calendars),
         Findings::Sweep(swept) => sweep::table(swept, false),
+        Findings::Fit(calibration) => estimates::data(&calibration.fit),
+        Findings::Fits(grid, found) => estimates::grid_table(grid, found, false),
         Findings::Verdicts(verdicts) => checks::verdict_table(&instance.model.spec, verdicts),
     })
 }

@@ -2,7 +2,8 @@
 
 use super::{Ask, Look, PageId, View, warnings};
 use super::{
-    branches, calendar, checks, control, methods, model, places, readings, scaling, stability, sweep, trajectory,
+    branches, calendar, checks, control, estimates, fit, methods, model, places, readings, scaling, stability, sweep,
+    trajectory,
 };
 use crate::analysis::branches::Diagram;
 use crate::analysis::compare::Comparison;
@@ -10,7 +11,7 @@ use crate::analysis::groups::Scaling;
 use crate::base::{Error, Result};
 use crate::model::Instance;
 use crate::report::{Block, Ink, Line, Page, Table};
-use crate::study::{Answer, Calendar, Findings, Grid, Run, Stability, Swept, Verdict};
+use crate::study::{Answer, Calendar, Calibration, Findings, Grid, Run, Stability, Swept, Verdict};
 
 struct Row {
     id: PageId,
@@ -33,6 +34,8 @@ enum Builder {
     Calendar(fn(&Calendar, &Look) -> Result<Page>),
     Calendars(fn(&Instance, &Grid, &[Result<Calendar>]) -> Table),
     Sweep(fn(&Instance, &Swept, &Look) -> Page),
+    Fit(fn(&Calibration, &Look) -> Page),
+    Fits(fn(&Grid, &[Result<Calibration>], &Look) -> Page),
     Verdicts(fn(&Instance, &[Verdict], &Look) -> Page),
 }
 
@@ -75,6 +78,11 @@ const PAGES: &[Row] = &[
     row(PageId::Derivation,    "derivation", View::Model,      Ask::Show,       Builder::Model(model::derivation)),
     row(PageId::Dimensions,    "dimensions", View::Model,      Ask::Scale,      Builder::Scaling(scaling::page)),
     row(PageId::Checks,        "checks",     View::Model,      Ask::Verify,     Builder::Verdicts(checks::page)),
+    row(PageId::FitCurves,     "fitted",     View::Fit,        Ask::Fit,        Builder::Fit(fit::curves)),
+    row(PageId::Estimates,     "estimates",  View::Fit,        Ask::Fit,        Builder::Fit(estimates::page)),
+    row(PageId::Profiles,      "profiles",   View::Fit,        Ask::Fit,        Builder::Fit(fit::profiles)),
+    row(PageId::Residuals,     "residuals",  View::Fit,        Ask::Fit,        Builder::Fit(fit::residuals)),
+    row(PageId::FitTable,      "fits",       View::Fit,        Ask::Fits,       Builder::Fits(estimates::grid_page)),
 ];
 
 const _: () = {
@@ -166,6 +174,8 @@ pub fn body(answer: &Answer, id: PageId, look: &Look) -> Result<Page> {
         (Builder::Calendar(build), Findings::Calendar(calendar)) => build(calendar, look)?,
         (Builder::Calendars(build), Findings::Calendars(grid, rows)) => look.listing(build(instance, grid, rows)),
         (Builder::Sweep(build), Findings::Sweep(swept)) => build(instance, swept, look),
+        (Builder::Fit(build), Findings::Fit(calibration)) => build(calibration, look),
+        (Builder::Fits(build), Findings::Fits(grid, found)) => build(grid, found, look),
         (Builder::Verdicts(build), Findings::Verdicts(verdicts)) => build(instance, verdicts, look),
         _ => return Err(Error::input(format!("this answer has no page `{}`", id.name()))),
     })

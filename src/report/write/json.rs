@@ -7,7 +7,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
 
-use super::Writer;
+use super::{Writer, json_fit};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::compare::{Comparison, Row};
 use crate::analysis::equilibria::Equilibrium;
@@ -68,11 +68,11 @@ pub fn write(value: &impl Serialize, out: &mut dyn Write) -> io::Result<()> {
     out.write_all(b"\n")
 }
 
-fn named<'a>(pairs: impl IntoIterator<Item = (&'a str, f64)>) -> Value {
+pub(super) fn named<'a>(pairs: impl IntoIterator<Item = (&'a str, f64)>) -> Value {
     pairs.into_iter().map(|(name, value)| (name.to_owned(), json!(value))).collect::<Map<_, _>>().into()
 }
 
-fn merged(mut first: Value, second: Value) -> Value {
+pub(super) fn merged(mut first: Value, second: Value) -> Value {
     if let (Value::Object(first), Value::Object(second)) = (&mut first, second) {
         first.extend(second);
     }
@@ -116,13 +116,15 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
             };
             json!({ "rows": grid.points.clone().zip(found).map(row).collect::<Value>() })
         }
+        Findings::Fit(calibration) => json_fit::fit(calibration, answer.warnings()),
+        Findings::Fits(grid, found) => json_fit::fits(grid, found, answer.warnings()),
         Findings::Verdicts(found) => json!({ "checks": verdicts(&instance.model.spec, found) }),
     };
     Ok(Box::new(move |out| write(&merged(whole, notice), out)))
 }
 
 /// `t` and, in a scenario with dates, `dates`.
-fn timeline(instance: &Instance, times: &[f64]) -> Value {
+pub(super) fn timeline(instance: &Instance, times: &[f64]) -> Value {
     let dates = || times.iter().map(|&t| instance.day_of(t).map(|date| date.to_string())).collect::<Value>();
     merged(json!({ "t": times }), instance.model.spec.clock.date.map_or(Value::Null, |_| json!({ "dates": dates() })))
 }
@@ -365,7 +367,7 @@ fn scaling(instance: &Instance, scaling: &Scaling) -> Value {
     })
 }
 
-fn settings(point: &Choice) -> Value {
+pub(super) fn settings(point: &Choice) -> Value {
     let value = |text: String, number: Option<f64>| {
         number.map_or(text.into(), |number| {
             if number.fract() == 0.0 && number.abs() < 1e15 { json!(number as i64) } else { json!(number) }

@@ -3,6 +3,7 @@
 mod format;
 mod ical;
 pub(crate) mod json;
+mod json_fit;
 mod svg;
 mod text;
 

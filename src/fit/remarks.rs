@@ -1,0 +1,169 @@
+//! In words: what the data cannot tell, and where the model misses them.
+
+use super::estimate::{Estimate, Fit};
+use super::interval::Status;
+use super::profile::DROP;
+use crate::base::text::{significant, some_of};
+
+/// How many names a sentence lists, and how many sentences of one kind there are.
+const MOST: usize = 6;
+const SIDES: [&str; 2] = ["lower", "upper"];
+
+fn shown(value: f64) -> String {
+    significant(value, 4)
+}
+
+fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
+    let mut names: Vec<String> = names.into_iter().map(|name| format!("`{name}`")).collect();
+    match names.len() {
+        2..=MOST => {
+            let last = names.pop().unwrap_or_default();
+            format!("{} and {last}", names.join(", "))
+        }
+        _ => some_of(names, MOST),
+    }
+}
+
+impl Fit {
+    /// The gravest first.
+    pub fn warnings(&self) -> Vec<String> {
+        let streams = || self.streams.iter().map(|fitted| &fitted.stream);
+        let mut warnings = Vec::new();
+        if self.has_converged {
+            warnings.extend(self.entanglement().into_iter().chain(self.lack_of_limits()));
+            warnings.extend(self.bounds_reached().take(MOST).chain(self.other_peak()).chain(self.unsettled_limits()));
+            warnings.extend(self.misses().take(MOST));
+        }
+        warnings.extend(
+            self.estimates
+                .is_empty()
+                .then(|| "nothing is unknown, so this is the likelihood of the values as given".into()),
+        );
+        warnings.extend(streams().filter_map(|stream| stream.overlap()).take(MOST));
+        warnings.extend(streams().filter_map(|stream| stream.note()).take(MOST));
+        warnings
+    }
+
+    /// The unknowns, and the metrics that have a value and do not just repeat an unknown.
+    fn reported(&self) -> impl Iterator<Item = &Estimate> {
+        self.estimates.iter().chain(self.distinct_metrics().filter(|metric| !metric.value.is_nan()))
+    }
+
+    pub fn distinct_metrics(&self) -> impl Iterator<Item = &Estimate> {
+        let repeats = |metric: &Estimate, unknown: &Estimate| {
+            metric.name == unknown.name && (metric.value - unknown.value).abs() <= 1e-9 * unknown.value.abs()
+        };
+        self.metrics.iter().filter(move |metric| !self.estimates.iter().any(|unknown| repeats(metric, unknown)))
+    }
+
+    fn names_of(&self, unknowns: &[usize]) -> String {
+        listed(unknowns.iter().map(|&unknown| &self.estimates[unknown].name))
+    }
+
+    fn entanglement(&self) -> Option<String> {
+        let start = format!("{} can make up for each other", self.names_of(&self.entangled));
+        let describe =
+            |combination: &Estimate| format!("`{}`, which is {}", combination.name, shown(combination.value));
+        match &self.combinations[..] {
+            _ if self.entangled.is_empty() => None,
+            [] => Some(format!("{start}; hold one with `--fix`")),
+            found => Some(format!(
+                "{start}: the data determine only {}",
+                found.iter().map(describe).collect::<Vec<_>>().join(", and ")
+            )),
+        }
+    }
+
+    fn lack_of_limits(&self) -> Vec<String> {
+        let with = |status: Status| self.reported().filter(move |estimate| estimate.status() == Some(status));
+        let loose: Vec<&String> = with(Status::Undetermined).map(|estimate| &estimate.name).collect();
+        let neither = (!loose.is_empty())
+            .then(|| format!("the data do not determine {}: they set no limit on either side", listed(loose)));
+        let one_side = with(Status::OneSided).take(MOST).filter_map(|estimate| {
+            let interval = estimate.interval.as_ref()?;
+            let side = interval.limits.iter().position(Option::is_some)?;
+            let article = ["a", "an"][side];
+            let start = format!(
+                "`{}` has only {article} {} limit, {}",
+                estimate.name,
+                SIDES[side],
+                shown(interval.limits[side]?)
+            );
+            Some(match &interval.bounded[1 - side][..] {
+                [] => start,
+                bounded => {
+                    format!("{start}; on its other side it is held only by the range of {}", self.names_of(bounded))
+                }
+            })
+        });
+        neither.into_iter().chain(one_side).collect()
+    }
+
+    fn bounds_reached(&self) -> impl Iterator<Item = String> {
+        self.estimates.iter().zip(&self.on_bounds).zip(self.unknowns.iter()).filter_map(
+            |((estimate, side), unknown)| {
+                let side = (*side)?;
+                Some(match unknown.bounds[side].is_finite() {
+                    true => format!(
+                        "`{}` is on its {} bound, {}, so its range decides its estimate",
+                        estimate.name,
+                        SIDES[side],
+                        shown(estimate.value)
+                    ),
+                    false => format!(
+                        "`{}` {} without bound; the search left it at {}",
+                        estimate.name,
+                        ["falls", "grows"][side],
+                        shown(estimate.value)
+                    ),
+                })
+            },
+        )
+    }
+
+    fn other_peak(&self) -> Option<String> {
+        let rival = self.rival.as_ref()?;
+        let height = match rival.drop {
+            ..0.01 => "as high as the first".into(),
+            drop => format!("{} lower in log-likelihood", significant(drop, 2)),
+        };
+        let consequence = if rival.drop < DROP {
+            "; the data cannot choose between them, and the intervals take in both"
+        } else {
+            ""
+        };
+        let place = format!("`{}` = {}", self.estimates[rival.differs_in].name, shown(rival.values[rival.differs_in]));
+        Some(format!("the likelihood has a second peak, {height}, at {place}{consequence}"))
+    }
+
+    fn unsettled_limits(&self) -> Option<String> {
+        let is_unsettled =
+            |estimate: &&Estimate| estimate.interval.as_ref().is_some_and(|interval| !interval.has_converged);
+        let names: Vec<&String> = self.reported().filter(is_unsettled).map(|estimate| &estimate.name).collect();
+        (!names.is_empty())
+            .then(|| format!("the profile of {} did not settle, so the true interval may be wider", listed(names)))
+    }
+
+    fn misses(&self) -> impl Iterator<Item = String> {
+        let unknowns_a_row = self.estimates.len() as f64 / self.rows() as f64;
+        self.streams
+            .iter()
+            .flat_map(move |fitted| fitted.misses(&self.instance, unknowns_a_row * fitted.forecasts.len() as f64))
+    }
+
+    /// Where a limit stands, but some other unknown is on a bound there.
+    pub fn notes(&self) -> Vec<String> {
+        let note = |unknown: usize| {
+            let is_met = |estimate: &&Estimate| {
+                let sides = estimate.interval.iter().flat_map(|interval| interval.limits.iter().zip(&interval.bounded));
+                sides.filter(|side| side.0.is_some()).any(|side| side.1.contains(&unknown))
+            };
+            let names: Vec<&String> = self.reported().filter(is_met).map(|estimate| &estimate.name).collect();
+            let bounded = &self.estimates[unknown].name;
+            (!names.is_empty()).then(|| {
+                format!("At a limit of {}, `{bounded}` is on a bound, which may narrow the interval.", listed(names))
+            })
+        };
+        (0..self.estimates.len()).filter_map(note).take(MOST).collect()
+    }
+}
