@@ -103,20 +103,19 @@ pub fn ridge(information: &DMatrix<f64>, values: &[f64], loose: &[usize]) -> Rid
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::dmatrix;
-
     use super::*;
 
     #[test]
     fn finds_a_quotient_and_a_difference_side_by_side() {
         let values = [3.0, 7.0, 0.9, 0.2, 5.0];
         // The gradients of a / b, of c - d and of e, and of a sum of two of them.
-        let jacobian = dmatrix![
-            1.0 / 7.0, -3.0 / 49.0, 0.0, 0.0, 0.0;
-            0.0, 0.0, 1.0, -1.0, 0.0;
-            0.0, 0.0, 0.0, 0.0, 1.0;
-            1.0 / 7.0, -3.0 / 49.0, 1.0, -1.0, 0.0
+        let rows = [
+            [1.0 / 7.0, -3.0 / 49.0, 0.0, 0.0, 0.0],
+            [0.0, 0.0, 1.0, -1.0, 0.0],
+            [0.0, 0.0, 0.0, 0.0, 1.0],
+            [1.0 / 7.0, -3.0 / 49.0, 1.0, -1.0, 0.0],
         ];
+        let jacobian = DMatrix::from_row_slice(4, 5, rows.as_flattened());
         let found = ridge(&jacobian.tr_mul(&jacobian), &values, &[0, 1, 2, 3, 4]);
         assert_eq!(found.involved, [0, 1, 2, 3]);
         let spell = |combination: &Combination| combination.spelled(|unknown| "abcde"[unknown..=unknown].into());

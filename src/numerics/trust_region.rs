@@ -189,8 +189,6 @@ fn step_within(
 
 #[cfg(test)]
 mod tests {
-    use nalgebra::{dmatrix, dvector};
-
     use super::*;
 
     fn squares(residuals: DVector<f64>, jacobian: DMatrix<f64>) -> Option<Quadratic> {
@@ -205,10 +203,13 @@ mod tests {
     #[test]
     fn follows_rosenbrocks_valley_to_its_end_or_to_a_bound() {
         let valley = |x: &DVector<f64>| {
-            squares(dvector![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0]], dmatrix![-20.0 * x[0], 10.0; -1.0, 0.0])
+            squares(
+                DVector::from(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0]]),
+                DMatrix::from_row_slice(2, 2, &[-20.0 * x[0], 10.0, -1.0, 0.0]),
+            )
         };
-        for (high, expected) in [(5.0, dvector![1.0, 1.0]), (0.5, dvector![0.5, 0.25])] {
-            let found = solve(&[[-5.0, high], [-5.0, 5.0]], dvector![-1.2, 1.0], valley);
+        for (high, expected) in [(5.0, DVector::from(vec![1.0, 1.0])), (0.5, DVector::from(vec![0.5, 0.25]))] {
+            let found = solve(&[[-5.0, high], [-5.0, 5.0]], DVector::from(vec![-1.2, 1.0]), valley);
             assert!(found.has_converged && (found.x - expected).norm() < 1e-6);
         }
     }
@@ -217,27 +218,35 @@ mod tests {
     #[test]
     fn learns_the_curvature_of_large_residuals() {
         let mut calls = 0;
-        let found = solve(&[[-5.0, 5.0]], dvector![1.0], |x| {
+        let found = solve(&[[-5.0, 5.0]], DVector::from(vec![1.0]), |x| {
             calls += 1;
-            squares(dvector![x[0] + 1.0, 0.99 * x[0] * x[0] + x[0] - 1.0], dmatrix![1.0; 1.98 * x[0] + 1.0])
+            squares(
+                DVector::from(vec![x[0] + 1.0, 0.99 * x[0] * x[0] + x[0] - 1.0]),
+                DMatrix::from_row_slice(2, 1, &[1.0, 1.98 * x[0] + 1.0]),
+            )
         });
         assert!(found.has_converged && found.x[0].abs() < 1e-5 && calls < 30, "{} in {calls}", found.x);
     }
 
     #[test]
     fn goes_along_a_kink() {
-        let found = solve(&[[-5.0, 5.0]; 2], dvector![0.7, -3.0], |x| {
-            let mut at = squares(dvector![x[0] + x[1] - 2.0, 0.1 * x[1]], dmatrix![1.0, 1.0; 0.0, 0.1])?;
+        let found = solve(&[[-5.0, 5.0]; 2], DVector::from(vec![0.7, -3.0]), |x| {
+            let mut at = squares(
+                DVector::from(vec![x[0] + x[1] - 2.0, 0.1 * x[1]]),
+                DMatrix::from_row_slice(2, 2, &[1.0, 1.0, 0.0, 0.1]),
+            )?;
             at.value += 3.0 * x[0].abs();
             at.gradient[0] += 3.0 * x[0].signum();
             Some(at)
         });
-        assert!(found.has_converged && (found.x - dvector![0.0, 2.0 / 1.01]).norm() < 1e-6);
+        assert!(found.has_converged && (found.x - DVector::from(vec![0.0, 2.0 / 1.01])).norm() < 1e-6);
     }
 
     #[test]
     fn a_wall_is_no_minimum() {
-        let before_wall = |x: &DVector<f64>| squares(dvector![x[0] - 2.0], dmatrix![1.0]).filter(|_| x[0] < 1.0);
-        assert!(!solve(&[[-5.0, 5.0]], dvector![0.0], before_wall).has_converged);
+        let before_wall = |x: &DVector<f64>| {
+            squares(DVector::from(vec![x[0] - 2.0]), DMatrix::from_row_slice(1, 1, &[1.0])).filter(|_| x[0] < 1.0)
+        };
+        assert!(!solve(&[[-5.0, 5.0]], DVector::from(vec![0.0]), before_wall).has_converged);
     }
 }
