@@ -106,7 +106,7 @@ impl Fit {
         problem.progress.check().map(|()| fit)
     }
 
-    fn at(likelihood: &Likelihood<'_>, peak: &Minimum, peaks: &Peaks) -> Result<Self> {
+    pub(super) fn at(likelihood: &Likelihood<'_>, peak: &Minimum, peaks: &Peaks) -> Result<Self> {
         let unknowns = likelihood.problem.unknowns;
         let values = likelihood.values_at(&peak.x);
         let streams = likelihood.forecaster.streams.iter().cloned().zip(likelihood.forecasts(&values)?);

@@ -127,13 +127,16 @@ impl<'a> Likelihood<'a> {
 
     /// Minus infinity where the run fails, or rules an observation out.
     pub fn ln(&self, values: &[f64]) -> f64 {
-        let run = |instance: Instance| self.values.sample(instance, &self.forecaster.times, &self.quiet);
-        let Ok(samples) = self.instance_with(values).and_then(run) else { return f64::NEG_INFINITY };
+        self.ln_or_failure(values).unwrap_or(f64::NEG_INFINITY)
+    }
+
+    pub fn ln_or_failure(&self, values: &[f64]) -> Result<f64> {
+        let samples = self.values.sample(self.instance_with(values)?, &self.forecaster.times, &self.quiet)?;
         let mut sum = self.constant;
         self.forecaster.read(&samples, 0, |reading| {
             sum += reading.forecast.ln_density(self.forecaster.streams[reading.stream].rows[reading.row].observed);
         });
-        if sum.is_finite() { sum } else { f64::NEG_INFINITY }
+        Ok(if sum.is_finite() { sum } else { f64::NEG_INFINITY })
     }
 
     /// Minus the log-likelihood with its gradient, and Fisher's information for its curvature.

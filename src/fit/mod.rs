@@ -3,12 +3,14 @@
 //! `prior` and `streams` put numbers to the file's two tables, and `noise`, `forecast`, `scale` and `likelihood` make a
 //! function of them. `search` finds its peaks. `target`, `profile` and `interval` find the limits round the highest,
 //! `ridge` and `residuals` what is amiss, and `estimate` and `remarks` gather and word it all.
+//! `posterior` adds the priors and draws from both, in the coordinates of `unbounded`.
 
 mod estimate;
 mod forecast;
 mod interval;
 mod likelihood;
 mod noise;
+mod posterior;
 mod prediction;
 mod prior;
 mod profile;
@@ -19,10 +21,12 @@ mod scale;
 mod search;
 mod streams;
 mod target;
+mod unbounded;
 
 pub(crate) use estimate::{Estimate, Fit, Metric};
 pub(crate) use interval::Status;
 pub(crate) use likelihood::Problem;
+pub(crate) use posterior::Posterior;
 pub(crate) use prediction::Predictor;
 pub(crate) use prior::{Prior, Unknown, Unknowns};
 pub(crate) use profile::DROP;

@@ -2,6 +2,7 @@
 
 use super::estimate::{Estimate, Fit};
 use super::interval::Status;
+use super::prior::{Prior, Unknown};
 use super::profile::DROP;
 use crate::base::text::{significant, some_of};
 
@@ -27,21 +28,37 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
 impl Fit {
     /// The gravest first.
     pub fn warnings(&self) -> Vec<String> {
-        let streams = || self.streams.iter().map(|fitted| &fitted.stream);
         let mut warnings = Vec::new();
         if self.has_converged {
             warnings.extend(self.entanglement().into_iter().chain(self.lack_of_limits()));
             warnings.extend(self.bounds_reached().take(MOST).chain(self.other_peak()).chain(self.unsettled_limits()));
-            warnings.extend(self.misses().take(MOST));
+            warnings.extend(self.lists_passed_over());
         }
-        warnings.extend(
-            self.estimates
-                .is_empty()
-                .then(|| "nothing is unknown, so this is the likelihood of the values as given".into()),
-        );
+        if self.estimates.is_empty() {
+            warnings.push("nothing is unknown, so this is the likelihood of the values as given".into());
+        }
+        warnings.extend(self.warnings_of_data());
+        warnings
+    }
+
+    /// Those that hold for the posterior too.
+    pub(super) fn warnings_of_data(&self) -> Vec<String> {
+        let streams = || self.streams.iter().map(|fitted| &fitted.stream);
+        let mut warnings: Vec<String> = self.misses().filter(|_| self.has_converged).take(MOST).collect();
         warnings.extend(streams().filter_map(|stream| stream.overlap()).take(MOST));
         warnings.extend(streams().filter_map(|stream| stream.note()).take(MOST));
         warnings
+    }
+
+    fn lists_passed_over(&self) -> Option<String> {
+        let is_listed = |unknown: &&Unknown| matches!(unknown.prior, Prior::Values(_));
+        let names: Vec<&String> = self.unknowns.iter().filter(is_listed).map(|unknown| &unknown.name).collect();
+        (!names.is_empty()).then(|| {
+            format!(
+                "the fit searches all the way between the listed values of {}; `sweep --fit` compares single values",
+                listed(names)
+            )
+        })
     }
 
     /// The unknowns, and the metrics that have a value and do not just repeat an unknown.

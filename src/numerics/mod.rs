@@ -8,6 +8,7 @@ pub(crate) mod dense;
 pub(crate) mod distribution;
 pub(crate) mod eigen;
 pub(crate) mod runge_kutta;
+pub(crate) mod sampler;
 pub(crate) mod scalar;
 pub(crate) mod sparse;
 pub(crate) mod sqp;

@@ -8,7 +8,7 @@ use crate::analysis::reproduction::reproduction;
 use crate::base::text::{exact, plural, rounded};
 use crate::base::{Error, Progress, Result, Text};
 use crate::expr::{Id, Node, Uses, Var};
-use crate::fit::{Fit, Metric, Predictor, Problem, Unknowns, require_observations};
+use crate::fit::{Fit, Metric, Posterior, Predictor, Problem, Unknowns, require_observations};
 use crate::model::{Drive, Instance, Reading};
 use crate::ode::{Settings, System, Trajectory};
 use crate::scenario::{Choice, Override};
@@ -89,6 +89,10 @@ impl Study {
 
     fn with_overrides(&self, changes: Vec<Override>) -> Self {
         self.then(&Choice { sets: vec![changes.into()], ..Choice::default() })
+    }
+
+    pub fn posterior(&self, draws: usize, seed: u64, progress: &Progress) -> Result<Posterior> {
+        self.with_problem(progress, |problem| Posterior::new(problem, draws, seed))
     }
 
     /// The same study with the estimates set, and what is to be said of them.
