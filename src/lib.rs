@@ -25,6 +25,7 @@ mod api;
 mod base;
 mod cli;
 mod control;
+mod ensemble;
 mod expr;
 mod fit;
 mod model;

@@ -16,6 +16,7 @@ pub const ADAPTIVE_STEPS: usize = 5_000_000;
 pub const STOPS: usize = 1_000_000;
 pub const SWEEP_POINTS: usize = 1_000_000;
 pub const UNKNOWNS: usize = 1_000;
+pub const DRAWS: usize = 1_000_000;
 pub const ROWS: usize = 1_000_000;
 /// Rows times series.
 pub const CELLS: usize = 30_000_000;

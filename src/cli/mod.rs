@@ -3,6 +3,7 @@
 mod args;
 mod commands;
 mod data;
+mod drawing;
 mod fitting;
 mod flags;
 mod listings;

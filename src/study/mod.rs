@@ -3,6 +3,7 @@
 mod calendar;
 mod calibration;
 mod cautions;
+mod draws;
 mod idle_events;
 mod implicit;
 pub(crate) mod lint;
