@@ -17,6 +17,8 @@ pub const STOPS: usize = 1_000_000;
 pub const SWEEP_POINTS: usize = 1_000_000;
 pub const UNKNOWNS: usize = 1_000;
 pub const DRAWS: usize = 1_000_000;
+/// Random events, and leaps over them, in one stochastic run.
+pub const FIRINGS: usize = 200_000_000;
 pub const ROWS: usize = 1_000_000;
 /// Rows times series.
 pub const CELLS: usize = 30_000_000;

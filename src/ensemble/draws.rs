@@ -10,7 +10,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use crate::base::text::whole;
 use crate::base::{Error, Result, limits};
-use crate::fit::{Prior, Unknown, Unknowns};
+use crate::fit::{Posterior, Prior, Unknown, Unknowns};
 
 /// The points and the dimensions of one scrambled sequence. Past either, another is scrambled afresh.
 const SOBOL_POINTS: usize = 1 << 16;
@@ -45,17 +45,7 @@ pub enum Purpose {
     Noise,
 }
 
-/// What a sampler found.
-#[derive(Clone, Debug, Default)]
-pub struct Posterior {
-    /// A row for each draw, in the order of the unknowns. Any run of rows is a fair sample.
-    pub samples: Vec<Vec<f64>>,
-    pub ess: Vec<f64>,
-    pub rhat: Vec<f64>,
-    pub warnings: Vec<String>,
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub enum Source {
     /// Nothing is unknown.
     None,
@@ -75,7 +65,7 @@ impl Source {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Draws {
     pub unknowns: Unknowns,
     pub source: Source,
@@ -141,7 +131,11 @@ impl Draws {
     pub fn split(self, first: usize) -> (Self, Self) {
         let seed = random(self.seed, Purpose::FreshSeed, 0).random();
         let part = |posterior: &Posterior, rows: &[Vec<f64>]| {
-            Self::of_posterior(self.unknowns.clone(), Posterior { samples: rows.to_vec(), ..posterior.clone() }, self.seed)
+            Self::of_posterior(
+                self.unknowns.clone(),
+                Posterior { samples: rows.to_vec(), ..posterior.clone() },
+                self.seed,
+            )
         };
         let first = first.min(self.count);
         match &self.source {
@@ -179,9 +173,18 @@ impl Draws {
         random(self.seed, purpose, draw)
     }
 
+    pub fn posterior(&self) -> Option<&Posterior> {
+        if let Source::Posterior(posterior) = &self.source { Some(posterior) } else { None }
+    }
+
     /// What the sampler had to say.
     pub fn warnings(&self) -> Vec<String> {
-        if let Source::Posterior(posterior) = &self.source { posterior.warnings.clone() } else { Vec::new() }
+        self.posterior().map_or(Vec::new(), |posterior| posterior.warnings.clone())
+    }
+
+    /// Why they cannot be trusted, if they cannot.
+    pub fn failure(&self) -> Option<Error> {
+        self.posterior()?.failure.clone()
     }
 }
 

@@ -2,4 +2,4 @@
 
 mod draws;
 
-pub(crate) use draws::{Draws, Posterior, Purpose, Sampling, Source};
+pub(crate) use draws::{Draws, Purpose, Sampling, Source};

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Study, implicit};
-use crate::base::{Error, Progress, Result};
+use crate::base::{Progress, Result};
 use crate::ensemble::{Draws, Sampling};
 use crate::model::Instance;
 
@@ -14,8 +14,7 @@ impl Study {
         if unknowns.is_empty() || sampling.ignores_data || instance.model.observed.is_empty() {
             return Ok(Draws::of_priors(unknowns, count, sampling.seed));
         }
-        progress.check()?;
-        Err(Error::input("the posterior cannot be drawn from").help("add `--prior`"))
+        Ok(Draws::of_posterior(unknowns, self.posterior(count, sampling.seed, progress)?, sampling.seed))
     }
 
     /// The model with other values of its unknowns, and with every condition met.
