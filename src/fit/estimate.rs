@@ -1,17 +1,21 @@
 //! The greatest likelihood, with an interval for each unknown and each metric.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use nalgebra::DMatrix;
+use rayon::prelude::*;
 
 use super::interval::{Interval, Profiles, Status};
 use super::likelihood::{Likelihood, Problem};
 use super::prior::Unknowns;
+use super::profile::DROP;
 use super::residuals::Fitted;
 use super::ridge::{Combination, ridge};
 use super::search::{Peaks, SAME_HEIGHT};
 use super::target::{Function, Node, Target, response};
 use crate::base::Result;
+use crate::base::text::duration;
 use crate::model::Instance;
 use crate::numerics::trust_region::Minimum;
 
@@ -24,6 +28,9 @@ const RESTARTS: usize = 5;
 const HIGHER: f64 = 1e-4;
 /// Another peak is worth a word within this drop: a likelihood of a thousandth.
 const RIVAL_DROP: f64 = 6.9;
+
+/// A metric this near an unknown, as a share of it, is that unknown.
+pub const SAME_VALUE: f64 = 1e-9;
 
 /// A number that is read from the model with any values in it.
 pub struct Metric<'a> {
@@ -81,7 +88,13 @@ impl Estimate {
 
 impl Fit {
     pub fn new(problem: Problem<'_>, metrics: &[Metric<'_>], with_intervals: bool) -> Result<Self> {
+        let tell_time = |part: &str, began: Instant| {
+            problem.progress.tell(|| format!("the {part} took {}", duration(began.elapsed().as_secs_f64())));
+        };
+        let began = Instant::now();
         let (likelihood, peaks) = search(problem)?;
+        tell_time("maximum", began);
+        let began = Instant::now();
         let mut peak = peaks.found[0].clone();
         let mut known: Vec<Node> = peaks.found.iter().map(as_node).collect();
         let mut intervals = Vec::new();
@@ -100,8 +113,9 @@ impl Fit {
         if with_intervals && peak.has_converged {
             problem.progress.report(None, || "intervals of the metrics".into());
             set_intervals(&mut fit.estimates, intervals);
-            set_intervals(&mut fit.metrics, profile_functions(&likelihood, &functions, &peak, &known));
+            set_intervals(&mut fit.metrics, profile_functions(&likelihood, &fit.estimates, &functions, &peak, &known));
             fit.find_combinations(&likelihood, &peak, &known);
+            tell_time("intervals", began);
         }
         problem.progress.check().map(|()| fit)
     }
@@ -150,7 +164,8 @@ impl Fit {
         let functions: Vec<_> =
             ridge.candidates.iter().map(|candidate| |values: &[f64]| candidate.value(values)).collect();
         let mut confirmed: Vec<&Combination> = Vec::new();
-        for (candidate, interval) in ridge.candidates.iter().zip(profile_functions(likelihood, &functions, peak, known))
+        for (candidate, interval) in
+            ridge.candidates.iter().zip(profile_functions(likelihood, &self.estimates, &functions, peak, known))
         {
             let is_alike = |other: &&Combination| other.terms[0].0 == candidate.terms[0].0;
             if interval.status() == Status::Determined && !confirmed.iter().any(is_alike) {
@@ -216,15 +231,40 @@ fn profile_unknowns(likelihood: &Likelihood<'_>, peak: &mut Minimum, known: &mut
     Vec::new()
 }
 
+/// A function that only repeats one of the `estimates` gets its interval.
 fn profile_functions(
     likelihood: &Likelihood<'_>,
+    estimates: &[Estimate],
     functions: &[impl Fn(&[f64]) -> f64 + Sync],
     peak: &Minimum,
     known: &[Node],
 ) -> Vec<Interval> {
-    let targets: Vec<Target<'_>> =
-        functions.iter().map(|of| Target::function(likelihood, of as &Function<'_>, &peak.x)).collect();
-    Profiles::new(&targets, peak, known).intervals(known)
+    let far = outermost(known, peak);
+    let points: Vec<Vec<f64>> = far.iter().map(|node| likelihood.values_at(&node.z)).collect();
+    let at_peak = likelihood.values_at(&peak.x);
+    let mut targets = Vec::new();
+    let mut repeated = Vec::new();
+    for function in functions {
+        let met: Vec<f64> = points.par_iter().map(|values| function(values)).collect();
+        let value = function(&at_peak);
+        let is_same = |a: f64, b: f64| (a - b).abs() <= SAME_VALUE * b.abs();
+        let repeats = |&unknown: &usize| {
+            is_same(value, at_peak[unknown]) && met.iter().zip(&points).all(|(&own, all)| is_same(own, all[unknown]))
+        };
+        let twin = (0..at_peak.len()).find(repeats).and_then(|unknown| estimates[unknown].interval.clone());
+        targets.extend(twin.is_none().then(|| Target::function(likelihood, function as &Function<'_>, &peak.x, &met)));
+        repeated.push(twin);
+    }
+    let mut own = Profiles::new(&targets, peak, known).intervals(known).into_iter();
+    repeated.into_iter().filter_map(|twin| twin.or_else(|| own.next())).collect()
+}
+
+/// Of the points within the drop, those at which some unknown is least or greatest.
+fn outermost<'a>(known: &'a [Node], peak: &Minimum) -> Vec<&'a Node> {
+    let within = || known.iter().filter(|node| node.misfit - peak.at.value < 1.01 * DROP);
+    let furthest =
+        |unknown: usize, side: f64| within().max_by(|a, b| (side * a.z[unknown]).total_cmp(&(side * b.z[unknown])));
+    (0..peak.x.len()).flat_map(|unknown| [-1.0, 1.0].map(|side| furthest(unknown, side))).flatten().collect()
 }
 
 /// Another peak is one that lies standard errors away, with lower ground between. The second test alone would be

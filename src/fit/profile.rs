@@ -18,8 +18,8 @@ const CLIFF: f64 = 1e-6;
 const STALLED: f64 = 0.02;
 /// The profile is drawn on to this share of the interval past its limit.
 const OVERSHOOT: f64 = 0.3;
-/// Freeing a bound that multiplies the variance by this shows that the bound alone holds the target.
-const HELD_BY_BOUND: f64 = 1e4;
+/// Freeing a bound that multiplies the variance by this shows a flat ridge, on which the bound alone holds the target.
+const FLAT_RIDGE: f64 = 1e7;
 /// To see whether the data set a limit without it, a bound is moved by this much of its scale: a factor of 1,000.
 const RELAXED: f64 = 6.9;
 
@@ -108,7 +108,7 @@ impl<'a> Walker<'a> {
             let is_bounded =
                 |&unknown: &usize| self.ends[unknown].contains(&limit.z[unknown]) && !self.target.is_unknown(unknown);
             side.bounded = (0..self.ends.len()).filter(is_bounded).collect();
-            side.is_false = self.is_held_by_bounds(limit) || self.is_open_without(&side.bounded, limit);
+            side.is_false = !side.bounded.is_empty() && self.is_held_by(&side.bounded, limit);
         }
         side
     }
@@ -170,21 +170,18 @@ impl<'a> Walker<'a> {
         Side { limit: Some(Node { has_converged: false, ..inner }), ..side }
     }
 
-    fn is_held_by_bounds(&self, limit: &Node) -> bool {
-        let is_free =
-            |unknown: usize| !self.ends[unknown].contains(&limit.z[unknown]) || self.target.is_unknown(unknown);
-        if (0..self.ends.len()).all(is_free) {
-            return false;
-        }
+    /// Whether a limit is set by these bounds and not by the data.
+    fn is_held_by(&self, bounded: &[usize], limit: &Node) -> bool {
         let Some(at) = self.target.likelihood.misfit(&limit.z) else { return false };
         let gradient = self.target.gradient(&limit.z, self.target.place(&limit.z));
-        let [held, freed] = [&is_free as &dyn Fn(usize) -> bool, &|_| true]
-            .map(|is_free| response(&at.curvature, &gradient, is_free).dot(&gradient));
-        freed > HELD_BY_BOUND * held
+        let held = response(&at.curvature, &gradient, |unknown| !bounded.contains(&unknown)).dot(&gradient);
+        let freed = response(&at.curvature, &gradient, |_| true).dot(&gradient);
+        freed > FLAT_RIDGE * held || self.follows(bounded, limit, held.sqrt())
     }
 
-    /// Whether there is no limit once these bounds are moved far out. A bound of 0 is nature's, and stays.
-    fn is_open_without(&self, bounded: &[usize], limit: &Node) -> bool {
+    /// Whether the limit goes with these bounds, by more than a standard `error`, when they are moved far out. A bound
+    /// of 0 is nature's, and stays.
+    fn follows(&self, bounded: &[usize], limit: &Node, error: f64) -> bool {
         let mut relaxed = self.clone();
         for &unknown in bounded {
             let side = usize::from(limit.z[unknown] == self.ends[unknown][1]);
@@ -194,6 +191,8 @@ impl<'a> Walker<'a> {
         }
         let again = (relaxed.ends != self.ends).then(|| relaxed.visit(limit.place, limit, &self.tangent)).flatten();
         let Some(again) = again.filter(|node| self.drop_at(node) < DROP - 10.0 * CLOSE) else { return false };
-        relaxed.search(again).limit.is_none_or(|limit| relaxed.is_held_by_bounds(&limit))
+        let Some(later) = relaxed.search(again).limit else { return true };
+        let is_still_bounded = bounded.iter().any(|&unknown| relaxed.ends[unknown].contains(&later.z[unknown]));
+        is_still_bounded && (later.place - limit.place).abs() > error
     }
 }

@@ -1,6 +1,6 @@
 //! In words: what the data cannot tell, and where the model misses them.
 
-use super::estimate::{Estimate, Fit};
+use super::estimate::{Estimate, Fit, SAME_VALUE};
 use super::interval::Status;
 use super::prior::{Prior, Unknown};
 use super::profile::DROP;
@@ -68,7 +68,7 @@ impl Fit {
 
     pub fn distinct_metrics(&self) -> impl Iterator<Item = &Estimate> {
         let repeats = |metric: &Estimate, unknown: &Estimate| {
-            metric.name == unknown.name && (metric.value - unknown.value).abs() <= 1e-9 * unknown.value.abs()
+            metric.name == unknown.name && (metric.value - unknown.value).abs() <= SAME_VALUE * unknown.value.abs()
         };
         self.metrics.iter().filter(move |metric| !self.estimates.iter().any(|unknown| repeats(metric, unknown)))
     }

@@ -49,6 +49,8 @@ impl Fitted {
         let freedom = (residuals.len() as f64 - unknowns).max(1.0);
         let is_wide = checked_gamma_ur(freedom / 2.0, squares / 2.0).is_ok_and(|chance| chance < TOO_WIDE);
         let runs = (persistence(&residuals) > UNLIKELY).then(|| self.longest_run(instance, &times, &residuals));
+        // Runs widen any spread, and only Poisson noise has none of its own to blame.
+        let is_wide = is_wide && (runs.is_none() || self.stream.noise == Noise::Poisson);
         runs.into_iter().chain(is_wide.then(|| self.too_wide(squares / freedom))).collect()
     }
 

@@ -2,13 +2,15 @@
 //!
 //! No start learns from another, and they are taken in fixed rounds, so the threads change nothing.
 
+use std::time::Instant;
+
 use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::likelihood::Likelihood;
 use super::prior::Unknown;
 use super::scale::Scale;
-use crate::base::text::number;
+use crate::base::text::{duration, number, plural};
 use crate::base::{Error, Result};
 use crate::numerics::trust_region::{Minimum, TrustRegion};
 
@@ -56,7 +58,9 @@ impl Likelihood<'_> {
 
     /// The peak above a point, to full accuracy.
     pub fn polish(&self, from: &DVector<f64>) -> Option<Minimum> {
-        self.climber(&self.ends(), FINE).minimize(from, |z| self.misfit(z))
+        let ends = self.ends();
+        let climber = self.climber(&ends, FINE);
+        climber.minimize(from, |z| self.misfit(z)).map(|peak| climber.finish(peak, |z| self.misfit(z)))
     }
 
     pub fn guess(&self) -> DVector<f64> {
@@ -111,6 +115,7 @@ impl Likelihood<'_> {
         let ends = self.ends();
         let climb = |start: &DVector<f64>| self.climber(&ends, ROUGH).minimize(start, |z| self.misfit(z));
         let mut peaks = Peaks { found: Vec::new(), starts: 0 };
+        let began = Instant::now();
         for round in starts.chunks(ROUND) {
             peaks.found.par_extend(round.par_iter().filter_map(climb));
             peaks.found.sort_by(|a, b| a.at.value.total_cmp(&b.at.value));
@@ -122,6 +127,7 @@ impl Likelihood<'_> {
                 break;
             }
         }
+        progress.tell(|| format!("{} took {}", plural(peaks.starts, "climb"), duration(began.elapsed().as_secs_f64())));
         for peak in &peaks.found {
             let state = if peak.has_converged { "" } else { ", still climbing" };
             let place = || self.values_at(&peak.x).into_iter().map(number).collect::<Vec<_>>().join(", ");

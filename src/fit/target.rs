@@ -5,6 +5,7 @@ use nalgebra::{DMatrix, DVector};
 use super::likelihood::Likelihood;
 use super::scale::Scale;
 use crate::numerics::trust_region::{Minimum, Quadratic};
+use crate::numerics::vector::extent;
 
 /// The gain in log-likelihood at which a fit along a profile ends.
 const TOLERANCE: f64 = 1e-6;
@@ -16,6 +17,9 @@ const STIFFENING: f64 = 30.0;
 const PULLS: usize = 4;
 /// A function need only be brought this share of the way: wherever it lands is a point of the profile.
 const NEAR_ENOUGH: f64 = 0.8;
+
+/// A function's scale spans this factor below its greatest known size, and ends this factor above it.
+const WIDEST: f64 = 1e8;
 
 /// Of the unknowns' values.
 pub type Function<'a> = dyn Fn(&[f64]) -> f64 + Sync + 'a;
@@ -61,15 +65,26 @@ impl<'a> Target<'a> {
         Self { likelihood, scale: likelihood.scales[unknown].clone(), kind: Kind::Unknown(unknown) }
     }
 
-    /// Its scale is linear up to its size at the peak, so that it can change sign, and logarithmic beyond.
-    pub fn function(likelihood: &'a Likelihood<'a>, function: &'a Function<'a>, peak: &DVector<f64>) -> Self {
+    /// `met` are its values at other points that fit. Its scale is logarithmic down to the least of them, and linear
+    /// from there, so that it can change sign.
+    pub fn function(
+        likelihood: &'a Likelihood<'a>,
+        function: &'a Function<'a>,
+        peak: &DVector<f64>,
+        met: &[f64],
+    ) -> Self {
         let at = |z: &DVector<f64>| function(&likelihood.values_at(z));
         let value = at(peak);
         let is_read =
             |&unknown: &usize| !likelihood.is_spread[unknown] || at(&likelihood.nudged(peak, unknown, 0.1).0) != value;
         let kind = Kind::Function(function, (0..peak.len()).filter(is_read).collect());
-        let unit = if value.is_normal() { value.abs() } else { 1.0 };
-        Self { likelihood, scale: Scale::new(unit, [-1e8 * unit, 1e8 * unit]), kind }
+        let finite = met.iter().copied().chain([value]).filter(|value| value.is_finite());
+        let [least, greatest] = extent(finite.clone().map(f64::abs));
+        let keeps_sign = finite.clone().all(|other| other * value > 0.0);
+        let unit = if keeps_sign { least.max(greatest / WIDEST) } else { value.abs().max(greatest / WIDEST.sqrt()) };
+        let unit = if unit.is_normal() { unit } else { 1.0 };
+        let reach = WIDEST * greatest.max(unit);
+        Self { likelihood, scale: Scale::new(unit, [-reach, reach]), kind }
     }
 
     pub fn is_unknown(&self, unknown: usize) -> bool {

@@ -103,6 +103,16 @@ impl TrustRegion<'_> {
         }
     }
 
+    /// Takes the step that was not worth taking, unless it does harm. It gains little in value, but digits in place.
+    pub fn finish(&self, best: Minimum, function: impl FnOnce(&DVector<f64>) -> Option<Quadratic>) -> Minimum {
+        let Some(step) = step_within(&best, None, self.bounds, COLLAPSED) else { return best };
+        let x = moved(&best.x, &step, self.bounds);
+        match function(&x).filter(|at| at.is_finite() && at.value < best.at.value + self.tolerance) {
+            Some(at) => Minimum { x, at, ..best },
+            None => best,
+        }
+    }
+
     fn descend(
         &self,
         best: &mut Minimum,
@@ -133,7 +143,7 @@ impl TrustRegion<'_> {
                 _ => {}
             }
             *steps_left -= 1;
-            let x = DVector::from_fn(size, |i, _| onto_bounds(best.x[i] + step[i], bounds[i][0], bounds[i][1]));
+            let x = moved(&best.x, &step, bounds);
             let Some(at) = function(&x) else {
                 if is_negligible {
                     return End::Level;
@@ -165,6 +175,10 @@ impl TrustRegion<'_> {
         }
         End::Short
     }
+}
+
+fn moved(x: &DVector<f64>, step: &DVector<f64>, bounds: &[[f64; 2]]) -> DVector<f64> {
+    DVector::from_fn(x.len(), |i, _| onto_bounds(x[i] + step[i], bounds[i][0], bounds[i][1]))
 }
 
 /// The least of the quadratic model in the box. None if that model is not convex.

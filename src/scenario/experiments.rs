@@ -21,6 +21,7 @@ pub struct Sweep {
 pub struct Check {
     pub value: Expr,
     pub choice: Choice,
+    pub is_fitted: bool,
     pub optimize: bool,
     pub solver: SolverChoice,
     /// None where the value must not exist.
@@ -101,8 +102,8 @@ impl Reader<'_> {
 
     pub fn check(&self, item: &Item) -> Result<Check> {
         let keys = [
-            "value", "expect", "within", "printed", "note", "optimize", "variant", "set", "method", "step", "rtol",
-            "atol", "solver", "damping",
+            "value", "expect", "within", "printed", "note", "fitted", "optimize", "variant", "set", "method", "step",
+            "rtol", "atol", "solver", "damping",
         ];
         let fields = item.fields("this check", &keys)?;
         let expect = match fields.need("expect")? {
@@ -125,6 +126,7 @@ impl Reader<'_> {
         Ok(Check {
             value: fields.need("value")?.expression()?,
             choice: self.choice(fields)?,
+            is_fitted: fields.read_or_default("fitted", Item::flag)?,
             optimize: fields.read_or_default("optimize", Item::flag)?,
             solver: solver_choice(fields)?,
             expect,

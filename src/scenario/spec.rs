@@ -62,6 +62,11 @@ impl Spec {
         self.data_files.iter().map(|file| self.origin.beside(file)).chain([self.origin.path()])
     }
 
+    /// The inputs, and then the data of the observations.
+    pub fn all_series(&self) -> impl Iterator<Item = &Input> {
+        self.inputs.iter().chain(self.observations.iter().map(|stream| &stream.data))
+    }
+
     pub fn variant(&self, name: &Text) -> Result<Option<&Variant>> {
         let found = self.variants.iter().find(|variant| variant.name == name.value);
         if found.is_none() && name.value != "base" {

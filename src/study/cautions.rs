@@ -52,6 +52,20 @@ pub fn faint_wave(run: &Trajectory) -> Option<String> {
     ))
 }
 
+/// Parameters that are chosen, with no control, to bring the states near an input are being fitted to it.
+pub fn fit_by_misfit(model: &Model) -> Option<String> {
+    let objective = model.objective.as_ref().filter(|objective| !objective.chosen.is_empty() && !objective.maximize)?;
+    let compares = |&(along, node, _): &(Along, Id, Id)| {
+        along == Along::Integral && model.graph.uses(node, Uses::SIGNAL) && model.graph.uses(node, Uses::STATE)
+    };
+    let has_no_plan = model.controls.iter().all(|control| control.pinned.is_some());
+    (has_no_plan && objective.terms.iter().any(compares)).then(|| {
+        "if this is a fit to data, it follows the line between the points and has no intervals; \
+         `epiterm fit` uses the points themselves, from [observations] and [unknowns]"
+            .into()
+    })
+}
+
 /// What the files and the overrides say, but may not mean.
 pub fn doubts(study: &Study) -> Vec<Diagnostic> {
     let (spec, names) = (&study.catalog.spec, &study.catalog.base.names);

@@ -29,6 +29,7 @@ fn settings(check: &Check) -> String {
     let numbers = numbers.into_iter().filter_map(|(name, value)| Some(format!("{name} {}", exact(value?))));
     let parts = [check.choice.describe()]
         .into_iter()
+        .chain(check.is_fitted.then(|| "fitted".into()))
         .chain(check.optimize.then(|| "optimised".into()))
         .chain(words)
         .chain(numbers);
@@ -39,12 +40,18 @@ pub fn study_of(catalog: &Arc<Catalog>, check: &Check) -> Study {
     Study { choice: check.choice.clone(), solver: check.solver.clone(), ..Study::new(catalog.clone()) }
 }
 
+fn outcome_of<'a>(catalog: &Arc<Catalog>, check: &Check, progress: &'a Progress) -> Result<Outcome<'a>> {
+    let study = study_of(catalog, check);
+    let study = if check.is_fitted { study.fitted(progress)?.0 } else { study };
+    Outcome::solve(&study, check.optimize, progress)
+}
+
 pub fn verify(catalog: &Arc<Catalog>, progress: &Progress) -> Result<Vec<Verdict>> {
     let (checks, mut groups) = (&catalog.spec.checks, BTreeMap::<String, Vec<usize>>::new());
     checks.iter().enumerate().for_each(|(index, check)| groups.entry(settings(check)).or_default().push(index));
     let (done, quiet) = (AtomicUsize::new(0), progress.quiet());
     let judge_group = |(settings, group): (&String, &Vec<usize>)| {
-        let outcome = match Outcome::solve(&study_of(catalog, &checks[group[0]]), checks[group[0]].optimize, &quiet) {
+        let outcome = match outcome_of(catalog, &checks[group[0]], &quiet) {
             Err(error) if error.is_input() || error.is_cancelled() => return Err(error),
             outcome => outcome,
         };

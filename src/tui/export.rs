@@ -48,7 +48,11 @@ fn free_name(stem: &str, ending: &str) -> PathBuf {
 
 impl App {
     pub fn exportable(&self) -> Result<&Arc<Answer>> {
-        self.current_answer().ok_or_else(|| Error::input("there is no current result to export"))
+        let answer = self.current_answer().ok_or_else(|| Error::input("there is no current result to export"))?;
+        match answer.sequel() {
+            Some(_) => Err(Error::input("this result is still being worked out").help("export it in a moment")),
+            None => Ok(answer),
+        }
     }
 
     pub fn offers(&self, export: Export) -> bool {

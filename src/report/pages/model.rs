@@ -4,11 +4,11 @@ use super::strong;
 use crate::base::text::{number, plural, significant, some_of};
 use crate::control::derivation::{compare_written, derive};
 use crate::expr::Id;
-use crate::expr::syntax::Statement;
+use crate::expr::syntax::{Expr, Kind, Statement};
 use crate::model::{Control, Instance, Role};
 use crate::numerics::vector::extent;
 use crate::report::*;
-use crate::scenario::{Event, Trigger};
+use crate::scenario::{Event, Observation, Trigger, UnknownEntry};
 
 /// A network's thousands of like lines would say nothing more.
 const MOST_LINES: usize = 40;
@@ -90,6 +90,28 @@ pub fn values_table(instance: &Instance, most: usize) -> Table {
     Table::new([("name", 0), ("role", 3), ("value", 0), ("unit", 2), ("about", 1)], rows)
 }
 
+fn unknown(entry: &UnknownEntry) -> Line {
+    let list = |values: &[Expr]| {
+        let shown =
+            |value: &Expr| if let Kind::Number(plain) = value.kind { number(plain) } else { value.span.text().into() };
+        values.iter().map(shown).collect::<Vec<_>>().join(", ")
+    };
+    let parts = [
+        entry.prior.as_ref().map(|(law, arguments)| format!("{}({})", law.name(), list(arguments))),
+        entry.range.as_ref().map(|ends| format!("from {} to {}", list(&ends[..1]), list(&ends[1..]))),
+        (!entry.values.is_empty()).then(|| format!("one of {}", list(&entry.values))),
+    ];
+    let name = if entry.key.subscripts.is_empty() { &entry.key.name.text } else { entry.key.span.text() };
+    equation(name, parts.into_iter().flatten().collect::<Vec<_>>().join(" "))
+}
+
+fn observation(stream: &Observation) -> Line {
+    let measurement = &stream.measurement;
+    let kind = if measurement.is_count { "counts" } else { "measures" };
+    let expected = measurement.expected.span.text();
+    equation(&stream.data.name.text, format!("{kind} {expected}, with {} noise", measurement.noise.name()))
+}
+
 pub fn equations(instance: &Instance) -> Page {
     let (model, spec, definitions) = (&instance.model, &instance.model.spec, instance.model.definition_names());
     let print = |node: Id| instance.print(&model.graph, node, &definitions);
@@ -148,6 +170,8 @@ pub fn equations(instance: &Instance) -> Page {
         section("Events", spec.events.iter().map(event)),
         section("Controls", model.controls.iter().take(MOST_LINES).map(control)),
         section("Objective", objective),
+        section("Unknowns", spec.unknowns.iter().take(MOST_LINES).map(unknown)),
+        section("Observations", spec.observations.iter().take(MOST_LINES).map(observation)),
     ];
     Page::of(sections.into_iter().flatten())
 }

@@ -19,7 +19,7 @@ fn tables(spec: &Spec) -> impl Iterator<Item = (&Entry, &DataTable)> {
 }
 
 pub fn has_any(spec: &Spec) -> bool {
-    tables(spec).next().is_some() || spec.inputs.iter().any(|input| input.series().is_some())
+    tables(spec).next().is_some() || spec.all_series().any(|input| input.series().is_some())
 }
 
 /// A heading and a table. Of more than `most` rows, the middle ones are left out.
@@ -41,10 +41,10 @@ fn section(
 }
 
 /// The elements of one entry side by side.
-fn series_section(instance: &Instance, inputs: &[Input], most: usize) -> Option<[Block; 2]> {
+fn series_section(instance: &Instance, inputs: &[&Input], most: usize) -> Option<[Block; 2]> {
     let Points::Read { series: first, file } = &inputs[0].points else { return None };
     let shown = &inputs[..inputs.len().min(MOST_COLUMNS)];
-    let all: Vec<&DataSeries> = shown.iter().filter_map(Input::series).collect();
+    let all: Vec<&DataSeries> = shown.iter().filter_map(|input| input.series()).collect();
     let mut times: Vec<f64> = all.iter().flat_map(|series| &series.points).map(|point| point.0).collect();
     times.sort_by(f64::total_cmp);
     times.dedup();
@@ -62,7 +62,7 @@ fn series_section(instance: &Instance, inputs: &[Input], most: usize) -> Option<
     };
     let names = shown.iter().map(|input| input.name.text.clone());
     let titles = is_dated.then(|| "date".to_owned()).into_iter().chain(["t".to_owned()]).chain(names).collect();
-    let skipped: usize = inputs.iter().filter_map(Input::series).map(|series| series.skipped).sum();
+    let skipped: usize = inputs.iter().filter_map(|input| input.series()).map(|series| series.skipped).sum();
     let notes = [
         Some(plural(times.len(), "row")),
         first.base.map(|_| "each the rise of a running total".to_owned()),
@@ -70,8 +70,8 @@ fn series_section(instance: &Instance, inputs: &[Input], most: usize) -> Option<
         (shown.len() < inputs.len()).then(|| format!("for {} of {} elements", shown.len(), whole(inputs.len()))),
     ];
     let notes: Vec<String> = notes.into_iter().flatten().collect();
-    let heading =
-        strong(inputs[0].key.span.text().trim_matches('"')).and(format!(" from {file}: {}", notes.join(", ")));
+    let source = if file.is_empty() { String::new() } else { format!(" from {file}") };
+    let heading = strong(inputs[0].key.span.text().trim_matches('"')).and(format!("{source}: {}", notes.join(", ")));
     Some(section(heading, titles, times.len(), most, row))
 }
 
@@ -112,7 +112,8 @@ fn table_section(instance: &Instance, entry: &Entry, table: &DataTable, most: us
 
 fn sections(instance: &Instance, most: usize) -> Page {
     let spec = &instance.model.spec;
-    let entries = spec.inputs.chunk_by(|a, b| std::sync::Arc::ptr_eq(&a.key, &b.key));
+    let all: Vec<&Input> = spec.all_series().collect();
+    let entries = all.chunk_by(|a, b| std::sync::Arc::ptr_eq(&a.key, &b.key));
     let series = entries.filter_map(|inputs| series_section(instance, inputs, most));
     Page::of(series.chain(tables(spec).map(|(entry, table)| table_section(instance, entry, table, most))).flatten())
 }

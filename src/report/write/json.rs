@@ -138,7 +138,7 @@ fn metric_dates(run: &Run) -> Value {
 }
 
 /// The rows of the inputs that come from files.
-fn inputs(instance: &Instance) -> Map<String, Value> {
+fn as_read<'a>(instance: &Instance, inputs: impl Iterator<Item = &'a Input>) -> Map<String, Value> {
     let rows = |input: &Input| {
         let series = input.series()?;
         let origin = if series.since_start { instance.start } else { 0.0 };
@@ -146,7 +146,7 @@ fn inputs(instance: &Instance) -> Map<String, Value> {
         let own = json!({ "values": values, "skipped": series.skipped });
         Some((input.name.text.clone(), merged(timeline(instance, &at), own)))
     };
-    instance.model.spec.inputs.iter().filter_map(rows).collect()
+    inputs.filter_map(rows).collect()
 }
 
 fn run(run: &Run) -> Value {
@@ -417,7 +417,8 @@ fn model(instance: &Instance) -> Value {
         "title": model.spec.title, "start": instance.start, "end": instance.end,
         "parameters": parameters.collect::<Map<_, _>>(),
         "initial": states(instance, &instance.initial), "rates": rates.collect::<Map<_, _>>(),
-        "inputs": inputs(instance),
+        "inputs": as_read(instance, model.spec.inputs.iter()),
+        "observations": as_read(instance, model.spec.observations.iter().map(|stream| &stream.data)),
     });
     merged(own, derived.unwrap_or_default())
 }

@@ -108,9 +108,10 @@ impl<'a> Draft<'a> {
     fn input(mut self, name: &str, dates: Option<&str>, has_blanks: bool, first_day: Option<String>) -> String {
         self.pairs.extend(dates.map(|dates| ("dates".into(), quoted(dates))));
         self.pairs.extend(has_blanks.then(|| ("missing".into(), quoted("skip"))));
+        let observed = "# To fit to it, write [observations], and `count` or `value` for `between`";
         self.set("between", quoted("step"));
         let note = first_day.map_or(String::new(), |day| format!("# [time] needs a date, such as: date = {day}\n"));
-        format!("{note}[inputs]\n{name} = {}", self.entry())
+        format!("{note}[inputs]\n{name} = {}\n{observed}", self.entry())
     }
 
     fn wide_input(mut self, columns: &[usize], kind: Kind) -> String {

@@ -1,0 +1,84 @@
+//! Saving, using and comparing fits. A steady rate with Poisson noise is estimated by the mean count.
+
+use crate::outbreaks::*;
+use crate::support::*;
+
+const TOWNS: &str = r#"
+# Two towns.
+time.end = 4
+parameters = { rate = 1, later = 1 }
+states.x = 0
+model.equations = "new = rate * if(t < 2, 1, later)\nx' = new"
+metrics.all = "final(x)"
+unknowns = { rate = [0, 100], later = [0.01, 100] }
+observations.c = { file = "d.csv", key = "day", column = "n", where = { town = "North" }, count = "new", noise = "poisson" }
+
+[variants.steady]
+set = { later = 1 }
+"#;
+
+fn towns() -> Folder {
+    let rows = "North,1,9\nNorth,2,11\nNorth,3,28\nNorth,4,32\nSouth,1,4\nSouth,2,6\nSouth,3,5\nSouth,4,5\n";
+    model(TOWNS).with("d.csv", format!("town,day,n\n{rows}"))
+}
+
+#[test]
+fn fix_holds_an_unknown_and_set_only_moves_its_guess() {
+    let rate = |flags: &str| towns().json(&format!("fit m.toml {flags}"))["estimates"]["rate"]["value"].clone();
+    assert_close(&rate("--set later=7"), 10.0, 1e-6);
+    assert_close(&rate("--fix later"), 20.0, 1e-6);
+    assert_close(&rate("--fix later=7"), 5.0, 1e-6);
+    towns().run("fit m.toml --fix latter").exits(2).says(&["later"]);
+}
+
+#[test]
+fn fitted_runs_any_command_on_the_estimates() {
+    assert_close(&towns().json("run m.toml --fitted")["metrics"]["all"], 80.0, 1e-6);
+    assert_close(&towns().json("show m.toml --fitted --set town=South")["parameters"]["rate"], 5.0, 1e-6);
+}
+
+#[test]
+fn a_saved_fit_is_a_variant_that_keeps_its_region_and_the_rest_of_the_file() {
+    let folder = towns();
+    folder.run("fit m.toml --set town=South --save south").exits(0);
+    assert!(folder.read("m.toml").starts_with(TOWNS));
+    assert_close(&folder.json("run m.toml --variant south")["metrics"]["all"], 20.0, 1e-6);
+    assert_close(&folder.json("fit m.toml --variant south")["estimates"]["rate"]["value"], 5.0, 1e-6);
+    folder.run("fit m.toml --save steady").exits(2).prints_nothing();
+    folder.run("fit boarding-school --save mine").exits(2).says(&["epiterm new"]);
+}
+
+#[test]
+fn a_sweep_fits_each_region_and_compares_models() {
+    let fits = towns().json("sweep m.toml --fit --over town=North,South --over variant=base,steady");
+    let rows = list(&fits["rows"]);
+    let rates = rows.iter().map(|row| row["estimates"]["rate"]["value"].clone()).collect();
+    assert_all_close(&rates, &[10.0, 20.0, 5.0, 5.0], 1e-6);
+    let aic = |row: usize| number(&rows[row]["aic"]);
+    let gain = 20.0 * 0.5f64.ln() + 60.0 * 1.5f64.ln();
+    assert_all_close(&[aic(1) - aic(0), aic(3) - aic(2)].into(), &[2.0 * gain - 2.0, -2.0], 1e-6);
+}
+
+#[test]
+fn a_fit_does_not_depend_on_the_threads() {
+    let with = |threads: &str| {
+        let mut fit = command(&repository(""), "fit boarding-school --format json");
+        Outcome::of(fit.env("RAYON_NUM_THREADS", threads)).exits(0).stdout
+    };
+    assert_eq!(with("1"), with("3"));
+}
+
+#[test]
+fn a_misfit_to_an_input_still_solves_and_points_to_fit() {
+    let text = "time.end = 2\nparameters.a = 0\nstates.x = 0\nmodel.equations = \"x' = a\"
+                inputs.seen = { points = [[0, 0], [2, 6]], between = 'linear' }
+                objective = { minimize = 'integral((x - seen)^2)', choose = { a = [0, 10] } }";
+    let best = model(text).json("optimize m.toml");
+    assert_close(&best["chosen"]["a"], 3.0, 1e-4);
+    assert_warns(&best, "`epiterm fit`");
+}
+
+#[test]
+fn a_file_without_observations_is_told_what_to_add() {
+    model(DECAY).run("fit m.toml").exits(2).says(&["[observations]", "count ="]);
+}
