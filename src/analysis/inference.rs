@@ -61,9 +61,11 @@ pub fn infer(instance: &Instance) -> Result<Dimensions> {
                 inference.expect(rate, &own);
             }
             Statement::Flow { from, to, rate, span } => {
-                let ends: Vec<Dimension> = from.iter().chain(to).map(|key| inference.named(&key.name.text)).collect();
-                inference.unify(&ends[ends.len() - 1], &ends[0], span);
-                inference.expect(rate, &ends[0].clone().times(&time, -ONE));
+                let moved = from.iter().chain(to).filter(|end| !end.is_catalyst(from, to));
+                let ends: Vec<Dimension> = moved.map(|end| inference.named(&end.key.name.text)).collect();
+                let Some(first) = ends.first() else { continue };
+                ends.iter().for_each(|end| inference.unify(end, first, span));
+                inference.expect(rate, &first.clone().times(&time, -ONE));
             }
         }
     }
@@ -299,6 +301,10 @@ impl Inference<'_> {
             Kind::Call(name, arguments) => match name.text.as_str() {
                 "sqrt" => pure.times(&self.dimension(&arguments[0]), Ratio::new(1, 2)),
                 "abs" | "min" | "max" | "clamp" | "mod" => self.shared(arguments.iter(), true),
+                "sign" | "atan2" => {
+                    self.shared(arguments.iter(), true);
+                    pure
+                }
                 "if" => {
                     self.dimension(&arguments[0]);
                     self.shared(arguments[1..].iter(), true)

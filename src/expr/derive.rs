@@ -86,7 +86,7 @@ impl Graph {
     pub(super) fn unary_rule(&mut self, op: Unary, result: Id, x: Id, dx: Id) -> Id {
         let slope = match op {
             Unary::Neg => return self.neg(dx),
-            Unary::Not | Unary::Floor | Unary::Ceil => return Id::ZERO,
+            Unary::Not | Unary::Floor | Unary::Ceil | Unary::Factorial => return Id::ZERO,
             Unary::Ln => return self.div(dx, x),
             Unary::Log10 | Unary::Sqrt => {
                 let (factor, of) = if op == Unary::Sqrt { (2.0, result) } else { (std::f64::consts::LN_10, x) };
@@ -108,8 +108,36 @@ impl Graph {
                 let square = self.mul(result, result);
                 self.binary(if op == Unary::Tan { Binary::Add } else { Binary::Sub }, Id::ONE, square)
             }
+            Unary::Sinh => self.unary(Unary::Cosh, x),
+            Unary::Cosh => self.unary(Unary::Sinh, x),
+            Unary::Asin | Unary::Acos | Unary::Atan | Unary::Asinh | Unary::Acosh | Unary::Atanh => {
+                let divisor = self.slope_of_inverse(op, x);
+                return self.div(dx, divisor);
+            }
+            Unary::Erf => {
+                let square = self.mul(x, x);
+                let exponent = self.neg(square);
+                let bell = self.unary(Unary::Exp, exponent);
+                let height = self.constant(std::f64::consts::FRAC_2_SQRT_PI);
+                self.mul(height, bell)
+            }
         };
         self.mul(dx, slope)
+    }
+
+    /// The slope of the circular or hyperbolic function that `op` inverts, where that function's value is `x`.
+    fn slope_of_inverse(&mut self, op: Unary, x: Id) -> Id {
+        let square = self.mul(x, x);
+        let quadratic = match op {
+            Unary::Atan | Unary::Asinh => self.add(Id::ONE, square),
+            Unary::Acosh => self.sub(square, Id::ONE),
+            _ => self.sub(Id::ONE, square),
+        };
+        if matches!(op, Unary::Atan | Unary::Atanh) {
+            return quadratic;
+        }
+        let root = self.unary(Unary::Sqrt, quadratic);
+        if op == Unary::Acos { self.neg(root) } else { root }
     }
 
     pub(super) fn binary_rule(&mut self, op: Binary, result: Id, [a, b]: [Id; 2], [da, db]: [Id; 2]) -> Id {

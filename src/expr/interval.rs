@@ -142,6 +142,7 @@ fn unary(op: Unary, x: Interval) -> (Interval, Option<f64>) {
         Unary::Ln | Unary::Log10 | Unary::Sqrt if x.1 < 0.0 => Interval::point(f64::NAN),
         Unary::Not => Interval(1.0 - x.truth().1, 1.0 - x.truth().0),
         Unary::Abs if x.holds_zero() => Interval(0.0, ends[0].max(ends[1])),
+        Unary::Cosh if x.holds_zero() => Interval(1.0, ends[0].max(ends[1])),
         Unary::Sin | Unary::Cos => {
             let crest = if op == Unary::Sin { FRAC_PI_2 } else { 0.0 };
             let Interval(low, high) = Interval::hull(ends);

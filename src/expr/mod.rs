@@ -4,6 +4,7 @@ pub(crate) mod algebra;
 mod delays;
 mod derive;
 mod doubts;
+mod flow;
 mod graph;
 pub(crate) mod interval;
 mod kernel;

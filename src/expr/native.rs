@@ -124,7 +124,7 @@ impl Drop for Code {
 }
 
 /// The operators that have no instruction, and that the generated code calls back for.
-const CALLED: [Op; 8] = [
+const CALLED: [Op; 18] = [
     Op::Binary(Binary::Pow),
     Op::Unary(Unary::Exp),
     Op::Unary(Unary::Ln),
@@ -133,6 +133,16 @@ const CALLED: [Op; 8] = [
     Op::Unary(Unary::Cos),
     Op::Unary(Unary::Tan),
     Op::Unary(Unary::Tanh),
+    Op::Unary(Unary::Sinh),
+    Op::Unary(Unary::Cosh),
+    Op::Unary(Unary::Asin),
+    Op::Unary(Unary::Acos),
+    Op::Unary(Unary::Atan),
+    Op::Unary(Unary::Asinh),
+    Op::Unary(Unary::Acosh),
+    Op::Unary(Unary::Atanh),
+    Op::Unary(Unary::Erf),
+    Op::Unary(Unary::Factorial),
 ];
 
 extern "C" fn call_back(which: u32, a: f64, b: f64) -> f64 {

@@ -15,6 +15,16 @@ pub enum Unary {
     Tanh,
     Floor,
     Ceil,
+    Sinh,
+    Cosh,
+    Asin,
+    Acos,
+    Atan,
+    Asinh,
+    Acosh,
+    Atanh,
+    Erf,
+    Factorial,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
@@ -38,7 +48,7 @@ pub enum Binary {
 }
 
 impl Unary {
-    pub const FUNCTIONS: [(&str, Unary); 12] = [
+    pub const FUNCTIONS: [(&str, Unary); 22] = [
         ("exp", Self::Exp),
         ("ln", Self::Ln),
         ("log", Self::Ln),
@@ -51,6 +61,16 @@ impl Unary {
         ("tanh", Self::Tanh),
         ("floor", Self::Floor),
         ("ceil", Self::Ceil),
+        ("sinh", Self::Sinh),
+        ("cosh", Self::Cosh),
+        ("asin", Self::Asin),
+        ("acos", Self::Acos),
+        ("atan", Self::Atan),
+        ("asinh", Self::Asinh),
+        ("acosh", Self::Acosh),
+        ("atanh", Self::Atanh),
+        ("erf", Self::Erf),
+        ("factorial", Self::Factorial),
     ];
 
     pub fn named(name: &str) -> Option<Self> {
@@ -73,6 +93,17 @@ impl Unary {
             Self::Tanh => x.tanh(),
             Self::Floor => x.floor(),
             Self::Ceil => x.ceil(),
+            Self::Sinh => x.sinh(),
+            Self::Cosh => x.cosh(),
+            Self::Asin => x.asin(),
+            Self::Acos => x.acos(),
+            Self::Atan => x.atan(),
+            Self::Asinh => x.asinh(),
+            Self::Acosh => x.acosh(),
+            Self::Atanh => x.atanh(),
+            Self::Erf => statrs::function::erf::erf(x),
+            Self::Factorial if x >= 0.0 && x == x.floor() => statrs::function::factorial::factorial(x as u64),
+            Self::Factorial => f64::NAN,
         }
     }
 }

@@ -82,13 +82,13 @@ impl<'a> Parser<'a> {
         self.text.locate(self.tokens[first].1.start..self.tokens[self.at.max(1) - 1].1.end)
     }
 
-    fn take(&mut self, token: &Token) -> bool {
+    pub fn take(&mut self, token: &Token) -> bool {
         let found = self.peek() == token;
         self.at += usize::from(found);
         found
     }
 
-    fn expect(&mut self, token: &Token, wanted: &str) -> Result<()> {
+    pub fn expect(&mut self, token: &Token, wanted: &str) -> Result<()> {
         if self.take(token) { Ok(()) } else { Err(self.unexpected(wanted)) }
     }
 
@@ -100,20 +100,11 @@ impl<'a> Parser<'a> {
     }
 
     fn statement(&mut self) -> Result<Statement> {
-        let first = self.at;
-        let head = if *self.peek() == Token::Arrow { None } else { Some(self.key(false)?) };
-        let statement = match head {
-            Some(key) if *self.peek() != Token::Arrow => self.equation(key)?,
-            from => {
-                self.at += 1;
-                let to = if from.is_some() && *self.peek() == Token::Colon { None } else { Some(self.key(false)?) };
-                let span = self.since(first);
-                if !self.take(&Token::Colon) {
-                    return Err(Error::at(&self.span(), "a flow needs `:` and then its rate")
-                        .help("write it as `S -> I : beta * S * I`"));
-                }
-                Statement::Flow { from, to, rate: self.expression()?, span }
-            }
+        let statement = if self.is_at_flow() {
+            self.flow()?
+        } else {
+            let key = self.key(false)?;
+            self.equation(key)?
         };
         self.finish_line().map(|()| statement)
     }
@@ -151,7 +142,7 @@ impl<'a> Parser<'a> {
     }
 
     /// With `loose`, a label needs no quotes, so that a result's name such as `I[0-19]` serves as a key.
-    fn key(&mut self, loose: bool) -> Result<Key> {
+    pub fn key(&mut self, loose: bool) -> Result<Key> {
         let first = self.at;
         let name = self.word("a name")?;
         let subscripts = if *self.peek() == Token::OpenSquare { self.subscripts(loose)? } else { Vec::new() };
@@ -219,7 +210,7 @@ impl<'a> Parser<'a> {
         }
     }
 
-    fn expression(&mut self) -> Result<Expr> {
+    pub fn expression(&mut self) -> Result<Expr> {
         self.level(0)
     }
 

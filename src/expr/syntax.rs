@@ -77,7 +77,24 @@ pub enum Kind {
 pub enum Statement {
     Definition(Key, Expr),
     Derivative(Key, Expr),
-    Flow { from: Option<Key>, to: Option<Key>, rate: Expr, span: Span },
+    Flow { from: Vec<End>, to: Vec<End>, rate: Expr, span: Span },
+}
+
+/// A state on one side of a flow, with its count: the `2 I` of `S + I -> 2 I`.
+#[derive(Clone, Debug)]
+pub struct End {
+    pub count: f64,
+    pub key: Key,
+}
+
+impl End {
+    /// Whether it only takes part in a flow that moves others, as `I` does in `S + I -> E + I`.
+    pub fn is_catalyst(&self, from: &[End], to: &[End]) -> bool {
+        let count = |side: &[End]| -> f64 {
+            side.iter().filter(|end| end.key.span.text() == self.key.span.text()).map(|end| end.count).sum()
+        };
+        from.len() + to.len() > 2 && count(from) == count(to)
+    }
 }
 
 impl Expr {

@@ -11,9 +11,12 @@ use super::tape::Tape;
 use super::{Binary, Graph, Id, Node, Unary, Var, parser};
 use crate::base::Text;
 
-const UNARY: [Unary; 13] = {
+const UNARY: [Unary; 23] = {
     use Unary::*;
-    [Neg, Not, Exp, Ln, Log10, Sqrt, Abs, Sin, Cos, Tan, Tanh, Floor, Ceil]
+    [
+        Neg, Not, Exp, Ln, Log10, Sqrt, Abs, Sin, Cos, Tan, Tanh, Floor, Ceil, Sinh, Cosh, Asin, Acos, Atan, Asinh,
+        Acosh, Atanh, Erf, Factorial,
+    ]
 };
 const BINARY: [Binary; 16] = {
     use Binary::*;
@@ -96,6 +99,7 @@ impl Term {
                 let is_tame = match op {
                     Unary::Floor | Unary::Ceil => fractional(x),
                     Unary::Abs | Unary::Sqrt | Unary::Ln | Unary::Log10 => clear(x),
+                    Unary::Asin | Unary::Acos | Unary::Acosh | Unary::Atanh => clear(x.abs() - 1.0),
                     _ => true,
                 };
                 (op.apply(x), is_tame)

@@ -6,16 +6,16 @@ use super::pattern::{Index, Pattern};
 use super::rules::Rule;
 use super::*;
 use crate::base::{Error, Result};
-use crate::expr::syntax::{Expr, Key, Statement};
+use crate::expr::syntax::{End, Expr, Statement};
 
 impl<'a> Builder<'a> {
     /// Gives each state its rate, and returns the flows.
     pub fn equations(&mut self, states: &mut [State], events: &[Event]) -> Vec<Flow> {
-        let (names, mut flows, mut derivatives) = (self.lowerer.names, Vec::new(), Vec::new());
+        let (names, mut flows, mut derivatives) = (self.lowerer.names, Vec::<Flow>::new(), Vec::new());
         for statement in &self.lowerer.spec.equations {
             match statement {
                 Statement::Flow { from, to, rate, .. } => {
-                    flows.extend(self.keep(|b| b.flows([from, to], rate, states)).unwrap_or_default())
+                    flows.extend(self.keep(|b| b.flows(from, to, rate, states)).unwrap_or_default())
                 }
                 Statement::Derivative(key, expr) => {
                     derivatives.extend(
@@ -27,11 +27,15 @@ impl<'a> Builder<'a> {
         }
         let graph = &mut self.lowerer.graph;
         let mut terms = vec![Vec::new(); states.len()];
-        flows.iter().filter_map(|flow| Some((flow.to?, flow.rate))).for_each(|(to, rate)| terms[to].push(rate));
-        flows
-            .iter()
-            .filter_map(|flow| Some((flow.from?, flow.rate)))
-            .for_each(|(from, rate)| terms[from].push(graph.neg(rate)));
+        for is_gain in [true, false] {
+            for flow in &flows {
+                for (state, change) in flow.changes().filter(|change| (change.1 > 0.0) == is_gain) {
+                    let count = graph.constant(change.abs());
+                    let amount = graph.mul(count, flow.rate);
+                    terms[state].push(if is_gain { amount } else { graph.neg(amount) });
+                }
+            }
+        }
         states.iter_mut().zip(terms).for_each(|(state, terms)| state.rate = graph.sum(&terms));
 
         let mut moved: Vec<bool> = states.iter().map(|state| state.has_flows).collect();
@@ -59,11 +63,11 @@ impl<'a> Builder<'a> {
         flows
     }
 
-    fn flows(&mut self, ends: [&'a Option<Key>; 2], rate: &'a Expr, states: &mut [State]) -> Result<Vec<Flow>> {
+    fn flows(&mut self, from: &'a [End], to: &'a [End], rate: &'a Expr, states: &mut [State]) -> Result<Vec<Flow>> {
         let names = self.lowerer.names;
-        let (mut indices, mut patterns) = (Vec::new(), [None, None]);
-        for (pattern, key) in patterns.iter_mut().zip(ends).filter_map(|(pattern, key)| Some((pattern, key.as_ref()?)))
-        {
+        let mut indices = Vec::new();
+        let mut patterns = Vec::new();
+        for End { key, .. } in from.iter().chain(to) {
             let family = names.find_as(&key.name, &[Role::State])?;
             names.check_arity(family, key)?;
             let found = Pattern::within(names, family, key, &indices)?;
@@ -77,13 +81,17 @@ impl<'a> Builder<'a> {
                     })
             };
             let places: Vec<usize> = found.indices.iter().map(place).collect();
-            *pattern = Some((found, places));
+            patterns.push((found, places));
         }
-        if let [Some((from, _)), Some((to, _))] = &mut patterns {
-            from.keep_within(to);
-            to.keep_within(from);
+        for later in 1..patterns.len() {
+            let (earlier, rest) = patterns.split_at_mut(later);
+            for (other, _) in earlier {
+                other.keep_within(&rest[0].0);
+                rest[0].0.keep_within(other);
+            }
         }
-        for (pattern, _) in patterns.iter().flatten() {
+        let ends = || from.iter().chain(to).zip(&patterns);
+        for (_, (pattern, _)) in ends().filter(|(end, _)| !end.is_catalyst(from, to)) {
             let first = names.families[pattern.family].first;
             pattern.elements(names).for_each(|element| states[first + element as usize].has_flows = true);
         }
@@ -94,21 +102,21 @@ impl<'a> Builder<'a> {
         })?;
         let mut flows = Vec::new();
         for values in combinations.chunks(indices.len().max(1)).chain(indices.is_empty().then_some(&[][..])) {
-            let ends = patterns.each_ref().map(|end| {
-                let (pattern, places) = end.as_ref()?;
-                Some((pattern, places.iter().map(|&place| values[place]).collect::<Vec<u32>>()))
-            });
-            if ends.iter().flatten().any(|(pattern, own)| !pattern.admits(own)) {
-                continue;
-            }
-            let state = |(pattern, own): (&Pattern<'a>, Vec<u32>)| {
-                names.families[pattern.family].first + pattern.element(names, &own) as usize
+            let counted = |(end, (pattern, places)): (&End, &(Pattern<'a>, Vec<usize>))| {
+                let own: Vec<u32> = places.iter().map(|&place| values[place]).collect();
+                let first = names.families[pattern.family].first;
+                pattern.admits(&own).then(|| (first + pattern.element(names, &own) as usize, end.count))
             };
-            let [from, to] = ends.map(|end| end.map(state));
+            let Some(mut takes) = ends().map(counted).collect::<Option<Vec<_>>>() else { continue };
+            let gives = takes.split_off(from.len());
+            // Each end beyond the usual two adds a term to some state's rate.
+            (2..patterns.len()).try_for_each(|_| self.lowerer.spend(&rate.span))?;
             let mut scope =
                 Scope { bindings: indices.iter().copied().zip(values.iter().copied()).collect(), ..Scope::equations() };
-            let rate = self.lowerer.lower(rate, &mut scope)?;
-            flows.extend((from != to && rate != Id::ZERO).then_some(Flow { from, to, rate }));
+            let flow = Flow { takes, gives, rate: self.lowerer.lower(rate, &mut scope)? };
+            if flow.rate != Id::ZERO && flow.changes().next().is_some() {
+                flows.push(flow);
+            }
         }
         Ok(flows)
     }

@@ -8,6 +8,7 @@ mod drive;
 mod dynamics;
 mod elements;
 mod equations;
+mod flow;
 mod implicit;
 mod instance;
 mod lower;
@@ -29,6 +30,7 @@ use rustc_hash::FxHashMap;
 pub(crate) use self::catalog::Catalog;
 pub(crate) use self::drive::Drive;
 pub(crate) use self::dynamics::{Dynamics, Jump};
+pub(crate) use self::flow::{Flow, Movement};
 pub(crate) use self::implicit::Implicit;
 pub(crate) use self::instance::Instance;
 pub(crate) use self::names::{Family, Names, Role};
@@ -37,6 +39,7 @@ pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
 pub(crate) use self::unknowns::{MEAN, Observed, Unknown};
 use crate::base::Span;
+use crate::base::text::exact;
 use crate::expr::{Graph, Id, Kernel, Node, Var};
 use crate::scenario::{Bound, Spec};
 
@@ -142,12 +145,6 @@ pub struct Named {
     pub value: Id,
 }
 
-pub struct Flow {
-    pub from: Option<usize>,
-    pub to: Option<usize>,
-    pub rate: Id,
-}
-
 pub enum Trigger {
     At(Vec<Id>),
     Every(Id),
@@ -235,8 +232,12 @@ impl Model {
     }
 
     pub fn flow_name(&self, flow: &Flow) -> String {
-        let end = |state: Option<usize>| state.map_or("", |state| &self.states[state].name);
-        format!("{} -> {}", end(flow.from), end(flow.to)).trim().to_owned()
+        let end = |&(state, count): &(usize, f64)| match count {
+            1.0 => self.states[state].name.clone(),
+            _ => format!("{} {}", exact(count), self.states[state].name),
+        };
+        let side = |ends: &[(usize, f64)]| ends.iter().map(end).collect::<Vec<_>>().join(" + ");
+        format!("{} -> {}", side(&flow.takes), side(&flow.gives)).trim().to_owned()
     }
 
     /// The name of a variable as the file spells it; None for a number without one.

@@ -18,6 +18,7 @@ mod files;
 mod fit_commands;
 mod fit_diagnoses;
 mod fitting;
+mod flows;
 mod format;
 mod hard_runs;
 mod integrators;

@@ -10,7 +10,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::ledger::Ledger;
 use super::terms::{Expander, Term};
 use crate::expr::{Entry, Graph, Id, Kernel, Uses, Var};
-use crate::model::{Drive, Model};
+use crate::model::{Drive, Model, Movement};
 
 /// Infected states are numbered here by their place among the infected.
 pub struct Split {
@@ -153,15 +153,19 @@ impl Splitter<'_> {
         let mut rows: Vec<Row> = self.infected.iter().map(|_| Row::default()).collect();
         let mut exits = Vec::new();
         for flow in &self.model.flows {
-            let to = flow.to.and_then(|state| self.place(state));
-            match (flow.from, flow.from.and_then(|state| self.place(state)), to) {
-                (_, Some(from), _) => exits.push((from, to, flow.rate)),
-                (Some(source), None, Some(to)) => {
-                    rows[to].sources.push(source);
-                    rows[to].inflows.push(flow.rate);
+            for Movement { from, to, count } in flow.movements(|state| self.model.states[state].infected) {
+                let count = self.expander.graph.constant(count);
+                let rate = self.expander.graph.mul(count, flow.rate);
+                let to = to.and_then(|state| self.place(state));
+                match (from, from.and_then(|state| self.place(state)), to) {
+                    (_, Some(from), _) => exits.push((from, to, rate)),
+                    (Some(source), None, Some(to)) => {
+                        rows[to].sources.push(source);
+                        rows[to].inflows.push(rate);
+                    }
+                    (None, None, Some(to)) => rows[to].loose.extend(self.expander.terms_of_rate(rate)),
+                    _ => {}
                 }
-                (None, None, Some(to)) => rows[to].loose.extend(self.expander.terms_of_rate(flow.rate)),
-                _ => {}
             }
         }
         exits.into_iter().for_each(|(from, to, rate)| self.read_exit(&mut rows, from, to, rate));

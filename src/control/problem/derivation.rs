@@ -28,17 +28,24 @@ impl Principle {
 
     fn new(model: &Model, objective: &Objective) -> Self {
         let mut graph = model.graph.clone();
-        let costate = |graph: &mut Graph, state: Option<usize>| {
-            state.map_or(Id::ZERO, |state| graph.var(Var::Costate(state as u32)))
-        };
+        let costate = |graph: &mut Graph, state: usize| graph.var(Var::Costate(state as u32));
         let mut terms = vec![objective.parts.running];
         for flow in &model.flows {
-            let (to, from) = (costate(&mut graph, flow.to), costate(&mut graph, flow.from));
-            let difference = graph.sub(to, from);
+            let (gains, losses): (Vec<_>, Vec<_>) = flow.changes().partition(|change| change.1 > 0.0);
+            let [gained, lost] = [gains, losses].map(|changes| {
+                let worth = |(state, change): (usize, f64)| {
+                    let count = graph.constant(change.abs());
+                    let price = costate(&mut graph, state);
+                    graph.mul(count, price)
+                };
+                let parts: Vec<Id> = changes.into_iter().map(worth).collect();
+                graph.sum(&parts)
+            });
+            let difference = graph.sub(gained, lost);
             terms.push(graph.mul(difference, flow.rate));
         }
         for (index, state) in model.states.iter().enumerate().filter(|state| !state.1.has_flows) {
-            let own = costate(&mut graph, Some(index));
+            let own = costate(&mut graph, index);
             terms.push(graph.mul(own, state.rate));
         }
         let hamiltonian = graph.sum(&terms);

@@ -2,7 +2,7 @@
 
 use jiff::civil::Date;
 
-use super::{Lowerer, Scope};
+use super::{Lowerer, Scope, composed};
 use crate::base::text::plural;
 use crate::base::{Error, Result, Span, deeper};
 use crate::expr::parser::starts_with_date;
@@ -12,7 +12,7 @@ use crate::model::Role;
 use crate::model::pattern::Index;
 use crate::model::readings::METRIC_FUNCTIONS;
 
-const OTHER_FUNCTIONS: [&str; 7] = ["if", "min", "max", "mod", "clamp", "sum", "position"];
+const OTHER_FUNCTIONS: [&str; 9] = ["if", "min", "max", "mod", "clamp", "sign", "atan2", "sum", "position"];
 /// What other programs call a past value.
 const DELAY_FUNCTIONS: [&str; 9] =
     ["delay", "delay1", "delay3", "delayed", "lag", "lagged", "lagvalue", "past", "history"];
@@ -154,7 +154,8 @@ impl<'a> Lowerer<'a> {
             "if" => "condition, then, else",
             "clamp" => "x, low, high",
             "min" | "max" | "mod" => "a, b",
-            _ if Unary::named(function).is_some() => "x",
+            "atan2" => "y, x",
+            _ if function == "sign" || Unary::named(function).is_some() => "x",
             _ => return self.reading(name, arguments, scope),
         };
         if !(matches!(function, "min" | "max") && arguments.len() > 2) {
@@ -165,6 +166,8 @@ impl<'a> Lowerer<'a> {
         Ok(match (function, Unary::named(function)) {
             (_, Some(op)) => self.graph.unary(op, x[0]),
             ("if", _) => self.graph.select(x[0], x[1], x[2]),
+            ("sign", _) => composed::sign(&mut self.graph, x[0]),
+            ("atan2", _) => composed::atan2(&mut self.graph, x[0], x[1]),
             ("min", _) => fold(Binary::Min, &x),
             ("max", _) => fold(Binary::Max, &x),
             ("mod", _) => fold(Binary::Mod, &x),
@@ -188,8 +191,8 @@ impl<'a> Lowerer<'a> {
                 "pow" | "power" => return error.help("write `a^b`"),
                 "ifelse" => return error.help("write `if(condition, then, else)`"),
                 _ => {
-                    "the functions are exp, ln, log10, sqrt, abs, sin, cos, tan, tanh, \
-                     floor, ceil, mod, min, max, clamp, if, sum and position"
+                    "the functions are exp, ln, log10, sqrt, abs, sign, sin, cos, tan, their inverses and hyperbolic \
+                     forms, atan2, erf, factorial, floor, ceil, mod, min, max, clamp, if, sum and position"
                 }
             };
             return error.suggest(word, known, help);

@@ -1,6 +1,7 @@
 //! Syntax to nodes of the graph. A name leads to its value and that to further names, so the files here share one
 //! recursive descent.
 
+mod composed;
 mod expressions;
 mod metrics;
 mod subscripts;

@@ -161,8 +161,7 @@ pub fn explain_negative(
             number(value)
         );
     }
-    let outflows: Vec<_> =
-        model.flows.iter().filter(|flow| flow.from == Some(state) || flow.to == Some(state)).collect();
+    let outflows: Vec<_> = model.flows.iter().filter(|flow| flow.change(state) != 0.0).collect();
     let mut graph = Graph::default();
     let rates = model.driven(&mut graph, &outflows.iter().map(|flow| flow.rate).collect::<Vec<_>>(), system.drive);
     let rates = graph.evaluate(&rates, |var| match var {
@@ -170,8 +169,7 @@ pub fn explain_negative(
         Var::Signal(signal) => rhs.forcing.signal(signal),
         _ => instance.known(var, rhs.inside(t)),
     });
-    let drained =
-        outflows.iter().zip(rates).map(|(flow, rate)| (flow, if flow.from == Some(state) { rate } else { -rate }));
+    let drained = outflows.iter().zip(rates).map(|(flow, rate)| (flow, -flow.change(state) * rate));
     let cause = match drained.max_by(|a, b| a.1.total_cmp(&b.1)) {
         Some((flow, rate)) => {
             format!("the flow `{}` still takes {} per {}", model.flow_name(flow), number(rate), model.spec.clock.unit)
