@@ -15,6 +15,8 @@ const VAST: f64 = 1e8;
 #[derive(Clone)]
 pub struct Scale {
     unit: f64,
+    /// A size that is ordinary in its range.
+    pub usual: f64,
     /// Of the value: its own, with finite ones in place of any that are not.
     pub bounds: [f64; 2],
     /// Of the coordinate.
@@ -33,11 +35,11 @@ impl Scale {
             () if nearest == 0.0 => usual.min(WORST_GUESS * guess) / 10f64.powi(DECADES),
             () => nearest / VAST,
         };
-        Self::new(if unit > 0.0 { unit } else { 1.0 }, bounds)
+        Self { usual, ..Self::new(if unit > 0.0 { unit } else { 1.0 }, bounds) }
     }
 
     pub fn new(unit: f64, bounds: [f64; 2]) -> Self {
-        Self { unit, bounds, ends: bounds.map(|bound| (bound / unit).asinh()) }
+        Self { unit, usual: unit, bounds, ends: bounds.map(|bound| (bound / unit).asinh()) }
     }
 
     pub fn coordinate(&self, value: f64) -> f64 {

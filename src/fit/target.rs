@@ -11,6 +11,9 @@ use crate::numerics::vector::extent;
 const TOLERANCE: f64 = 1e-6;
 /// The step in a coordinate by which a function is differenced. An error in its slope moves a limit only to second order.
 const STEP: f64 = 1e-6;
+/// A change of place under this is too near rounding, and the step is lengthened by this factor.
+const RESOLVED: f64 = 1e-8;
+const LENGTHENING: f64 = 100.0;
 /// How many times stiffer than the likelihood the spring is that holds a function, and how it stiffens if it gives.
 const STIFFNESS: f64 = 60.0;
 const STIFFENING: f64 = 30.0;
@@ -108,13 +111,26 @@ impl<'a> Target<'a> {
         match &self.kind {
             Kind::Unknown(unknown) => gradient[*unknown] = 1.0,
             Kind::Function(_, read) => {
-                for &unknown in read {
-                    let (moved, step) = self.likelihood.nudged(z, unknown, STEP);
-                    gradient[unknown] = (self.place(&moved) - place) / step;
-                }
+                read.iter().for_each(|&unknown| gradient[unknown] = self.slope(z, place, unknown));
             }
         }
         gradient
+    }
+
+    /// A share of a value that is next to 0 may be lost in rounding, and so the step grows until it tells.
+    fn slope(&self, z: &DVector<f64>, place: f64, unknown: usize) -> f64 {
+        let scale = &self.likelihood.scales[unknown];
+        let from = scale.value(z[unknown]);
+        let mut step = STEP * scale.slope(z[unknown]);
+        let mut moved = z.clone();
+        loop {
+            moved[unknown] = scale.coordinate(if from + step > scale.bounds[1] { from - step } else { from + step });
+            let change = self.place(&moved) - place;
+            if change.abs() >= RESOLVED || step >= STEP * scale.usual {
+                return change / (scale.value(moved[unknown]) - from) * scale.slope(z[unknown]);
+            }
+            step *= LENGTHENING;
+        }
     }
 
     /// The best fit with the target at `place`, or as near as it can come, on the way from `last`. `reach` is about
