@@ -1,6 +1,6 @@
 //! Dense matrices for a Riccati recursion, which multiplies and factors thousands of small ones without allocating.
 //!
-//! They are stored by rows and padded to whole tiles. The padding holds finite numbers that mean nothing.
+//! They are stored by rows and padded to whole tiles. The padding holds numbers that mean nothing.
 
 use rayon::prelude::*;
 
@@ -32,25 +32,46 @@ pub struct Matrix {
 #[derive(Clone, Copy, PartialEq)]
 pub enum Shape {
     General,
-    /// Only the lower triangle is computed, and then mirrored.
+    /// Only the tiles that reach the lower triangle are computed.
+    Lower,
+    /// Those are computed, and then mirrored.
     Symmetric,
 }
 
 impl Matrix {
     /// Becomes a matrix of zeros, in the memory that it has.
     pub fn reset(&mut self, rows: usize, columns: usize) {
+        self.reshape(rows, columns);
+        self.strips.as_flattened_mut().fill(0.0);
+    }
+
+    /// Leaves its entries to be written.
+    #[inline]
+    fn reshape(&mut self, rows: usize, columns: usize) {
         self.rows = rows;
         self.columns = columns;
         self.stride = columns.div_ceil(TILE_COLUMNS).max(1);
         self.strips.set_len(rows.next_multiple_of(TILE_ROWS) * self.stride);
-        self.strips.as_flattened_mut().fill(0.0);
     }
 
     /// Becomes the top left corner of another.
     pub fn copy_corner(&mut self, other: &Self, rows: usize, columns: usize) {
-        self.reset(rows, columns);
-        for row in 0..rows {
-            self.row_mut(row).copy_from_slice(&other.row(row)[..columns]);
+        self.reshape(rows, columns);
+        let stride = self.stride;
+        let strips = &mut self.strips[..];
+        if stride == other.stride {
+            return strips.copy_from_slice(&other.strips[..strips.len()]);
+        }
+        for (own, other) in strips.chunks_exact_mut(stride).zip(other.strips.chunks_exact(other.stride)) {
+            own.copy_from_slice(&other[..stride]);
+        }
+    }
+
+    /// Becomes another with each row multiplied by its factor.
+    pub fn copy_scaled(&mut self, other: &Self, factors: &[f64]) {
+        self.copy_corner(other, other.rows, other.columns);
+        for (row, factor) in self.strips.chunks_exact_mut(self.stride).zip(factors) {
+            row.iter_mut().for_each(|strip| *strip = strip.map(|entry| factor * entry));
         }
     }
 
@@ -75,55 +96,76 @@ impl Matrix {
     }
 
     /// `sum += M x`.
+    #[inline(always)]
     pub fn add_times(&self, x: &[f64], sum: &mut [f64]) {
+        let x = &x[..self.columns];
+        let strips = &self.strips[..];
         for (row, sum) in sum[..self.rows].iter_mut().enumerate() {
-            *sum += dot_in_lanes(self.row(row), x);
+            *sum += dot_in_lanes(x, strips[row * self.stride..].as_flattened());
         }
     }
 
     /// `sum += factor * M' x`, as far as `sum` goes.
+    #[inline(always)]
     pub fn add_transposed_times(&self, factor: f64, x: &[f64], sum: &mut [f64]) {
-        for (row, x) in x[..self.rows].iter().enumerate() {
-            add_scaled(sum, factor * x, self.row(row));
+        let strips = &self.strips[..];
+        let columns = self.columns.min(sum.len());
+        for (left, sum) in sum[..columns].chunks_mut(TILE_COLUMNS).enumerate() {
+            let mut strip = [0.0; TILE_COLUMNS];
+            for (row, x) in x[..self.rows].iter().enumerate() {
+                add_scaled(&mut strip, *x, &strips[row * self.stride + left]);
+            }
+            add_scaled(sum, factor, &strip);
         }
     }
 
     /// `self += factor * A' B`, from as many leading columns of A and B as `self` has rows and columns.
     pub fn add_product(&mut self, factor: f64, a: &Self, b: &Self, shape: Shape) {
         let stride = self.stride;
-        let add_band = |(band, strips): (usize, &mut [Strip])| {
-            let top = band * TILE_ROWS;
-            let wanted = if shape == Shape::Symmetric { top / TILE_COLUMNS + 1 } else { stride };
+        let add_bands = |first: usize, strips: &mut [Strip]| {
             with_wide_vectors(
                 #[inline(always)]
                 || {
-                    for left in 0..wanted {
-                        add_tile(&mut strips[left..], stride, factor, tile(a, top, b, left));
+                    let factors = Factors::of(a, b);
+                    let mut row = 0;
+                    while row * stride < strips.len() {
+                        let top = first * TILE_ROWS + row;
+                        let wanted = if shape == Shape::General { stride } else { top / TILE_COLUMNS + 1 };
+                        for left in 0..wanted {
+                            add_tile(&mut strips[row * stride + left..], stride, factor, factors.tile(top, left));
+                        }
+                        row += TILE_ROWS;
                     }
                 },
             );
         };
         if self.rows * self.columns * a.rows < WORTH_THREADS {
-            self.strips.chunks_mut(TILE_ROWS * stride).enumerate().for_each(add_band);
+            add_bands(0, &mut self.strips);
         } else {
-            self.strips.par_chunks_mut(TILE_ROWS * stride).enumerate().for_each(add_band);
+            self.strips
+                .par_chunks_mut(TILE_ROWS * stride)
+                .enumerate()
+                .for_each(|(band, strips)| add_bands(band, strips));
         }
         if shape == Shape::Symmetric {
-            self.mirror();
+            self.mirror_from(0);
         }
     }
 
-    fn mirror(&mut self) {
-        let (entries, stride) = (self.strips.as_flattened_mut(), self.stride * TILE_COLUMNS);
-        for row in 1..self.rows {
-            let (above, own) = entries.split_at_mut(row * stride);
-            above[row..].iter_mut().step_by(stride).zip(&*own).for_each(|(upper, lower)| *upper = *lower);
+    /// Copies the lower triangle to the upper, in the rows and columns from `first` on.
+    pub fn mirror_from(&mut self, first: usize) {
+        let stride = self.stride * TILE_COLUMNS;
+        let entries = self.strips.as_flattened_mut();
+        for row in first + 1..self.rows {
+            for column in first..row {
+                entries[column * stride + row] = entries[row * stride + column];
+            }
         }
     }
 }
 
 /// A dot product in four sums, which unlike one sum need not wait on each other.
-#[inline]
+#[inline(always)]
 fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
     let (fours, rest) = a.as_chunks::<4>();
     let mut sums = [0.0; 4];
@@ -133,19 +175,40 @@ fn dot_in_lanes(a: &[f64], b: &[f64]) -> f64 {
     (sums[0] + sums[1]) + (sums[2] + sums[3]) + dot(rest, &b[4 * fours.len()..])
 }
 
-/// The tile of `A' B` whose first row is `top`, in the strip `left`.
-#[inline(always)]
-fn tile(a: &Matrix, top: usize, b: &Matrix, left: usize) -> [Strip; TILE_ROWS] {
-    let mut tile = [[0.0; TILE_COLUMNS]; TILE_ROWS];
-    let a_rows = a.strips[..a.rows * a.stride].chunks_exact(a.stride);
-    for (a_row, b_row) in a_rows.zip(b.strips.chunks_exact(b.stride)) {
-        let from_a = &a_row.as_flattened().as_chunks::<TILE_ROWS>().0[top / TILE_ROWS];
-        let from_b = &b_row[left];
-        for i in 0..TILE_ROWS {
-            tile[i] = std::array::from_fn(|j| tile[i][j] + from_a[i] * from_b[j]);
+/// The two sides of a product `A' B`: the rows of each, and the length of a row.
+struct Factors<'a> {
+    a: &'a [[f64; TILE_ROWS]],
+    a_stride: usize,
+    b: &'a [Strip],
+    b_stride: usize,
+    rows: usize,
+}
+
+impl<'a> Factors<'a> {
+    #[inline(always)]
+    fn of(a: &'a Matrix, b: &'a Matrix) -> Self {
+        Self {
+            a: a.strips.as_flattened().as_chunks().0,
+            a_stride: a.stride * TILE_COLUMNS / TILE_ROWS,
+            b: &b.strips,
+            b_stride: b.stride,
+            rows: a.rows,
         }
     }
-    tile
+
+    /// The tile whose first row is `top`, in the strip `left`.
+    #[inline(always)]
+    fn tile(&self, top: usize, left: usize) -> [Strip; TILE_ROWS] {
+        let mut tile = [[0.0; TILE_COLUMNS]; TILE_ROWS];
+        for row in 0..self.rows {
+            let from_a = &self.a[row * self.a_stride + top / TILE_ROWS];
+            let from_b = &self.b[row * self.b_stride + left];
+            for i in 0..TILE_ROWS {
+                tile[i] = std::array::from_fn(|j| tile[i][j] + from_a[i] * from_b[j]);
+            }
+        }
+        tile
+    }
 }
 
 #[inline(always)]
@@ -164,7 +227,7 @@ pub struct Elimination(Matrix);
 impl Elimination {
     /// Keeps the first `kept` variables. False if `Q_vv` is not positive definite.
     pub fn factor(&mut self, q: &Matrix, kept: usize) -> bool {
-        self.0.reset(q.rows - kept, q.columns);
+        self.0.reshape(q.rows - kept, q.columns);
         with_wide_vectors(
             #[inline(always)]
             || {
@@ -207,6 +270,7 @@ impl Elimination {
     }
 
     /// Eliminates `v` from a gradient: `v` becomes `inv(U') v`, and `x` loses `X'` times that.
+    #[inline(always)]
     pub fn reduce(&self, x: &mut [f64], v: &mut [f64]) {
         for index in 0..self.0.rows {
             let (of_x, of_v) = self.0.row(index).split_at(self.kept());
@@ -218,6 +282,7 @@ impl Elimination {
     }
 
     /// Turns a reduced `v` into the one that minimises the quadratic at this `x`: `-inv(U) (X x + v)`.
+    #[inline(always)]
     pub fn minimize(&self, x: &[f64], v: &mut [f64]) {
         for index in (0..self.0.rows).rev() {
             let (of_x, of_v) = self.0.row(index).split_at(self.kept());

@@ -17,6 +17,7 @@ mod search;
 mod setup;
 mod sharpen;
 mod starts;
+mod trail;
 
 pub use failure::passed_limit;
 pub use halved::Tolerance;

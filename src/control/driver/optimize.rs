@@ -10,7 +10,7 @@ use super::refine::{Aim, Refinement, tolerance};
 use super::remarks::{only_grazes_zero, remarks};
 use super::search::Search;
 use super::setup::first_transcription;
-use super::starts::{ROUGH, distinct, explore, is_same_cost};
+use super::starts::{Explored, ROUGH, distinct, explore, is_same_cost};
 use crate::base::text::plural;
 use crate::base::{Error, Progress, Result};
 use crate::control::result::{Evidence, KEPT, Optimum, Replay, WarmStart};
@@ -62,7 +62,7 @@ fn method(on: &Transcription) -> String {
 }
 
 fn find_optimum(on: &Transcription, warm: Option<&WarmStart>, search: &Search<'_>) -> Result<Optimum> {
-    let tried = explore(on, search)?;
+    let Explored { tried, starts } = explore(on, search)?;
     let mut optima = coarse_optima(on, &tried, search)?;
     let (met, first) = (optima.len(), optima.remove(0));
     optima.retain(|rival| rival.ending == Ending::Converged);
@@ -79,7 +79,7 @@ fn find_optimum(on: &Transcription, warm: Option<&WarmStart>, search: &Search<'_
     optimum.evidence = Evidence {
         method: method(on),
         iterations: search.iterations(),
-        starts: tried.len(),
+        starts,
         rivals: rivals.into_iter().map(|cost| on.sign() * cost).collect(),
         unsettled: unrefined + unsettled,
         ..optimum.evidence

@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use crate::base::{Error, Progress, Result};
 use crate::control::result::{KEPT, PricedPlan};
-use crate::control::solve::{Ending, Goal, Iterate, Solution, solve};
+use crate::control::solve::{Goal, Iterate, Solution, solve};
 use crate::control::transcribe::{Guard, Plan, Rollout};
 
 /// A coarser mesh may understate a cost by this share, so a finer one's plan is preferred within it.
@@ -34,9 +34,23 @@ impl<'a> Search<'a> {
 
     /// Fails only if the search is cancelled or stopped.
     pub fn solve(&self, iterate: Iterate, goal: Goal) -> Result<Solution> {
-        let solution = solve(iterate, goal, &|iterate| self.watch(iterate));
+        self.solve_while(iterate, goal, |_| true)
+    }
+
+    /// The solve ends as `Interrupted` at the first iterate that is not worth going on from.
+    pub fn solve_while(
+        &self,
+        iterate: Iterate,
+        goal: Goal,
+        mut is_worth_going_on: impl FnMut(&Iterate) -> bool,
+    ) -> Result<Solution> {
+        let mut is_wanted = true;
+        let solution = solve(iterate, goal, &mut |iterate| {
+            is_wanted = self.watch(iterate).is_continue();
+            if is_wanted && is_worth_going_on(iterate) { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        });
         self.iterations.fetch_add(solution.iterations, Ordering::Relaxed);
-        if solution.ending == Ending::Interrupted { Err(Error::cancelled()) } else { Ok(solution) }
+        if is_wanted { Ok(solution) } else { Err(Error::cancelled()) }
     }
 
     fn watch(&self, iterate: &Iterate) -> ControlFlow<()> {

@@ -6,6 +6,7 @@ use super::guesses::{Guess, MIDDLE, STEADY, SWITCHING, Start, TIMID, with_chosen
 use super::scales::rescale;
 use super::scan::{own_values, scan};
 use super::search::Search;
+use super::trail::Trail;
 use crate::base::Result;
 use crate::base::text::{number, plural};
 use crate::control::result::KEPT;
@@ -39,16 +40,29 @@ const IF_DISAGREEING: usize = 5;
 const SAME_COST: f64 = 2e-4;
 const POOR_FIT: f64 = 1e-2;
 
-/// The solution from each start.
-pub fn explore(on: &Transcription, search: &Search<'_>) -> Result<Vec<Solution>> {
+pub struct Explored {
+    /// From each start that did not join another's path.
+    pub tried: Vec<Solution>,
+    pub starts: usize,
+}
+
+pub fn explore(on: &Transcription, search: &Search<'_>) -> Result<Explored> {
     let on = if on.layout.ranges.is_empty() { on.clone() } else { with_chosen(on, &own_values(on))? };
     let starts = first_starts(&on);
     let on = Transcription { scales: starts[0].plan.on.scales.clone(), ..on };
     let has_blown_up = starts.iter().any(|start| !start.rollout.is_finite());
     let finite = starts.iter().filter(|start| start.rollout.is_finite());
     let work = finite.map(|start| work_of_step(&start.plan)).min().unwrap_or(1);
-    let mut round =
-        Exploration { on, search, affordable: (MOST_WORK / work).max(1), starts: Vec::new(), tried: Vec::new() };
+    let affordable = (MOST_WORK / work).max(1);
+    let mut round = Exploration {
+        on,
+        search,
+        affordable,
+        starts: Vec::new(),
+        tried: Vec::new(),
+        joined: 0,
+        trail: Trail::default(),
+    };
 
     round.solve(starts, BOLD)?;
     let is_cheap = SWITCHING.len() * work < CAUTIOUS_WORK;
@@ -68,7 +82,7 @@ pub fn explore(on: &Transcription, search: &Search<'_>) -> Result<Vec<Solution>>
     }
     round.return_to_better_starts()?;
     round.tell();
-    Ok(round.tried)
+    Ok(Explored { starts: round.count(), tried: round.tried })
 }
 
 struct Exploration<'a> {
@@ -78,19 +92,49 @@ struct Exploration<'a> {
     affordable: usize,
     starts: Vec<Start>,
     tried: Vec<Solution>,
+    /// The starts that were given up on joining the `trail` of those that converged.
+    joined: usize,
+    trail: Trail,
 }
 
 impl Exploration<'_> {
+    fn count(&self) -> usize {
+        self.tried.len() + self.joined
+    }
+
+    /// The very first start goes alone, so that the others have a trail to join.
     fn solve(&mut self, mut starts: Vec<Start>, manner: Manner) -> Result<()> {
         starts.retain(|start| start.rollout.is_finite());
-        starts.truncate(self.affordable.saturating_sub(self.tried.len()));
-        self.search.progress.report(None, || format!("trying {}", plural(self.tried.len() + starts.len(), "start")));
+        starts.truncate(self.affordable.saturating_sub(self.count()));
+        self.search.progress.report(None, || format!("trying {}", plural(self.count() + starts.len(), "start")));
+        let (ahead, behind) = starts.split_at(starts.len().min(usize::from(self.count() == 0)));
+        self.solve_side_by_side(ahead, manner)?;
+        self.solve_side_by_side(behind, manner)?;
+        self.starts.extend(starts);
+        Ok(())
+    }
+
+    /// None of these sees another's trail, so the outcome does not depend on the threads.
+    fn solve_side_by_side(&mut self, starts: &[Start], manner: Manner) -> Result<()> {
         let goal = Goal { damping: manner.damping, ..ROUGH };
         let solve = |start: &Start| {
-            self.search.solve(Iterate::cold(start.plan.clone(), start.rollout.clone(), manner.barrier), goal)
+            let mut own = Trail::default();
+            let iterate = Iterate::cold(start.plan.clone(), start.rollout.clone(), manner.barrier);
+            let solution = self.search.solve_while(iterate, goal, |iterate| {
+                own.record(iterate);
+                !self.trail.is_joined_by(iterate)
+            })?;
+            Ok((solution, own))
         };
-        self.tried.extend(starts.par_iter().map(solve).collect::<Result<Vec<_>>>()?);
-        self.starts.extend(starts);
+        for (solution, trail) in starts.par_iter().map(solve).collect::<Result<Vec<_>>>()? {
+            if solution.ending == Ending::Converged && solution.iterate.violation() <= KEPT {
+                self.trail.extend(trail);
+            }
+            match solution.ending {
+                Ending::Interrupted => self.joined += 1,
+                _ => self.tried.push(solution),
+            }
+        }
         Ok(())
     }
 
@@ -114,6 +158,7 @@ impl Exploration<'_> {
             is_valid && rollout.cost < best - SAME_COST * rollout.gross
         });
         self.affordable = usize::MAX;
+        self.trail = Trail::default();
         self.solve(better, Manner { barrier: ROUGH.barrier, ..CAUTIOUS })
     }
 
@@ -126,8 +171,10 @@ impl Exploration<'_> {
                 plural(tried.iterations, "iteration")
             )
         };
+        let joined =
+            if self.joined > 0 { format!("; {} joined the path of another", self.joined) } else { String::new() };
         let stories = || self.tried.iter().map(story).collect::<Vec<_>>().join(", ");
-        self.search.progress.tell(|| format!("on the first mesh the starts reach {}", stories()));
+        self.search.progress.tell(|| format!("on the first mesh the starts reach {}{joined}", stories()));
     }
 }
 

@@ -21,6 +21,9 @@ const FALL_POWER: f64 = 1.4;
 /// After this many acceptable iterates, the rest of the way is not worth it. A cost that is concave in a control can
 /// take hundreds of steps over its last digits.
 const PATIENCE: usize = 8;
+/// The root of a step's error is about the share by which it changes the second derivatives (Nesterov and Nemirovskii
+/// 1994). Until those add up to this, the old ones serve as well: the gradient is always new, and it fixes the optimum.
+const MOST_DRIFT: f64 = 0.2;
 /// The factors of the damping. After a full step it falls quickly, so that Newton's pace returns, unless convexity has
 /// just called for it. It rises after a step that was cut under `CUT_SHORT`, and steeply after a dozen halvings failed.
 const RELIEF: f64 = 0.1;
@@ -101,7 +104,7 @@ impl Solution {
 }
 
 /// `watch` sees each iterate, and may interrupt.
-pub fn solve(iterate: Iterate, goal: Goal, watch: &dyn Fn(&Iterate) -> ControlFlow<()>) -> Solution {
+pub fn solve(iterate: Iterate, goal: Goal, watch: &mut dyn FnMut(&Iterate) -> ControlFlow<()>) -> Solution {
     let newton = Newton::new(&iterate.plan.on, goal.damping);
     let mut path = CentralPath {
         iterate,
@@ -109,6 +112,7 @@ pub fn solve(iterate: Iterate, goal: Goal, watch: &dyn Fn(&Iterate) -> ControlFl
         newton,
         spare: Rollout::default(),
         error: f64::INFINITY,
+        drift: f64::INFINITY,
         acceptable: 0,
         passed_by: None,
     };
@@ -134,6 +138,8 @@ struct CentralPath {
     newton: Newton,
     spare: Rollout,
     error: f64,
+    /// How far the iterate has moved since the Newton system's blocks were made: the sum of the roots of the errors.
+    drift: f64,
     /// The iterations so far that were acceptable.
     acceptable: usize,
     /// The violation when the penalty last rose.
@@ -142,11 +148,15 @@ struct CentralPath {
 
 impl CentralPath {
     fn advance(&mut self) -> ControlFlow<Ending> {
-        self.iterate.refresh(is_dense(&self.iterate.plan.on));
+        let has_changed = self.iterate.refresh(is_dense(&self.iterate.plan.on));
         if !self.iterate.rollout.is_finite() {
             return ControlFlow::Break(Ending::Stalled);
         }
-        self.newton.linearize(&self.iterate);
+        let keeps_blocks = self.drift < MOST_DRIFT && !has_changed && !self.iterate.is_unstable;
+        if !keeps_blocks {
+            self.drift = 0.0;
+        }
+        self.newton.linearize(&self.iterate, keeps_blocks);
         let mut step = self.step()?;
         while self.is_centred(&step) {
             if self.iterate.barrier <= self.goal.barrier {
@@ -187,6 +197,8 @@ impl CentralPath {
         loop {
             match search(&mut self.iterate, &step, self.newton.feedback(), &mut self.spare) {
                 Outcome::Moved(share) => {
+                    let is_foreseen = share >= 1.0 && !self.newton.was_raised;
+                    self.drift += if is_foreseen { self.error.sqrt() } else { f64::INFINITY };
                     let factor = match share {
                         1.0.. if self.newton.was_raised => RELIEF_IF_NOT_CONVEX,
                         1.0.. => RELIEF,
@@ -201,6 +213,11 @@ impl CentralPath {
                 }
                 Outcome::Remeshed => {
                     self.newton = Newton::new(&self.iterate.plan.on, self.newton.damping);
+                    self.drift = f64::INFINITY;
+                    return ControlFlow::Continue(());
+                }
+                Outcome::Failed if self.drift > 0.0 => {
+                    self.drift = f64::INFINITY;
                     return ControlFlow::Continue(());
                 }
                 Outcome::Failed if self.newton.scale_damping(AFTER_FAILURE) => step = self.step()?,
@@ -240,6 +257,7 @@ impl CentralPath {
             return ControlFlow::Break(Ending::Infeasible);
         }
         self.iterate.raise_penalty(PENALTY_RISE);
+        self.drift = f64::INFINITY;
         ControlFlow::Continue(())
     }
 

@@ -220,8 +220,9 @@ impl Iterate {
     }
 
     /// Sets the kinks' widths for the present barrier, and adds substeps before a trial would have to. A kink that no
-    /// iterate has crossed stays sharp, so that a guard such as `max(I, 0)` changes nothing.
-    pub fn refresh(&mut self, keeps_nodes: bool) {
+    /// iterate has crossed stays sharp, so that a guard such as `max(I, 0)` changes nothing. Returns whether the
+    /// plan was integrated anew.
+    pub fn refresh(&mut self, keeps_nodes: bool) -> bool {
         let mut has_changed = self.rollout.is_near_guard;
         let kinks = self.kink_reach.iter_mut().zip(&self.rollout.kink_reach).zip(&mut self.plan.kink_widths);
         for ((reach, seen), width) in kinks {
@@ -237,6 +238,7 @@ impl Iterate {
             self.rollout =
                 Rollout::from_nodes(&mut self.plan, Guard::FIRST, |cell| keeps_nodes.then(|| old.node(cell)));
         }
+        has_changed
     }
 }
 

@@ -90,7 +90,10 @@ impl Newton {
 
     /// Takes the derivatives at an iterate. An unstable model's costates would grow backwards without bound, so they are
     /// those of the closed loop (Hauser 2002).
-    pub fn linearize(&mut self, iterate: &Iterate) {
+    ///
+    /// With `keeps_blocks`, only the gradient is new, and the Riccati recursion works on the last iterate's matrices.
+    pub fn linearize(&mut self, iterate: &Iterate, keeps_blocks: bool) {
+        let keeps_blocks = keeps_blocks && matches!(self.solver, Solver::Riccati(_));
         let Iterate { plan, rollout, .. } = iterate;
         let width = plan.on.layout.width;
         let mut of_bounds = vec![0.0; plan.values.len()];
@@ -105,21 +108,22 @@ impl Newton {
                 riccati.close_loop(cell, residual, costate, &mut buffer);
             }
         };
-        self.derivatives.compute(plan, rollout, &iterate.multipliers(), true, close_loop);
+        self.derivatives.compute(plan, rollout, &iterate.multipliers(), !keeps_blocks, close_loop);
 
         let size = iterate.size();
         let scales = scales(plan);
         let metric = |(at, weight): (usize, &f64)| size * weight / scales[at % width].powi(2);
         self.metric = plan.on.variables.weights.iter().enumerate().map(metric).collect();
-        let most = PRICE_GROWTH * iterate.price() / iterate.residual();
-        let stiffness =
-            |elastic: &Elastic| elastic.stiffness((most * elastic.weight).min(MOST_STIFFNESS * iterate.price()));
+        let price = iterate.price();
+        let most = PRICE_GROWTH * price / iterate.residual();
+        let stiffness = |elastic: &Elastic| elastic.stiffness((most * elastic.weight).min(MOST_STIFFNESS * price));
         self.stiffness = iterate.elastics.iter().map(stiffness).collect();
         self.is_factored = false;
         self.was_raised = false;
         let system =
             System { plan, rollout, derivatives: &self.derivatives, stiffness: &self.stiffness, diagonal: &[] };
         match &mut self.solver {
+            _ if keeps_blocks => {}
             Solver::Riccati(riccati) => riccati.assemble(&system),
             Solver::Krylov(krylov) => krylov.assemble(&system, &scales),
         }

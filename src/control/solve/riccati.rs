@@ -21,9 +21,9 @@ pub struct Riccati {
 }
 
 impl Riccati {
-    /// The part of the work that a change of the diagonal does not undo.
+    /// The part of the work that a change of the diagonal or of the stiffness does not undo.
     pub fn assemble(&mut self, system: &System<'_>) {
-        Block::compute_all(&mut self.blocks, system.plan, system.rollout, system.derivatives, system.stiffness);
+        Block::compute_all(&mut self.blocks, system.plan, system.rollout, system.derivatives);
         self.eliminations.resize_with(self.blocks.len(), Elimination::default);
         self.costs_to_go.resize_with(self.blocks.len(), Matrix::default);
     }
@@ -38,11 +38,16 @@ impl Riccati {
             for (index, place) in (n..).zip(&block.free) {
                 self.q.row_mut(index)[index] += system.diagonal[cell * width + place];
             }
-            self.product.reset(n, size);
-            if let Some(later) = self.costs_to_go.get(cell + 1) {
-                self.product.add_product(1.0, later, &block.dynamics, Shape::General);
+            if block.limits.rows() > 0 {
+                self.product.copy_scaled(&block.limits, &system.stiffness[system.plan.on.rows.of(cell)]);
+                self.q.add_product(1.0, &block.limits, &self.product, Shape::Lower);
             }
-            self.q.add_product(1.0, &block.dynamics, &self.product, Shape::Symmetric);
+            if let Some(later) = self.costs_to_go.get(cell + 1) {
+                self.product.reset(n, size);
+                self.product.add_product(1.0, later, &block.dynamics, Shape::General);
+                self.q.add_product(1.0, &block.dynamics, &self.product, Shape::Lower);
+            }
+            self.q.mirror_from(n);
             if !self.eliminations[cell].factor(&self.q, n) {
                 return false;
             }
@@ -63,7 +68,9 @@ impl Riccati {
         for (cell, block) in self.blocks.iter().enumerate().rev() {
             later.clear();
             later.extend_from_slice(&costates[(cell + 1) * n..][..n]);
-            self.costs_to_go.get(cell + 1).inspect(|hessian| hessian.add_times(gap(cell), &mut later));
+            if let Some(hessian) = self.costs_to_go.get(cell + 1).filter(|_| system.rollout.worst_gap != 0.0) {
+                hessian.add_times(gap(cell), &mut later);
+            }
             gradient.clear();
             gradient.extend_from_slice(&system.derivatives.residuals[cell * n..][..n]);
             gradient.extend(block.free.iter().map(|place| forces.values[cell * width + place]));
@@ -88,7 +95,7 @@ impl Riccati {
             change.extend_from_slice(&reduced[cell * width..][..block.free.len()]);
             let (of_x, of_values) = change.split_at_mut(n);
             self.eliminations[cell].minimize(of_x, of_values);
-            self.costs_to_go[cell].add_times(of_x, &mut direction.costates[cell * n..]);
+            self.costs_to_go[cell].add_transposed_times(1.0, of_x, &mut direction.costates[cell * n..]);
             for (place, &change) in block.free.iter().zip(&*of_values) {
                 direction.values[cell * width + place] = change;
             }

@@ -16,7 +16,7 @@ fn solved(text: &str, cells: usize, barrier: f64) -> Solution {
     let mut plan = plan(text, cells, TWO);
     let rollout = Rollout::of(&mut plan, Guard::FIRST);
     let goal = Goal { barrier, acceptable: 0.0, most_iterations: 60, damping: 0.0 };
-    solve(Iterate::cold(plan, rollout, 0.1), goal, &|_| ControlFlow::Continue(()))
+    solve(Iterate::cold(plan, rollout, 0.1), goal, &mut |_| ControlFlow::Continue(()))
 }
 
 #[test]
@@ -62,7 +62,7 @@ fn gaps_are_closed_on_an_unstable_model() {
     let mut plan = plan(text, 200, TWO);
     let rollout = Rollout::from_nodes(&mut plan, Guard::Off, |_| Some(&[1.0]));
     let goal = Goal { barrier: 1e-10, acceptable: 0.0, most_iterations: 3, damping: 0.0 };
-    let solution = solve(Iterate::cold(plan, rollout, 0.1), goal, &|_| ControlFlow::Continue(()));
+    let solution = solve(Iterate::cold(plan, rollout, 0.1), goal, &mut |_| ControlFlow::Continue(()));
     assert_eq!(solution.ending, Ending::Converged);
     assert!((solution.iterate.rollout.cost - (2.0 + 5f64.sqrt())).abs() < 1e-5);
 }

@@ -4,7 +4,7 @@ use super::kernels::{Kernels, Order};
 use super::passes::{Linearized, Passes};
 use super::plan::Plan;
 use super::rollout::Rollout;
-use crate::control::problem::RATES;
+use crate::control::problem::{Map, RATES};
 
 /// The derivatives of the maps at one cell's visits.
 #[derive(Clone, Default)]
@@ -52,6 +52,8 @@ impl Derivatives {
         let mut kernels = Kernels::new(on, &plan.kink_widths).with_drifts();
         let mut passes = Passes::<1>::new(on);
         let mut z = vec![0.0; width + (n + 1).max(1 + on.problem.limits.len())];
+        let hessian_size = |map: &Map| if is_second_order { map.hessian().pattern.len() } else { 0 };
+        let hessian_sizes: Vec<usize> = on.problem.maps.iter().map(hessian_size).collect();
         self.entries.resize_with(on.cells(), Entries::default);
         self.gradient.resize(plan.values.len(), 0.0);
         self.costates.clear();
@@ -59,20 +61,20 @@ impl Derivatives {
         self.residuals.resize(on.cells() * n, 0.0);
         self.undefined = None;
         for (cell, tape) in rollout.tapes.iter().enumerate().rev() {
-            self.record_jacobians(plan, rollout, cell, &mut kernels, &mut z);
+            self.record_jacobians(plan, rollout, cell, &mut kernels);
             let Entries { jacobians, hessians } = &mut self.entries[cell];
-            let count = |visit: usize| on.problem.maps[tape.visits[visit].map].hessian().pattern.len();
-            let mut end = if is_second_order { (0..tape.visits.len()).map(count).sum() } else { 0 };
+            let count = |visit: usize| hessian_sizes[tape.visits[visit].map];
+            let mut end = (0..tape.visits.len()).map(count).sum();
             hessians.resize(end, 0.0);
             let record_hessian = |visit: usize, weights: &[[f64; 1]], _: &[[f64; 1]]| {
-                if end == 0 || count(visit) == 0 {
+                if count(visit) == 0 {
                     return;
                 }
                 z[..width].copy_from_slice(&tape.points[visit * width..][..width]);
                 z[width..][..weights.len()].copy_from_slice(weights.as_flattened());
                 kernels.go_to(cell, tape.visits[visit].share);
                 let start = end - count(visit);
-                kernels.differentiate(tape.visits[visit].map, Order::Hessian, &mut z, &mut hessians[start..end]);
+                kernels.differentiate(tape.visits[visit].map, Order::Hessian, &z, &mut hessians[start..end]);
                 end = start;
             };
             let substeps = plan.substeps[cell];
@@ -89,14 +91,7 @@ impl Derivatives {
         }
     }
 
-    fn record_jacobians(
-        &mut self,
-        plan: &Plan,
-        rollout: &Rollout,
-        cell: usize,
-        kernels: &mut Kernels<'_>,
-        z: &mut [f64],
-    ) {
+    fn record_jacobians(&mut self, plan: &Plan, rollout: &Rollout, cell: usize, kernels: &mut Kernels<'_>) {
         let problem = &plan.on.problem;
         let tape = &rollout.tapes[cell];
         let jacobians = &mut self.entries[cell].jacobians;
@@ -104,10 +99,9 @@ impl Derivatives {
         let mut start = 0;
         for (visit, point) in tape.visits.iter().zip(tape.points.chunks_exact(problem.width())) {
             let pattern = &problem.maps[visit.map].jacobian.pattern;
-            z[..point.len()].copy_from_slice(point);
             kernels.go_to(cell, visit.share);
             let entries = &mut jacobians[start..][..pattern.len()];
-            let undefined = kernels.differentiate(visit.map, Order::Jacobian, z, entries);
+            let undefined = kernels.differentiate(visit.map, Order::Jacobian, point, entries);
             let can_move = |&column: &usize| match column.checked_sub(problem.column_of(0)) {
                 Some(control) => plan.on.variables.is_free(plan.places(cell, control)[0]),
                 None => cell > 0 || visit.share > 0.0 || column >= problem.first_level(),
@@ -129,13 +123,15 @@ impl Derivatives {
     pub fn control_curvatures(&self, plan: &Plan, rollout: &Rollout, cell: usize) -> Vec<f64> {
         let problem = &plan.on.problem;
         let mut curvatures = vec![0.0; problem.controls.len()];
-        let mut entries = self.entries[cell].hessians.iter();
+        let mut entries = &self.entries[cell].hessians[..];
         for visit in &rollout.tapes[cell].visits {
-            for (&(row, column), entry) in problem.maps[visit.map].hessian().pattern.iter().zip(&mut entries) {
-                if let Some(control) = row.checked_sub(problem.column_of(0)).filter(|_| row == column) {
-                    curvatures[control] += entry;
-                }
+            let pattern = &problem.maps[visit.map].hessian().pattern;
+            // The controls' rows come last.
+            let of_controls = pattern.iter().zip(entries).rev().take_while(|((row, _), _)| *row > problem.n);
+            for (&(row, _), entry) in of_controls.filter(|((row, column), _)| row == column) {
+                curvatures[row - problem.column_of(0)] += entry;
             }
+            entries = &entries[pattern.len()..];
         }
         curvatures
     }
@@ -156,7 +152,7 @@ impl Derivatives {
         passes.reverse(&linearized, |visit, _, costate| after_visit[visit + 1] = costate.as_flattened().to_vec());
         after_visit[0] = passes.state.as_flattened().to_vec();
 
-        let stages = plan.substeps[cell].butcher().stages();
+        let stages = plan.substeps[cell].stages();
         let mut along = Vec::new();
         let mut jacobians = linearized.jacobians;
         let mut stage = 0;

@@ -1,6 +1,7 @@
 //! Second derivatives of the Lagrangian: as a dense block for each cell, or as products for a model too large for that.
 //!
-//! Both add `stiffness * c c'` for each row's gradient `c`, which is how a limit enters the Newton step.
+//! A limit enters the Newton step as `stiffness * c c'` for each row's gradient `c`. The products include that. The
+//! blocks leave it out, so that they can serve for several steps.
 
 use rayon::prelude::*;
 
@@ -32,13 +33,7 @@ pub struct Block {
 
 impl Block {
     /// One for each cell, from second-order `derivatives`.
-    pub fn compute_all(
-        blocks: &mut Vec<Self>,
-        plan: &Plan,
-        rollout: &Rollout,
-        derivatives: &Derivatives,
-        stiffness: &[f64],
-    ) {
+    pub fn compute_all(blocks: &mut Vec<Self>, plan: &Plan, rollout: &Rollout, derivatives: &Derivatives) {
         let on = &plan.on;
         blocks.resize_with(on.cells(), Self::default);
         let work = plan.work_of_pass(on.cells() / 2) * (on.problem.n + on.layout.width).next_multiple_of(NARROW);
@@ -47,7 +42,7 @@ impl Block {
             let (mut wide, mut narrow) = (Passes::new(on), Passes::new(on));
             for (cell, block) in (number * batch..).zip(blocks) {
                 let linearized = derivatives.linearized(plan, rollout, cell);
-                block.compute(&linearized, &stiffness[on.rows.of(cell)], &mut wide, &mut narrow);
+                block.compute(&linearized, &mut wide, &mut narrow);
             }
         };
         if blocks.len() < 2 * batch {
@@ -57,26 +52,20 @@ impl Block {
         }
     }
 
-    fn compute(
-        &mut self,
-        cell: &Linearized<'_>,
-        stiffness: &[f64],
-        wide: &mut Passes<WIDE>,
-        narrow: &mut Passes<NARROW>,
-    ) {
+    fn compute(&mut self, cell: &Linearized<'_>, wide: &mut Passes<WIDE>, narrow: &mut Passes<NARROW>) {
         let (n, width) = (cell.on.problem.n, cell.on.layout.width);
         self.free.clear();
         self.free.extend((0..width).filter(|place| cell.on.variables.is_free(cell.cell * width + place)));
         let size = n + self.free.len();
         self.dynamics.reset(n, size);
-        self.limits.reset(stiffness.len(), size);
+        self.limits.reset(cell.on.rows.of(cell.cell).len(), size);
         self.hessian.reset(size, size);
         for first in (0..size).step_by(WIDE) {
             with_wide_vectors(
                 #[inline(always)]
                 || match size - first > NARROW {
-                    true => self.fill_columns(cell, stiffness, first, wide),
-                    false => self.fill_columns(cell, stiffness, first, narrow),
+                    true => self.fill_columns(cell, first, wide),
+                    false => self.fill_columns(cell, first, narrow),
                 },
             );
         }
@@ -84,13 +73,7 @@ impl Block {
 
     /// The `L` columns from `first` on.
     #[inline(always)]
-    fn fill_columns<const L: usize>(
-        &mut self,
-        cell: &Linearized<'_>,
-        stiffness: &[f64],
-        first: usize,
-        passes: &mut Passes<L>,
-    ) {
+    fn fill_columns<const L: usize>(&mut self, cell: &Linearized<'_>, first: usize, passes: &mut Passes<L>) {
         let n = cell.on.problem.n;
         passes.state.fill([0.0; L]);
         passes.values.fill([0.0; L]);
@@ -104,9 +87,8 @@ impl Block {
         for (row, tangent) in passes.state[..n].iter().enumerate() {
             self.dynamics.write(row, first, tangent);
         }
-        for (row, (tangent, stiffness)) in passes.rows.iter_mut().zip(stiffness).enumerate() {
-            self.limits.write(row, first, tangent);
-            *tangent = tangent.map(|slope| stiffness * slope);
+        for (row, tangent) in passes.rows.iter_mut().enumerate() {
+            self.limits.write(row, first, &std::mem::replace(tangent, [0.0; L]));
         }
         passes.state.fill([0.0; L]);
         passes.reverse(cell, |_, _, _| {});

@@ -3,9 +3,9 @@
 //! A cell sets its levels, applies its events, and takes its substeps, checking the limits on the way. Each evaluation
 //! of a map is a `Visit`, which the derivatives retrace.
 
-use super::kernels::{Kernels, Order};
+use super::kernels::{Kernels, Order, are_finite};
 use super::rows::{Point, Row};
-use super::scheme::{MOST_STAGES, StageMatrix, Substeps};
+use super::scheme::{EXPLICIT_STAGES, ExplicitStage, IMPLICIT, IMPLICIT_ERROR, IMPLICIT_STAGES, StageMatrix, Substeps};
 use super::transcription::Transcription;
 use crate::control::problem::{END, EVENTS, PATH, RATES, START};
 use crate::numerics::runge_kutta::add_slopes;
@@ -65,6 +65,14 @@ pub struct Tape {
     pub points: Vec<f64>,
 }
 
+impl Tape {
+    #[inline(always)]
+    fn record(&mut self, visit: Visit, z: &[f64]) {
+        self.visits.push(visit);
+        self.points.extend_from_slice(z);
+    }
+}
+
 /// One cell's inputs and records.
 pub struct Crossing<'a> {
     pub cell: usize,
@@ -84,7 +92,7 @@ struct Maps<'a> {
 
 impl Maps<'_> {
     /// Goes to a share of the cell, and completes `z` with the controls there.
-    #[inline]
+    #[inline(always)]
     fn go_to(&mut self, crossing: &Crossing<'_>, share: f64, z: &mut [f64]) {
         self.kernels.go_to(crossing.cell, share);
         for (v, ends) in z[self.on.problem.column_of(0)..].iter_mut().zip(&self.on.layout.ends) {
@@ -135,6 +143,8 @@ pub struct Integrator<'a> {
     /// `x` before the cell's substeps, and before the present one.
     entered: Vec<f64>,
     previous: Vec<f64>,
+    /// An estimate of that substep's error.
+    error: Vec<f64>,
     /// The greatest size of each entry of `x` in the run so far; its greatest size and error in this cell.
     peaks: Vec<f64>,
     extremes: Vec<[f64; 2]>,
@@ -153,10 +163,11 @@ impl<'a> Integrator<'a> {
             maps: Maps { on, kernels: Kernels::new(on, kink_widths), matrix: None, jacobian },
             guard,
             z: vec![0.0; problem.width()],
-            slopes: vec![0.0; MOST_STAGES * x.len()],
+            slopes: vec![0.0; IMPLICIT_STAGES * x.len()],
             outputs: vec![0.0; (1 + problem.limits.len()).max(x.len()).max(problem.kinks.outputs())],
             entered: x.clone(),
             previous: x.clone(),
+            error: x.clone(),
             peaks: vec![0.0; x.len()],
             extremes: vec![[0.0; 2]; x.len()],
             fastest: FastestRate::new(x.len()),
@@ -194,8 +205,7 @@ impl<'a> Integrator<'a> {
         self.z[..self.x.len()].copy_from_slice(&self.x);
         self.maps.go_to(crossing, visit.share, &mut self.z);
         self.maps.kernels.run(visit.map, Order::Value, &self.z, &mut self.outputs);
-        crossing.tape.visits.push(visit);
-        crossing.tape.points.extend_from_slice(&self.z);
+        crossing.tape.record(visit, &self.z);
     }
 
     /// Records the excess of the rows at a point. At the finish, returns the terminal cost.
@@ -256,7 +266,7 @@ impl<'a> Integrator<'a> {
         let on = self.maps.on;
         self.z[..self.x.len()].copy_from_slice(&self.x);
         self.maps.go_to(crossing, 0.5, &mut self.z);
-        self.maps.kernels.differentiate(RATES, Order::Jacobian, &mut self.z, &mut self.maps.jacobian);
+        self.maps.kernels.differentiate(RATES, Order::Jacobian, &self.z, &mut self.maps.jacobian);
         let rate = self.fastest.estimate(&on.problem.maps[RATES].jacobian.pattern, &self.maps.jacobian, 3);
         let needed = on.mesh.cells[crossing.cell].length() * rate / STABLE_STEP;
         let is_stiff = on.instance.span() * rate / STABLE_STEP > MOST_EXPLICIT;
@@ -271,17 +281,28 @@ impl<'a> Integrator<'a> {
     fn integrate(&mut self, crossing: &mut Crossing<'_>, substeps: Substeps, has_middle: bool) -> f64 {
         let h = self.maps.on.mesh.cells[crossing.cell].length() / substeps.count as f64;
         let is_guarded = !matches!(self.guard, Guard::Off);
+        let visits = substeps.count * substeps.stages() + Point::ALL.len();
+        crossing.tape.visits.reserve(visits);
+        crossing.tape.points.reserve(visits * self.z.len());
         self.extremes.iter_mut().zip(&self.x).for_each(|(extremes, x)| *extremes = [x.abs(), 0.0]);
         for substep in 0..substeps.count {
             if has_middle && 2 * substep == substeps.count {
                 self.check(crossing, Point::Middle);
             }
-            self.take_substep(crossing, substeps, substep, h);
-            if !self.x.iter().all(|x| x.is_finite()) {
+            self.previous.copy_from_slice(&self.x);
+            self.error.fill(0.0);
+            let share_at = |node: f64| (substep as f64 + node) / substeps.count as f64;
+            match substeps.is_implicit {
+                true => self.take_implicit_substep(crossing, h, share_at),
+                false => self.take_explicit_substep(crossing, h, share_at),
+            }
+            if !are_finite(&self.x) {
                 return f64::INFINITY;
             }
             if is_guarded {
-                self.note_error(substeps, h);
+                for ((extremes, x), error) in self.extremes.iter_mut().zip(&self.x).zip(&self.error) {
+                    *extremes = [extremes[0].max(x.abs()), extremes[1].max(error.abs())];
+                }
             }
         }
         let states = self.maps.on.problem.seen.len();
@@ -290,32 +311,31 @@ impl<'a> Integrator<'a> {
         sizes().zip(&self.extremes).map(|(size, [_, error])| error / (size + floor)).fold(0.0, f64::max)
     }
 
-    fn take_substep(&mut self, crossing: &mut Crossing<'_>, substeps: Substeps, substep: usize, h: f64) {
-        let Self { maps, x, z, slopes, previous, .. } = self;
-        let butcher = substeps.butcher();
-        previous.copy_from_slice(x);
-        butcher.step(h, x, z, slopes, |node, z, k| {
-            let share = (substep as f64 + node) / substeps.count as f64;
+    fn take_explicit_substep(&mut self, crossing: &mut Crossing<'_>, h: f64, share_at: impl Fn(f64) -> f64) {
+        let Self { maps, x, z, slopes, previous, error, .. } = self;
+        let size = x.len();
+        z[..size].copy_from_slice(x);
+        for stage in &EXPLICIT_STAGES {
+            let share = share_at(stage.node);
             maps.go_to(crossing, share, z);
-            match substeps.is_implicit {
-                true => maps.solve_stage(h * butcher.diagonal, previous, z, k),
-                false => maps.kernels.run(RATES, Order::Value, z, k),
-            }
-            crossing.tape.visits.push(Visit { map: RATES, share, point: None });
-            crossing.tape.points.extend_from_slice(z);
-        });
+            maps.kernels.run(RATES, Order::Value, z, slopes);
+            crossing.tape.record(Visit { map: RATES, share, point: None }, z);
+            use_slope(stage, h, slopes, previous, z, x, error);
+        }
     }
 
-    fn note_error(&mut self, substeps: Substeps, h: f64) {
-        let error = &mut self.outputs[..self.x.len()];
-        error.fill(0.0);
-        add_slopes(error, h, substeps.error_weights(), &self.slopes);
+    fn take_implicit_substep(&mut self, crossing: &mut Crossing<'_>, h: f64, share_at: impl Fn(f64) -> f64) {
+        let Self { maps, x, z, slopes, previous, error, .. } = self;
+        IMPLICIT.step(h, x, z, slopes, |node, z, k| {
+            let share = share_at(node);
+            maps.go_to(crossing, share, z);
+            maps.solve_stage(h * IMPLICIT.diagonal, previous, z, k);
+            crossing.tape.record(Visit { map: RATES, share, point: None }, z);
+        });
+        add_slopes(error, h, &IMPLICIT_ERROR, slopes);
         // Unfiltered, the estimate would grow with the stiffness (Hairer and Wanner 1996, section IV.8).
-        if let Some(matrix) = self.maps.matrix.as_mut().filter(|_| substeps.is_implicit) {
+        if let Some(matrix) = &mut maps.matrix {
             matrix.solve::<1>(error.as_chunks_mut().0);
-        }
-        for ((extremes, x), error) in self.extremes.iter_mut().zip(&self.x).zip(error) {
-            *extremes = [extremes[0].max(x.abs()), extremes[1].max(error.abs())];
         }
     }
 
@@ -331,5 +351,23 @@ impl<'a> Integrator<'a> {
                 *above = above.max(argument);
             }
         }
+    }
+}
+
+/// Goes from `previous` to the `next` stage, and adds to the substep's `end` and `error`.
+#[inline(always)]
+fn use_slope(
+    stage: &ExplicitStage,
+    h: f64,
+    slope: &[f64],
+    previous: &[f64],
+    next: &mut [f64],
+    end: &mut [f64],
+    error: &mut [f64],
+) {
+    for ((((k, previous), next), end), error) in slope.iter().zip(previous).zip(next).zip(end).zip(error) {
+        *next = previous + h * stage.onward * k;
+        *end += h * stage.weight * k;
+        *error += h * stage.error * k;
     }
 }

@@ -45,7 +45,7 @@ impl<'a> Kernels<'a> {
     }
 
     /// Goes to a share of a cell.
-    #[inline]
+    #[inline(always)]
     pub fn go_to(&mut self, cell: usize, share: f64) {
         self.t = self.on.mesh.cells[cell].time(share);
         self.on.instance.set_inputs(self.t, &mut self.signals);
@@ -54,6 +54,7 @@ impl<'a> Kernels<'a> {
         }
     }
 
+    #[inline(never)]
     fn set_drifts(&mut self, cell: usize, share: f64) {
         let places = self.on.problem.signals;
         let here = &self.on.mesh.cells[cell];
@@ -69,30 +70,29 @@ impl<'a> Kernels<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn run(&mut self, map: usize, order: Order, z: &[f64], out: &mut [f64]) {
-        let evaluator = self.evaluators[map][order as usize].get_or_insert_with(|| {
-            let map = &self.on.problem.maps[map];
-            let kernel = match order {
-                Order::Value => &map.value,
-                Order::Jacobian => &map.jacobian.kernel,
-                Order::Hessian => &map.hessian().kernel,
-            };
-            kernel.bind(&self.on.instance.values)
-        });
+        let evaluator = self.evaluators[map][order as usize].get_or_insert_with(|| bind(self.on, map, order));
         evaluator.run(self.t, z, &self.signals, out);
     }
 
     /// As `run`, but an entry that is not finite, even just beside the controls' values, becomes 0. Returns those.
-    #[inline]
-    pub fn differentiate(&mut self, map: usize, order: Order, z: &mut [f64], out: &mut [f64]) -> Vec<usize> {
+    #[inline(always)]
+    pub fn differentiate(&mut self, map: usize, order: Order, z: &[f64], out: &mut [f64]) -> Vec<usize> {
+        self.run(map, order, z, out);
+        if are_finite(out) { Vec::new() } else { self.differentiate_beside(map, order, z, out) }
+    }
+
+    #[cold]
+    fn differentiate_beside(&mut self, map: usize, order: Order, z: &[f64], out: &mut [f64]) -> Vec<usize> {
         let controls = self.on.problem.column_of(0)..self.on.problem.width();
-        for nudge in [BESIDE_BOUND, -2.0 * BESIDE_BOUND, BESIDE_BOUND] {
-            self.run(map, order, z, out);
-            if out.iter().fold(true, |are_finite, entry| are_finite & entry.is_finite()) {
+        for nudge in [BESIDE_BOUND, -BESIDE_BOUND] {
+            let mut beside = z.to_vec();
+            beside[controls.clone()].iter_mut().for_each(|v| *v += nudge);
+            self.run(map, order, &beside, out);
+            if are_finite(out) {
                 return Vec::new();
             }
-            z[controls.clone()].iter_mut().for_each(|v| *v += nudge);
         }
         let undefined: Vec<usize> = (0..out.len()).filter(|&entry| !out[entry].is_finite()).collect();
         undefined.iter().for_each(|&entry| out[entry] = 0.0);
@@ -102,6 +102,23 @@ impl<'a> Kernels<'a> {
     pub fn kink_arguments(&mut self, z: &[f64], out: &mut [f64]) {
         self.kinks.run(self.t, z, &self.signals, out);
     }
+}
+
+#[cold]
+fn bind(on: &Transcription, map: usize, order: Order) -> Evaluator {
+    let map = &on.problem.maps[map];
+    let kernel = match order {
+        Order::Value => &map.value,
+        Order::Jacobian => &map.jacobian.kernel,
+        Order::Hessian => &map.hessian().kernel,
+    };
+    kernel.bind(&on.instance.values)
+}
+
+/// With no early exit, so that it is vectorised.
+#[inline(always)]
+pub fn are_finite(numbers: &[f64]) -> bool {
+    numbers.iter().fold(true, |are_finite, number| are_finite & number.is_finite())
 }
 
 /// None where a change either way would add a stop or take one away, as when two stops coincide.

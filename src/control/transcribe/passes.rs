@@ -6,10 +6,11 @@
 
 use super::integrator::Visit;
 use super::rows::Point;
-use super::scheme::{MOST_STAGES, StageMatrix, Substeps};
+use super::scheme::{EXPLICIT_STAGES, IMPLICIT, IMPLICIT_STAGES, StageMatrix, Substeps};
 use super::transcription::Transcription;
 use crate::control::problem::{Map, RATES};
 use crate::numerics::aligned::Aligned;
+use crate::numerics::compressed::Compressed;
 use crate::numerics::runge_kutta::add_slopes;
 use crate::numerics::vector::add_scaled;
 
@@ -25,17 +26,118 @@ pub struct Linearized<'a> {
     pub hessians: Option<&'a [f64]>,
 }
 
-impl Linearized<'_> {
+impl<'a> Linearized<'a> {
     #[inline(always)]
     fn step_length(&self) -> f64 {
         self.on.mesh.cells[self.cell].length() / self.substeps.count as f64
     }
 
-    /// As `Rows::terms`, with the rows numbered within the cell.
+    /// A substep's stages are taken together.
     #[inline(always)]
-    fn terms(&self, point: Point) -> impl Iterator<Item = (usize, usize, f64)> {
+    fn visits_in_turn(&self, visit: &Visit) -> usize {
+        if visit.map == RATES { self.substeps.stages() } else { 1 }
+    }
+
+    /// As `Rows::for_each_term`, with the rows numbered within the cell.
+    #[inline(always)]
+    fn for_each_term(&self, point: Point, mut act: impl FnMut(usize, usize, f64)) {
         let first = self.on.rows.of(self.cell).start;
-        self.on.rows.terms(self.cell, point).map(move |(row, output, weight)| (row - first, output, weight))
+        self.on.rows.for_each_term(
+            self.cell,
+            point,
+            #[inline(always)]
+            |row, output, weight| act(row - first, output, weight),
+        );
+    }
+
+    /// Completes the tangent of a visit's `z`.
+    #[inline(always)]
+    fn set_controls<const L: usize>(&self, visit: &Visit, values: &[[f64; L]], z: &mut [[f64; L]]) {
+        for (v, &[first, last]) in z[self.on.problem.column_of(0)..].iter_mut().zip(&self.on.layout.ends) {
+            *v = plus(&times(1.0 - visit.share, &values[first]), visit.share, &values[last]);
+        }
+    }
+
+    /// The adjoints of the outputs: for the limits at a point, or else for a jump.
+    #[inline(always)]
+    fn weigh_outputs<const L: usize>(
+        &self,
+        point: Option<Point>,
+        state: &[[f64; L]],
+        rows: &[[f64; L]],
+        weights: &mut [[f64; L]],
+    ) {
+        let Some(point) = point else { return weights.copy_from_slice(state) };
+        weights.fill([0.0; L]);
+        if point == Point::Finish {
+            weights[0] = state[self.on.problem.n];
+        }
+        self.for_each_term(
+            point,
+            #[inline(always)]
+            |row, output, weight| add_scaled(&mut weights[output], weight, &rows[row]),
+        );
+    }
+
+    /// Takes the last visit off the tape.
+    #[inline(always)]
+    fn take_last<'t, const L: usize>(&mut self, tangents: &'t [[f64; L]]) -> Retraced<'t, L>
+    where
+        'a: 't,
+    {
+        let visit = &take_last(&mut self.visits, 1)[0];
+        let map = &self.on.problem.maps[visit.map];
+        let curvature = match &mut self.hessians {
+            Some(hessians) => Some(Curvature {
+                matrix: &map.hessian().matrix,
+                entries: take_last(hessians, map.hessian().pattern.len()),
+                tangent: &tangents[self.visits.len() * self.on.problem.width()..],
+            }),
+            None => None,
+        };
+        Retraced { visit, map, jacobian: take_last(&mut self.jacobians, map.jacobian.pattern.len()), curvature }
+    }
+}
+
+/// One visit of a reverse pass.
+struct Retraced<'a, const L: usize> {
+    visit: &'a Visit,
+    map: &'a Map,
+    jacobian: &'a [f64],
+    curvature: Option<Curvature<'a, L>>,
+}
+
+/// A visit's Hessian, and the tangent of its `z`.
+struct Curvature<'a, const L: usize> {
+    matrix: &'a Compressed,
+    entries: &'a [f64],
+    tangent: &'a [[f64; L]],
+}
+
+impl<const L: usize> Retraced<'_, L> {
+    /// One entry of the Hessian times the tangent.
+    #[inline(always)]
+    fn bend(&self, column: usize) -> [f64; L] {
+        match &self.curvature {
+            Some(Curvature { matrix, entries, tangent }) => matrix.add_row(column, entries, tangent, [0.0; L]),
+            None => [0.0; L],
+        }
+    }
+
+    /// The adjoint of one entry of `z`, from those of the outputs.
+    #[inline(always)]
+    fn pull(&self, column: usize, weights: &[[f64; L]]) -> [f64; L] {
+        self.map.transposed.add_row(column, self.jacobian, weights, self.bend(column))
+    }
+
+    /// Adds the controls' adjoints to those of the cell's values.
+    #[inline(always)]
+    fn pull_controls(&self, on: &Transcription, weights: &[[f64; L]], values: &mut [[f64; L]]) {
+        for (column, &[first, last]) in (on.problem.column_of(0)..).zip(&on.layout.ends) {
+            let pull = self.pull(column, weights);
+            values[first] = plus(&values[first], 1.0 - self.visit.share, &pull);
+            values[last] = plus(&values[last], self.visit.share, &pull);
+        }
     }
 }
 
@@ -48,11 +150,11 @@ pub struct Passes<const L: usize> {
     pub rows: Vec<[f64; L]>,
     /// The tangent of each visit's `z`.
     pub tangents: Aligned<L>,
-    /// For each stage: the tangent of its slope, or the adjoint of its `(x, cost)`.
+    /// For each implicit stage: the tangent of its slope, or the adjoint of its `(x, cost)`.
     stages: Aligned<L>,
-    /// The adjoints of a visit's outputs, and of its `z`.
+    /// The adjoints of a visit's outputs, and of those of the stage before it.
     weights: Aligned<L>,
-    pull: Aligned<L>,
+    earlier_weights: Aligned<L>,
 }
 
 impl<const L: usize> Passes<L> {
@@ -63,100 +165,121 @@ impl<const L: usize> Passes<L> {
             values: Aligned::zeros(on.layout.width),
             rows: Vec::new(),
             tangents: Aligned::default(),
-            stages: Aligned::zeros(MOST_STAGES * size),
+            stages: Aligned::zeros(IMPLICIT_STAGES * size),
             weights: Aligned::zeros(size.max(1 + on.problem.limits.len())),
-            pull: Aligned::zeros(on.problem.width()),
+            earlier_weights: Aligned::zeros(size),
         }
     }
 
-    /// From the tangents of the entering `state` and the `values` to those of the leaving `state` and the `rows`.
+    /// From the tangents of the entering `state` and the `values` to those of the leaving `state` and the `rows`. The
+    /// cost's own tangent is left out, since nothing depends on the cost.
     #[inline(always)]
     pub fn forward(&mut self, cell: &Linearized<'_>) {
         let problem = &cell.on.problem;
-        let size = self.state.len();
-        let butcher = cell.substeps.butcher();
-        let h = cell.step_length();
         let mut matrix = cell.substeps.is_implicit.then(|| StageMatrix::new(problem, false));
         self.rows.clear();
         self.rows.resize(cell.on.rows.of(cell.cell).len(), [0.0; L]);
-        self.tangents.set_len(cell.visits.len() * problem.width());
+        // An explicit substep begins the tangent of the visit after it.
+        self.tangents.set_len((cell.visits.len() + 1) * problem.width());
         for load in &cell.on.variables.loads[cell.cell] {
             self.state[load.state] = self.values[load.place];
         }
         let mut jacobians = cell.jacobians;
-        let mut stage = 0;
-        for (visit, z) in cell.visits.iter().zip(self.tangents.chunks_exact_mut(problem.width())) {
-            let jacobian = &problem.maps[visit.map].jacobian;
-            let entries = take_first(&mut jacobians, jacobian.pattern.len());
-            z[..size].copy_from_slice(&self.state);
-            for (v, &[first, last]) in z[size..].iter_mut().zip(&cell.on.layout.ends) {
-                let [first, last] = [&self.values[first], &self.values[last]];
-                *v = std::array::from_fn(|lane| first[lane] + visit.share * (last[lane] - first[lane]));
+        let mut first = 0;
+        while let Some(visit) = cell.visits.get(first) {
+            let count = cell.visits_in_turn(visit);
+            let entries = take_first(&mut jacobians, count * problem.maps[visit.map].jacobian.pattern.len());
+            match &mut matrix {
+                _ if visit.map != RATES => self.forward_visit(cell, first, entries),
+                None => self.forward_explicit(cell, first, entries),
+                Some(matrix) => self.forward_implicit(cell, first, entries, matrix),
             }
-            if let Some(point) = visit.point {
-                for (row, output, weight) in cell.terms(point) {
-                    add_scaled(&mut self.rows[row], weight, &jacobian.matrix.add_row(output, entries, z, [0.0; L]));
-                }
-            } else if visit.map != RATES {
-                jacobian.matrix.multiply(entries, z, &mut self.state);
-            } else {
-                add_slopes(z[..size].as_flattened_mut(), h, butcher.row(stage), self.stages.as_flattened());
-                let slope = &mut self.stages[stage * size..][..size];
-                jacobian.matrix.multiply(entries, z, slope);
-                if let Some(matrix) = &mut matrix {
-                    matrix.factor(h * butcher.diagonal, entries);
-                    matrix.solve(slope);
-                    add_scaled(z.as_flattened_mut(), h * butcher.diagonal, slope.as_flattened());
-                }
-                stage = (stage + 1) % butcher.stages();
-                if stage == 0 {
-                    add_slopes(self.state.as_flattened_mut(), h, butcher.b, self.stages.as_flattened());
-                }
+            first += count;
+        }
+    }
+
+    /// Through the limits at a point, or else through a jump.
+    #[inline(always)]
+    fn forward_visit(&mut self, cell: &Linearized<'_>, index: usize, entries: &[f64]) {
+        let problem = &cell.on.problem;
+        let visit = &cell.visits[index];
+        let jacobian = &problem.maps[visit.map].jacobian.matrix;
+        let z = &mut self.tangents[index * problem.width()..][..problem.width()];
+        z[..=problem.n].copy_from_slice(&self.state);
+        cell.set_controls(visit, &self.values, z);
+        let Some(point) = visit.point else { return jacobian.multiply(entries, z, &mut self.state) };
+        let rows = &mut self.rows;
+        cell.for_each_term(
+            point,
+            #[inline(always)]
+            |row, output, weight| add_scaled(&mut rows[row], weight, &jacobian.add_row(output, entries, z, [0.0; L])),
+        );
+    }
+
+    #[inline(always)]
+    fn forward_explicit(&mut self, cell: &Linearized<'_>, first: usize, mut jacobians: &[f64]) {
+        let problem = &cell.on.problem;
+        let (n, width) = (problem.n, problem.width());
+        let jacobian = &problem.maps[RATES].jacobian;
+        let h = cell.step_length();
+        let state = &mut self.state[..n];
+        let values = &self.values[..];
+        let tangents = &mut self.tangents[first * width..];
+        tangents[..n].copy_from_slice(state);
+        for (index, stage) in EXPLICIT_STAGES.iter().enumerate() {
+            let entries = take_first(&mut jacobians, jacobian.pattern.len());
+            let (so_far, next) = tangents.split_at_mut((index + 1) * width);
+            cell.set_controls(&cell.visits[first + index], values, &mut so_far[index * width..]);
+            let z = &so_far[index * width..];
+            for (row, ((end, next), start)) in state.iter_mut().zip(next).zip(&*so_far).enumerate() {
+                let slope = jacobian.matrix.add_row(row, entries, z, [0.0; L]);
+                *next = plus(start, h * stage.onward, &slope);
+                *end = plus(end, h * stage.weight, &slope);
             }
         }
     }
 
+    #[inline(always)]
+    fn forward_implicit(
+        &mut self,
+        cell: &Linearized<'_>,
+        first: usize,
+        mut jacobians: &[f64],
+        matrix: &mut StageMatrix<'_>,
+    ) {
+        let problem = &cell.on.problem;
+        let size = self.state.len();
+        let jacobian = &problem.maps[RATES].jacobian;
+        let h = cell.step_length();
+        for stage in 0..IMPLICIT_STAGES {
+            let entries = take_first(&mut jacobians, jacobian.pattern.len());
+            let z = &mut self.tangents[(first + stage) * problem.width()..][..problem.width()];
+            z[..size].copy_from_slice(&self.state);
+            cell.set_controls(&cell.visits[first + stage], &self.values, z);
+            add_slopes(z[..size].as_flattened_mut(), h, IMPLICIT.row(stage), self.stages.as_flattened());
+            let slope = &mut self.stages[stage * size..][..size];
+            jacobian.matrix.multiply(entries, z, slope);
+            matrix.factor(h * IMPLICIT.diagonal, entries);
+            matrix.solve(slope);
+            add_scaled(z.as_flattened_mut(), h * IMPLICIT.diagonal, slope.as_flattened());
+        }
+        add_slopes(self.state.as_flattened_mut(), h, IMPLICIT.b, self.stages.as_flattened());
+    }
+
     /// From the adjoints of the leaving `state` and the `rows` to those of the entering `state` and the `values`.
-    /// `see` gets each visit's number, the adjoints of its outputs, and the `state` just after it.
+    /// `see` gets each visit's number, the adjoints of its outputs, and the `state` just after it or its substep.
     #[inline(always)]
     pub fn reverse(&mut self, cell: &Linearized<'_>, mut see: impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
         let problem = &cell.on.problem;
-        let size = self.state.len();
-        let butcher = cell.substeps.butcher();
         let mut matrix = cell.substeps.is_implicit.then(|| StageMatrix::new(problem, true));
-        let mut jacobians = cell.jacobians;
-        let mut hessians = cell.hessians;
-        let mut stage = 0;
+        // What is still to be retraced.
+        let mut rest = *cell;
         self.values.fill([0.0; L]);
-        for (index, visit) in cell.visits.iter().enumerate().rev() {
-            let map = &problem.maps[visit.map];
-            let entries = take_last(&mut jacobians, map.jacobian.pattern.len());
-            self.start_pull(map, index, hessians.as_mut());
-            if visit.map == RATES {
-                stage = (stage + butcher.stages() - 1) % butcher.stages();
-                self.weigh_stage(cell, stage, matrix.as_mut(), entries);
-            } else {
-                self.weigh_outputs(cell, visit.point, map.outputs());
-            }
-            see(index, &self.weights[..map.outputs()], &self.state);
-            let weights = &self.weights[..];
-            for (column, pull) in self.pull.iter_mut().enumerate() {
-                *pull = map.transposed.add_row(column, entries, weights, *pull);
-            }
-            for (pull, &[first, last]) in self.pull[size..].iter().zip(&cell.on.layout.ends) {
-                add_scaled(&mut self.values[first], 1.0 - visit.share, pull);
-                add_scaled(&mut self.values[last], visit.share, pull);
-            }
-            if visit.point.is_some() {
-                add_scaled(self.state.as_flattened_mut(), 1.0, self.pull.as_flattened());
-            } else if visit.map != RATES {
-                self.state.copy_from_slice(&self.pull[..size]);
-            } else {
-                self.stages[stage * size..][..size].copy_from_slice(&self.pull[..size]);
-                if stage == 0 {
-                    let each = &[1.0; MOST_STAGES][..butcher.stages()];
-                    add_slopes(self.state.as_flattened_mut(), 1.0, each, self.stages.as_flattened());
-                }
+        while let Some(visit) = rest.visits.last() {
+            match &mut matrix {
+                _ if visit.map != RATES => self.reverse_visit(&mut rest, &mut see),
+                None => self.reverse_explicit(&mut rest, &mut see),
+                Some(matrix) => self.reverse_implicit(&mut rest, matrix, &mut see),
             }
         }
         for load in &cell.on.variables.loads[cell.cell] {
@@ -164,53 +287,91 @@ impl<const L: usize> Passes<L> {
         }
     }
 
-    /// The adjoint of a visit's `z` begins as its Hessian times its tangent.
     #[inline(always)]
-    fn start_pull(&mut self, map: &Map, visit: usize, hessians: Option<&mut &[f64]>) {
-        let Some(hessians) = hessians else { return self.pull.fill([0.0; L]) };
-        let hessian = map.hessian();
-        let tangent = &self.tangents[visit * self.pull.len()..][..self.pull.len()];
-        hessian.matrix.multiply(take_last(hessians, hessian.pattern.len()), tangent, &mut self.pull);
+    fn reverse_visit(&mut self, cell: &mut Linearized<'_>, see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
+        let last = cell.take_last(&self.tangents);
+        let weights = &mut self.weights[..last.map.outputs()];
+        cell.weigh_outputs(last.visit.point, &self.state, &self.rows, weights);
+        see(cell.visits.len(), weights, &self.state);
+        for (column, adjoint) in self.state.iter_mut().enumerate() {
+            let pull = last.pull(column, weights);
+            *adjoint = if last.visit.point.is_some() { plus(adjoint, 1.0, &pull) } else { pull };
+        }
+        last.pull_controls(cell.on, weights, &mut self.values);
     }
 
-    /// A stage's slope counts through the end of the substep, through the later stages, and if implicit through itself.
     #[inline(always)]
-    fn weigh_stage(
-        &mut self,
-        cell: &Linearized<'_>,
-        stage: usize,
-        matrix: Option<&mut StageMatrix<'_>>,
-        entries: &[f64],
-    ) {
-        let butcher = cell.substeps.butcher();
+    fn reverse_explicit(&mut self, cell: &mut Linearized<'_>, see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
         let h = cell.step_length();
-        let mut column = [0.0; MOST_STAGES];
-        (stage + 1..butcher.stages()).for_each(|later| column[later] = butcher.row(later)[stage]);
-        let weights = &mut self.weights[..self.state.len()];
-        for (weight, adjoint) in weights.as_flattened_mut().iter_mut().zip(self.state.as_flattened()) {
-            *weight = h * butcher.b[stage] * adjoint;
+        let state = &mut self.state[..];
+        let size = state.len();
+        let values = &mut self.values[..];
+        let tangents = &self.tangents[..];
+        let after = &mut self.stages[..size];
+        let mut weights = &mut self.weights[..size];
+        let mut earlier_weights = &mut self.earlier_weights[..size];
+        let [.., last_stage] = EXPLICIT_STAGES;
+        for ((weight, after), adjoint) in weights.iter_mut().zip(&mut *after).zip(&*state) {
+            *weight = times(h * last_stage.weight, adjoint);
+            *after = *adjoint;
         }
-        add_slopes(weights.as_flattened_mut(), h, &column, self.stages.as_flattened());
-        if let Some(matrix) = matrix {
-            add_scaled(weights.as_flattened_mut(), h * butcher.diagonal, self.pull.as_flattened());
-            matrix.factor(h * butcher.diagonal, entries);
-            matrix.solve(weights);
+        for index in (0..EXPLICIT_STAGES.len()).rev() {
+            let last = cell.take_last(tangents);
+            see(cell.visits.len(), weights, after);
+            // Before the first stage there is none, and these weights go unused.
+            let earlier = &EXPLICIT_STAGES[index.saturating_sub(1)];
+            let columns = state.iter_mut().zip(&mut *earlier_weights).zip(&*after);
+            for (column, ((adjoint, weight), after)) in columns.enumerate() {
+                let pull = last.pull(column, weights);
+                *adjoint = plus(adjoint, 1.0, &pull);
+                *weight = plus(&times(h * earlier.weight, after), h * earlier.onward, &pull);
+            }
+            last.pull_controls(cell.on, weights, values);
+            std::mem::swap(&mut weights, &mut earlier_weights);
         }
     }
 
-    /// For the limits at a point, or else for a jump.
+    /// A stage's slope counts through the end of the substep, through the later stages, and through itself.
     #[inline(always)]
-    fn weigh_outputs(&mut self, cell: &Linearized<'_>, point: Option<Point>, outputs: usize) {
-        let weights = &mut self.weights[..outputs];
-        let Some(point) = point else { return weights.copy_from_slice(&self.state) };
-        weights.fill([0.0; L]);
-        if point == Point::Finish {
-            weights[0] = self.state[cell.on.problem.n];
+    fn reverse_implicit(
+        &mut self,
+        cell: &mut Linearized<'_>,
+        matrix: &mut StageMatrix<'_>,
+        see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]]),
+    ) {
+        let h = cell.step_length();
+        let size = self.state.len();
+        let weights = &mut self.weights[..size];
+        for stage in (0..IMPLICIT_STAGES).rev() {
+            let last = cell.take_last(&self.tangents);
+            for (column, (weight, adjoint)) in weights.iter_mut().zip(&*self.state).enumerate() {
+                *weight = plus(&times(h * IMPLICIT.b[stage], adjoint), h * IMPLICIT.diagonal, &last.bend(column));
+            }
+            for later in stage + 1..IMPLICIT_STAGES {
+                let pull = self.stages[later * size..].as_flattened();
+                add_scaled(weights.as_flattened_mut(), h * IMPLICIT.row(later)[stage], pull);
+            }
+            matrix.factor(h * IMPLICIT.diagonal, last.jacobian);
+            matrix.solve(weights);
+            see(cell.visits.len(), weights, &self.state);
+            for (column, pull) in self.stages[stage * size..][..size].iter_mut().enumerate() {
+                *pull = last.pull(column, weights);
+            }
+            last.pull_controls(cell.on, weights, &mut self.values);
         }
-        for (row, output, weight) in cell.terms(point) {
-            add_scaled(&mut weights[output], weight, &self.rows[row]);
-        }
+        add_slopes(self.state.as_flattened_mut(), 1.0, &[1.0; IMPLICIT_STAGES], self.stages.as_flattened());
     }
+}
+
+#[inline(always)]
+fn times<const L: usize>(factor: f64, x: &[f64; L]) -> [f64; L] {
+    std::array::from_fn(|lane| factor * x[lane])
+}
+
+/// `base + factor * x`.
+#[inline(always)]
+fn plus<const L: usize>(base: &[f64; L], factor: f64, x: &[f64; L]) -> [f64; L] {
+    std::array::from_fn(|lane| base[lane] + factor * x[lane])
 }
 
 #[inline(always)]
@@ -221,7 +382,7 @@ fn take_first<'a>(list: &mut &'a [f64], count: usize) -> &'a [f64] {
 }
 
 #[inline(always)]
-fn take_last<'a>(list: &mut &'a [f64], count: usize) -> &'a [f64] {
+fn take_last<'a, T>(list: &mut &'a [T], count: usize) -> &'a [T] {
     let (rest, last) = list.split_at(list.len() - count);
     *list = rest;
     last

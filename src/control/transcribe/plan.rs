@@ -123,9 +123,6 @@ impl Plan {
         let rates = &problem.maps[RATES];
         let for_stage = 2 * (rates.jacobian.pattern.len() + rates.hessian().pattern.len()) + 6 * problem.width();
         let substeps = self.substeps[cell];
-        for_stage
-            * substeps.count
-            * substeps.butcher().stages()
-            * if substeps.is_implicit { Substeps::IMPLICIT_COST } else { 1 }
+        for_stage * substeps.count * substeps.stages() * if substeps.is_implicit { Substeps::IMPLICIT_COST } else { 1 }
     }
 }

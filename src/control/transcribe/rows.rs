@@ -22,7 +22,7 @@ pub enum Point {
 }
 
 impl Point {
-    const ALL: [Self; 4] = [Self::Start, Self::Middle, Self::End, Self::Finish];
+    pub const ALL: [Self; 4] = [Self::Start, Self::Middle, Self::End, Self::Finish];
 
     pub fn share(self) -> f64 {
         match self {
@@ -76,12 +76,12 @@ impl Rows {
                     _ => &[],
                 }
             };
+            let count = |limit: usize| Point::ALL.into_iter().map(|point| tilts(limit, point).len()).sum::<usize>();
             for point in Point::ALL {
-                for limit in 0..problem.limits.len() {
-                    let count: usize = Point::ALL.into_iter().map(|point| tilts(limit, point).len()).sum();
+                for limit in (0..problem.limits.len()).filter(|&limit| !tilts(limit, point).is_empty()) {
                     let (output, weight) = match limit.checked_sub(paths) {
                         Some(at_end) => (1 + at_end, 1.0),
-                        None => (limit, cell.length() / instance.span() / count as f64),
+                        None => (limit, cell.length() / instance.span() / count(limit) as f64),
                     };
                     let row = |&tilt: &f64| Row {
                         limit,
@@ -114,15 +114,21 @@ impl Rows {
     }
 
     /// The rows that the limits at a point enter: each one's number, the output that it reads, and that one's weight.
-    #[inline]
-    pub fn terms(&self, cell: usize, point: Point) -> impl Iterator<Item = (usize, usize, f64)> {
-        let (middles, sign) = match point {
-            Point::Start => (self.at(cell, Point::Middle), 1.0),
-            Point::End => (self.at(cell, Point::Middle), -1.0),
-            Point::Middle | Point::Finish => (0..0, 0.0),
+    #[inline(always)]
+    pub fn for_each_term(&self, cell: usize, point: Point, mut act: impl FnMut(usize, usize, f64)) {
+        for row in self.at(cell, point) {
+            act(row, self.all[row].output, 1.0);
+        }
+        let sign = match point {
+            Point::Start => 1.0,
+            Point::End => -1.0,
+            Point::Middle | Point::Finish => return,
         };
-        let tilted = middles.map(move |row| (row, self.all[row].output, sign * self.all[row].tilt));
-        self.at(cell, point).map(|row| (row, self.all[row].output, 1.0)).chain(tilted.filter(|term| term.2 != 0.0))
+        for row in self.at(cell, Point::Middle) {
+            if self.all[row].tilt != 0.0 {
+                act(row, self.all[row].output, sign * self.all[row].tilt);
+            }
+        }
     }
 
     #[inline]

@@ -5,12 +5,27 @@ use crate::numerics::runge_kutta::Butcher;
 use crate::numerics::sparse::{Factors, Structure};
 use crate::ode::tableau::RK4;
 
-const EXPLICIT: Butcher = Butcher { a: RK4.a, b: RK4.b, diagonal: 0.0 };
-/// RK4's weights less those of a method of order 2 on the same stages.
-const EXPLICIT_ERROR: [f64; 4] = [1.0 / 6.0, -1.0 / 6.0, -1.0 / 6.0, 1.0 / 6.0];
+/// In RK4 a slope enters only the next stage and the end of the substep, so one loop can use it up as it is found.
+#[derive(Clone, Copy)]
+pub struct ExplicitStage {
+    /// The share of the substep at which it stands.
+    pub node: f64,
+    /// The weights of its slope in the next stage, and in the end.
+    pub onward: f64,
+    pub weight: f64,
+    /// The latter, less its weight in a method of order 2 on the same stages.
+    pub error: f64,
+}
+
+pub const EXPLICIT_STAGES: [ExplicitStage; 4] = [
+    ExplicitStage { node: 0.0, onward: 0.5, weight: RK4.b[0], error: 1.0 / 6.0 },
+    ExplicitStage { node: 0.5, onward: 0.5, weight: RK4.b[1], error: -1.0 / 6.0 },
+    ExplicitStage { node: 0.5, onward: 1.0, weight: RK4.b[2], error: -1.0 / 6.0 },
+    ExplicitStage { node: 1.0, onward: 0.0, weight: RK4.b[3], error: 1.0 / 6.0 },
+];
 
 /// The L-stable scheme of order 4 in Hairer and Wanner (1996), table 6.5, and its embedded estimate.
-const IMPLICIT: Butcher = Butcher {
+pub const IMPLICIT: Butcher = Butcher {
     a: &[
         &[0.5],
         &[17.0 / 50.0, -1.0 / 25.0],
@@ -20,9 +35,9 @@ const IMPLICIT: Butcher = Butcher {
     b: &[25.0 / 24.0, -49.0 / 48.0, 125.0 / 16.0, -85.0 / 12.0, 0.25],
     diagonal: 0.25,
 };
-const IMPLICIT_ERROR: [f64; 5] = [-3.0 / 16.0, -27.0 / 32.0, 25.0 / 32.0, 0.0, 0.25];
+pub const IMPLICIT_ERROR: [f64; 5] = [-3.0 / 16.0, -27.0 / 32.0, 25.0 / 32.0, 0.0, 0.25];
 
-pub const MOST_STAGES: usize = IMPLICIT.b.len();
+pub const IMPLICIT_STAGES: usize = IMPLICIT.b.len();
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Substeps {
@@ -44,13 +59,8 @@ impl Substeps {
     }
 
     #[inline(always)]
-    pub fn butcher(self) -> &'static Butcher {
-        if self.is_implicit { &IMPLICIT } else { &EXPLICIT }
-    }
-
-    /// The weights of the stages' slopes in an estimate of a substep's error.
-    pub fn error_weights(self) -> &'static [f64] {
-        if self.is_implicit { &IMPLICIT_ERROR } else { &EXPLICIT_ERROR }
+    pub fn stages(self) -> usize {
+        if self.is_implicit { IMPLICIT_STAGES } else { EXPLICIT_STAGES.len() }
     }
 }
 
