@@ -42,14 +42,16 @@ fn reaches(estimate: &Estimate) -> [f64; 2] {
 
 fn bar(estimate: &Estimate, factor: f64) -> Cell {
     let Some(status) = estimate.status().filter(|_| !estimate.value.is_nan()) else { return Cell::text("") };
-    let arm = |reach: f64, [closed, open]: [char; 2]| -> Vec<char> {
+    let arm = |reach: f64, limit: Option<f64>, [closed, open]: [char; 2]| -> Vec<char> {
+        let line = if limit.is_some() { '─' } else { '╌' };
         let cells = (HALF_BAR as f64 * reach / factor.ln()).round();
         let length = cells.clamp(1.0, HALF_BAR as f64) as usize;
         let end = if cells > HALF_BAR as f64 { open } else { closed };
-        (1..=HALF_BAR).map(|at| [' ', end, '─'][usize::from(at <= length) + usize::from(at < length)]).collect()
+        (1..=HALF_BAR).map(|at| [' ', end, line][usize::from(at <= length) + usize::from(at < length)]).collect()
     };
     let [below, above] = reaches(estimate);
-    let cells = arm(below, ['├', '←']).into_iter().rev().chain(['●']).chain(arm(above, ['┤', '→']));
+    let [low, high] = estimate.limits();
+    let cells = arm(below, low, ['├', '←']).into_iter().rev().chain(['●']).chain(arm(above, high, ['┤', '→']));
     Cell::Text(cells.collect(), if status == Status::Determined { Ink::Series(0) } else { Ink::Warn })
 }
 

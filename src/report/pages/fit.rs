@@ -18,8 +18,8 @@ const DEEPEST: f64 = 1.7 * DROP;
 const WIDE_RANGE: f64 = 50.0;
 
 fn data_trace(name: &str, points: Vec<(f64, f64)>) -> Trace {
-    let mark = if points.len() <= MOST_MARKS { '●' } else { '·' };
-    Trace::new(name, 1, points).drawn(Stroke::Marks(mark))
+    let stroke = if points.len() <= MOST_MARKS { Stroke::Marks('●') } else { Stroke::Dots };
+    Trace::new(name, 1, points).drawn(stroke)
 }
 
 /// A chart for each stream: all of them outside the explorer, and inside it those round the one in focus.
@@ -93,13 +93,13 @@ pub fn residuals(calibration: &Calibration, look: &Look) -> Page {
         let points: Vec<(f64, f64)> = fitted.residuals().collect();
         let [first, last] = extent(points.iter().map(|point| point.0));
         let reach = points.iter().fold(2.5, |reach, point| point.1.abs().max(reach));
-        let level = |name: &str, z: f64, stroke: Stroke| {
-            Trace::new(name, 0, [(first, z), (last, z)]).inked(Ink::Faint).drawn(stroke)
+        let level = |(name, z): (&str, f64)| {
+            Trace::new(name, 0, [(first, z), (last, z)]).inked(Ink::Faint).drawn(Stroke::Dashed)
         };
-        let levels = [level("", 0.0, Stroke::Solid), level("±2", 2.0, Stroke::Dashed), level("", -2.0, Stroke::Dashed)];
+        let levels = [("±2", 2.0), ("", -2.0)].map(level);
         let x = Axis { range: look.zoom, ..look.time_axis(instance) };
         let y = Axis::named("standard deviations").over([-1.05 * reach, 1.05 * reach]);
-        Chart::new("Data minus fit", x, y, [data_trace(&fitted.stream.name, points)].into_iter().chain(levels))
+        Chart::new("Data minus fit", x, y, levels.into_iter().chain([data_trace(&fitted.stream.name, points)]))
     })
 }
 
