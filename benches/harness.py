@@ -125,6 +125,7 @@ class Process(NamedTuple):
     seconds: float
     megabytes: float
     stdout: bytes
+    cpu_seconds: float
 
 
 # A child's peak memory starts from its parent's, and ours holds all the peers.
@@ -134,7 +135,8 @@ import os, sys, time
 began = time.perf_counter()
 _, status, usage = os.wait4(os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ), 0)
 seconds, status = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
-print("\\n", seconds, usage.ru_maxrss, status, file=sys.stderr)
+cpu = usage.ru_utime + usage.ru_stime
+print("\\n", seconds, cpu, usage.ru_maxrss, status, file=sys.stderr)
 """
 
 
@@ -151,10 +153,10 @@ def process(*arguments: str, status: int = 0) -> Process:
         ).stderr.splitlines()
         out.seek(0)
         printed = out.read()
-    seconds, kibibytes, ended = map(float, lines[-1].split())
+    seconds, cpu, kibibytes, ended = map(float, lines[-1].split())
     if ended != status:
         raise Failure(f"`{' '.join(arguments):.80}` ended with {ended:g}: {lines[0]}")
-    return Process(seconds, kibibytes * 1024e-6, printed)
+    return Process(seconds, kibibytes * 1024e-6, printed, cpu)
 
 
 def typical(*arguments: str) -> Process:

@@ -8,7 +8,6 @@ import argparse
 import contextlib
 import itertools
 import json
-import os
 import statistics
 import sys
 import tempfile
@@ -100,41 +99,57 @@ def run() -> Rows:
 
 
 def sweep() -> Rows:
-    """a 20,000-point sweep as a whole process, against libRoadRunner in a loop"""
-    points, cores, fatal = 20_000, len(os.sched_getaffinity(0)), Quarantine().fatal
+    """a 50,000-point sweep in CPU time, against heyoka and libRoadRunner"""
+    points, within, fatal = 50_000, 1e-9, Quarantine().fatal
     rates = np.linspace(RATES[0], RATES[-1], points)
-    checked = slice(None, None, 500)
+    checked = slice(None, None, 1250)
     exact = exact_runs(rates[checked].tolist())[:, 12:, -1] @ fatal
 
-    # The metric needs only the last row.
-    solve, began = solvers.by_roadrunner(rows=2), time.perf_counter()
-    deaths = [solve(rate)[12:, -1] @ fatal for rate in rates.tolist()]
-    seconds = time.perf_counter() - began
-    error = agree("libRoadRunner", worst(deaths[checked], exact), 1e-5)
+    def peer(what: str, solve: Callable[[Array], Any], repeats: int) -> Row:
+        times = []
+        for _ in range(repeats):
+            began = time.process_time()
+            deaths = solve(rates)
+            times.append(time.process_time() - began)
+        error = agree(what, worst(deaths[checked], exact), within)
+        return Row(what, statistics.median(times), error)
+
+    rival = peer("heyoka, tolerance 1e-10", solvers.by_heyoka(1e-10), 5)
 
     def ours(what: str, *flags: str) -> Row:
         over = f"gamma[adult]={RATES[0]}:{RATES[-1]}:{points}"
-        done = typical("sweep", "quarantine", "--over", over, *flags)
-        found = [row["metrics"]["deaths"] for row in json.loads(done.stdout)["rows"]]
-        agree("the sweep", worst(found, np.array(deaths)), 1e-5)
-        ratio = seconds / (done.seconds * cores)
-        rate = f"{figure(points / done.seconds / cores)} a second a core"
-        result = f"{rate}, {figure(ratio)} × libRoadRunner's"
-        own = worst(found[checked], exact)
-        what = f"{what}, {cores} cores"
-        return Row(what, done.seconds, own, result, "≥ 3 ×", ratio >= 3)
+        runs = [
+            process("sweep", "quarantine", "--over", over, *flags) for _ in range(5)
+        ]
+        found = [row["metrics"]["deaths"] for row in json.loads(runs[0].stdout)["rows"]]
+        error = agree(what, worst(found[checked], exact), within)
+        seconds = statistics.median(done.cpu_seconds for done in runs)
+        assert rival.seconds is not None
+        ratio = seconds / rival.seconds
+        result = f"{figure(ratio)} × heyoka's"
+        return Row(what, seconds, error, result, "≤ 3 ×", ratio <= 3)
 
-    rate = f"{figure(points / seconds)} a second"
-    yield Row("libRoadRunner, rtol 1e-8, 1 core", seconds, error, rate)
-    yield ours("**epiterm**, default rtol")
-    # The same rule as for one run: the loosest tolerance with no greater error.
-    over = "gamma[adult]=" + ",".join(map(str, rates[checked]))
-    for rtol in map("{:g}".format, TOLERANCES):
+    def is_within(rtol: str) -> bool:
+        over = "gamma[adult]=" + ",".join(map(str, rates[checked]))
         rows = epiterm("sweep", "quarantine", "--over", over, "--rtol", rtol)["rows"]
-        if worst([row["metrics"]["deaths"] for row in rows], exact) <= error:
-            yield ours(f"**epiterm**, rtol {rtol}", "--rtol", rtol)
-            return
-    raise Failure(f"no tolerance brings the sweep within {error:.1e}")
+        return worst([row["metrics"]["deaths"] for row in rows], exact) <= within
+
+    # The same rule as for one run: the loosest tolerance that is accurate enough.
+    rtol = next(filter(is_within, map("{:g}".format, TOLERANCES)), None)
+    if rtol is None:
+        raise Failure(f"no tolerance brings the sweep within {within:.0e}")
+    matched = ours(f"**epiterm**, rtol {rtol}, as a whole process", "--rtol", rtol)
+    assert matched.seconds is not None
+    yield matched
+    yield ours("epiterm, default rtol")
+    yield rival
+    # The metric needs only the last row.
+    solve = solvers.by_roadrunner(rows=2)
+    yield peer(
+        "libRoadRunner, rtol 1e-8",
+        lambda rates: [solve(rate)[12:, -1] @ fatal for rate in rates.tolist()],
+        1,
+    ).against(matched.seconds, 3)
 
 
 Optimiser = tuple[str, Callable[[], float], float | None]

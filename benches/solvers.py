@@ -5,6 +5,7 @@ from typing import Any
 
 import antimony
 import casadi
+import heyoka
 import numpy as np
 import roadrunner
 from scipy.integrate import odeint
@@ -19,6 +20,27 @@ NO_CONTROL = [0.0] * 3
 
 # From the adults' recovery rate to a table with a row for each state.
 Run = Callable[[float], Array]
+
+
+def by_heyoka(tolerance: float) -> Callable[[Array], Array]:
+    """From many recovery rates to the deaths, with a run in each vector lane."""
+    model, width = Quarantine(), heyoka.recommended_simd_size()
+    model.gamma[1] = heyoka.par[0]
+    states = heyoka.make_vars(*(f"y{state}" for state in range(len(model.initial))))
+    initial = np.repeat(model.initial[:, None], width, axis=1)
+    system = list(zip(states, model.rates(states, NO_CONTROL)))
+    taylor = heyoka.taylor_adaptive_batch(system, initial, tol=tolerance)
+    fatal = np.array(model.fatal)
+
+    def batch(rates: Array) -> Array:
+        taylor.set_time(0.0)
+        taylor.state[:] = initial
+        taylor.pars[0] = rates
+        taylor.propagate_until(float(model.end))
+        deaths: Array = fatal @ taylor.state[12:]
+        return deaths
+
+    return lambda rates: np.concatenate(list(map(batch, rates.reshape(-1, width))))
 
 
 def by_roadrunner(rows: int = len(DAYS)) -> Run:

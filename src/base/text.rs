@@ -84,7 +84,26 @@ pub fn exact(value: f64) -> String {
 
 /// The nearest number with this many significant digits, which removes the dust of decimal arithmetic.
 pub fn rounded(value: f64, digits: usize) -> f64 {
-    format!("{value:.*e}", digits - 1).parse().unwrap_or(value)
+    rounded_by_scaling(value, digits).unwrap_or_else(|| format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
+}
+
+/// The same without text, where the power of ten and the digits are exact numbers and the value is not near a tie.
+fn rounded_by_scaling(value: f64, digits: usize) -> Option<f64> {
+    const POWERS: [f64; 23] = {
+        let mut powers = [1.0; 23];
+        let mut at = 1;
+        while at < powers.len() {
+            powers[at] = 10.0 * powers[at - 1];
+            at += 1;
+        }
+        powers
+    };
+    let least = POWERS[..15].get(digits - 1)?;
+    let power = POWERS.iter().find(|&power| value.abs() * power >= *least)?;
+    let scaled = value.abs() * power;
+    let whole = (scaled + 0.5) as i64 as f64;
+    // Under 1e15, the product is off by at most a sixteenth.
+    (scaled < 10.0 * least && (scaled - whole).abs() < 0.43).then(|| (whole / power).copysign(value))
 }
 
 pub fn duration(seconds: f64) -> String {
@@ -143,6 +162,17 @@ mod tests {
         ];
         for (value, text) in cases {
             assert_eq!(number(value), text);
+        }
+    }
+
+    #[test]
+    fn rounding_by_scaling_agrees_with_printing() {
+        let scattered = (1..20_000).map(|k| f64::from(k).sin() * 10f64.powi(k % 40 - 22));
+        let edges = [0.0, 0.125, 2.5, 0.1 + 0.2, 1.0f64.next_down(), 1e-3f64.next_down(), 1e15, f64::INFINITY];
+        for value in scattered.chain(edges) {
+            for digits in [1, 2, 8, 14, 15, 17] {
+                assert_eq!(Ok(rounded(value, digits)), format!("{value:.*e}", digits - 1).parse(), "{value}, {digits}");
+            }
         }
     }
 

@@ -81,6 +81,12 @@ impl Switches {
         self.nodes.is_empty()
     }
 
+    /// The parameters that they depend on.
+    pub fn parameters(&self) -> impl Iterator<Item = usize> {
+        let slot = |node: Node| if let Node::Var(Var::Parameter(slot)) = node { Some(slot as usize) } else { None };
+        self.nodes.iter().filter_map(move |entry| slot(entry.0))
+    }
+
     /// Writes the branch that each switch takes, and is true if all of them are certain. `ranges` is scratch space.
     pub fn branches(
         &self,

@@ -27,6 +27,10 @@ impl Kernel {
         }))
     }
 
+    pub(super) fn tape(&self) -> &Tape {
+        &self.0.tape
+    }
+
     pub fn outputs(&self) -> usize {
         self.0.tape.outputs.len()
     }
@@ -50,6 +54,11 @@ impl Kernel {
 
     pub fn bind_with(&self, parameter: impl Fn(usize) -> f64) -> Evaluator {
         Evaluator { kernel: self.clone(), registers: self.0.tape.prepare(parameter), calls: 0 }
+    }
+
+    /// An evaluator that waits for `rebind`.
+    pub fn unbound(&self) -> Evaluator {
+        self.bind_with(|_| f64::NAN)
     }
 
     /// Compiles to machine code now, and says whether this machine can.
@@ -82,6 +91,11 @@ pub struct Evaluator {
 impl Evaluator {
     pub fn kernel(&self) -> &Kernel {
         &self.kernel
+    }
+
+    /// Takes other parameters, without allocating.
+    pub fn rebind(&mut self, parameters: &[f64]) {
+        self.kernel.0.tape.prepare_again(&mut self.registers, parameters);
     }
 
     #[inline]

@@ -8,6 +8,7 @@ mod flow;
 mod graph;
 pub(crate) mod interval;
 mod kernel;
+mod lanes;
 mod lexer;
 mod margin;
 #[cfg(feature = "native")]
@@ -29,5 +30,6 @@ pub(crate) use derive::Entry;
 pub(crate) use doubts::doubts;
 pub(crate) use graph::Graph;
 pub(crate) use kernel::{Evaluator, Kernel};
+pub(crate) use lanes::{LaneEvaluator, LaneTape};
 pub(crate) use node::{Id, Node, Uses, Var};
 pub(crate) use operator::{Binary, Unary};

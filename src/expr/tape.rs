@@ -25,9 +25,9 @@ pub struct Block {
 
 /// The registers hold, in order: constants, parameters, the setup, time and signals and states, the body.
 pub struct Tape {
-    constants: Vec<f64>,
+    pub constants: Vec<f64>,
     pub parameters: Vec<u32>,
-    setup: Block,
+    pub setup: Block,
     pub signals: Vec<u32>,
     pub states: Vec<u32>,
     pub body: Block,
@@ -98,6 +98,12 @@ impl Tape {
         registers.resize(size, 0.0);
         self.setup.run(&mut registers);
         registers
+    }
+
+    /// Gives prepared registers other parameters.
+    pub fn prepare_again(&self, registers: &mut [f64], parameters: &[f64]) {
+        gather(&mut registers[self.constants.len()..], &self.parameters, parameters);
+        self.setup.run(registers);
     }
 
     pub fn run(&self, registers: &mut [f64], t: f64, states: &[f64], signals: &[f64], out: &mut [f64]) {

@@ -49,13 +49,14 @@ impl Catalog {
 
     /// A parameter that is solved for stands in the middle of its range. `Study::instance` solves for it.
     pub fn instance(&self, choice: &Choice) -> Result<Instance> {
-        let (model, mut values) = self.model(choice)?;
-        for implicit in &model.implicit {
-            model.derive(&mut values);
-            let [low, high] = implicit.ends(&model, &values)?;
-            values[implicit.slot] = low.midpoint(high);
-        }
-        Instance::new(model, values)
+        let (model, values) = self.model(choice)?;
+        Instance::unsolved(model, values)
+    }
+
+    /// The slots' values under a choice that differs only in its numbers from one that gave this model. None if a
+    /// number has no slot to go to.
+    pub fn values_in(&self, model: &Model, choice: &Choice) -> Result<Option<Vec<f64>>> {
+        model.tuned(&[&self.spec.layers(&choice.variants)?[..], &choice.sets].concat())
     }
 
     /// Fails for wrong names and shapes, but not for numbers that make no sense.

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::switching::{branches, pulse_centres, with_instants, with_margin};
+use super::switching::{branches, pulse_centres, state_switches, with_instants, with_margin};
 use super::{Drive, Event, Model, Trigger};
 use crate::expr::interval::Switches;
 use crate::expr::{Graph, Id, Kernel, Uses, Var};
@@ -64,15 +64,25 @@ impl Model {
 impl Dynamics {
     /// Each of `integrands` is the rate of one more state.
     pub fn new(model: &Model, drive: Drive, integrands: &[Id]) -> Self {
+        Self::watching(model, drive, integrands, &[])
+    }
+
+    /// The same, with a stop wherever one of the `observed` expressions switches on time too.
+    pub fn watching(model: &Model, drive: Drive, integrands: &[Id], observed: &[Id]) -> Self {
         let mut graph = Graph::default();
         let rates = model.driven(&mut graph, &[&model.rates()[..], integrands].concat(), drive);
         let jumps = model.jumps(&mut graph, drive);
-        Self::of(model, graph, rates, &jumps)
+        let observed = model.driven(&mut graph, observed, drive);
+        Self::compile(model, graph, rates, &jumps, &observed)
     }
 
     /// Other rates for the model's states, with a jump for each of its events.
-    pub fn of(model: &Model, mut graph: Graph, rates: Vec<Id>, events: &[Jump]) -> Self {
-        let mut watched = rates.clone();
+    pub fn of(model: &Model, graph: Graph, rates: Vec<Id>, events: &[Jump]) -> Self {
+        Self::compile(model, graph, rates, events, &[])
+    }
+
+    fn compile(model: &Model, mut graph: Graph, rates: Vec<Id>, events: &[Jump], observed: &[Id]) -> Self {
+        let mut watched = [&rates[..], observed].concat();
         watched.extend(events.iter().filter_map(|event| event.condition));
         let jumps = events.iter().map(|event| Kernel::new(&graph, &event.values)).collect();
         let conditions = events.iter().map(|event| Some(with_margin(&mut graph, event.condition?))).collect();
@@ -121,6 +131,11 @@ impl Dynamics {
                 rounding: OnceLock::new(),
             }
         })
+    }
+
+    /// Whether the rates have a kink or a jump at some state.
+    pub fn has_switch_on_states(&self) -> bool {
+        state_switches(&self.graph, &self.rates).into_iter().any(|switch| self.graph.uses(switch, Uses::STATE))
     }
 
     /// A bound on the rounding noise in each rate.

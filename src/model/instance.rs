@@ -38,11 +38,21 @@ impl Input {
             _ => value,
         }
     }
+
+    /// The straight line that it follows from `t` to its next corner: a time, the value then, and the slope.
+    pub fn line_from(&self, t: f64) -> [f64; 3] {
+        let next = self.points.partition_point(|point| point.0 <= t);
+        let (from, value) = self.points[next.saturating_sub(1)];
+        match self.points.get(next) {
+            Some(&(to, target)) if self.linear && next > 0 => [from, value, (target - value) / (to - from)],
+            _ => [t, value, 0.0],
+        }
+    }
 }
 
 impl Model {
     /// Kernels for the slots that follow from others, in stages that each use only earlier ones.
-    fn derived(&self) -> &[(Vec<usize>, Kernel)] {
+    pub(super) fn derived(&self) -> &[(Vec<usize>, Kernel)] {
         self.compiled.derived.get_or_init(|| {
             let (mut depths, mut stages) = (vec![0; self.slots.len()], Vec::<Vec<usize>>::new());
             for slot in (0..self.slots.len()).filter(|&slot| !self.is_free(slot)) {
@@ -68,7 +78,7 @@ impl Model {
     }
 
     /// The start, the end, the initial values, the inputs' points and the events' times, in that order.
-    fn constants(&self) -> &Kernel {
+    pub(super) fn constants(&self) -> &Kernel {
         self.compiled.constants.get_or_init(|| {
             let mut outputs = vec![self.start, self.end];
             outputs.extend(
@@ -122,6 +132,16 @@ impl Instance {
         instance.inputs = instance.read_inputs(&mut numbers)?;
         instance.agenda = instance.read_agenda(&mut numbers)?;
         Ok(instance)
+    }
+
+    /// With each parameter that is solved for in the middle of its range.
+    pub fn unsolved(model: Arc<Model>, mut values: Vec<f64>) -> Result<Self> {
+        for implicit in &model.implicit {
+            model.derive(&mut values);
+            let [low, high] = implicit.ends(&model, &values)?;
+            values[implicit.slot] = low.midpoint(high);
+        }
+        Self::new(model, values)
     }
 
     /// The same with other numbers in some free slots.

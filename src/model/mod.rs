@@ -20,6 +20,7 @@ mod readings;
 mod rulebook;
 mod rules;
 mod switching;
+mod tuner;
 mod unknowns;
 
 use std::any::{Any, TypeId};
@@ -37,6 +38,7 @@ pub(crate) use self::names::{Family, Names, Role};
 pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
 pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
+pub(crate) use self::tuner::Tuner;
 pub(crate) use self::unknowns::{MEAN, Observed, Unknown};
 use crate::base::Span;
 use crate::base::text::exact;

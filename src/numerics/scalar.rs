@@ -81,15 +81,22 @@ pub fn parts(from: f64, to: f64) -> usize {
 /// its phase. An excursion between the samples is found from the margin's turning point.
 pub fn first_time(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 3]) -> Option<f64> {
     let samples = [from, from + (to - from) / 2.0, to].map(&mut probe);
-    let count = parts(samples[0][2], samples[2][2]);
-    // Most stretches stay further from the condition than their margins could swing.
-    let [a, b, c] = samples.map(|sample| if wanted { sample[1] } else { -sample[1] });
-    let swing = (a - b).abs() + (b - c).abs() + (a - 2.0 * b + c).abs();
-    if count == 1 && samples.iter().all(|sample| (sample[0] != 0.0) != wanted) && a.max(b).max(c) + 2.0 * swing < 0.0 {
+    if is_out_of_reach(samples, wanted) {
         return None;
     }
+    let count = parts(samples[0][2], samples[2][2]);
     let edge = |part: usize| if part == count { to } else { from + (to - from) * part as f64 / count as f64 };
     (0..count).find_map(|part| first_in_part(edge(part), edge(part + 1), wanted, &mut probe))
+}
+
+/// Whether a stretch, by the samples at its ends and its middle, stays further from the condition than its margin
+/// could swing. Most do.
+#[inline]
+pub fn is_out_of_reach(samples: [[f64; 3]; 3], wanted: bool) -> bool {
+    let [a, b, c] = samples.map(|sample| if wanted { sample[1] } else { -sample[1] });
+    let swing = (a - b).abs() + (b - c).abs() + (a - 2.0 * b + c).abs();
+    let is_slow = samples[0][2] == samples[2][2] || parts(samples[0][2], samples[2][2]) == 1;
+    is_slow && samples.iter().all(|sample| (sample[0] != 0.0) != wanted) && a.max(b).max(c) + 2.0 * swing < 0.0
 }
 
 fn first_in_part(from: f64, to: f64, wanted: bool, mut probe: impl FnMut(f64) -> [f64; 3]) -> Option<f64> {

@@ -2,11 +2,14 @@
 //!
 //! With `s` running from 0 to 1 over a piece, its terms `r` stand for
 //! `r0 + s (r1 + (1 - s) (r2 + s (r3 + (1 - s) (r4 + ...))))`. Two terms are a line and four a cubic Hermite,
-//! and each further one leaves the ends alone.
+//! and each further one leaves the ends alone. A piece of a fixed step holds only its two nodes instead, each as the
+//! values and then the slopes, and shares them with its neighbours.
 
 use std::ops::Range;
 
 const MOST_TERMS: usize = 8;
+/// So many columns are summed side by side, in registers.
+const GROUP: usize = 4;
 
 #[derive(Clone, Debug, Default)]
 pub struct Curve {
@@ -22,6 +25,7 @@ struct Piece {
     end: f64,
     length: f64,
     terms: Range<usize>,
+    holds_nodes: bool,
 }
 
 /// Appends the four terms of the cubic with these values and slopes at its ends.
@@ -37,6 +41,31 @@ pub fn hermite(length: f64, [y0, f0]: [&[f64]; 2], [y1, f1]: [&[f64]; 2], terms:
         second[i] = length * f0[i] - rise[i];
         third[i] = rise[i] - length * f1[i] - second[i];
     }
+}
+
+/// `N` columns from `first` on at the share `s` of a piece, from its rows of this width.
+#[inline(always)]
+fn horner<const N: usize>(terms: &[f64], width: usize, first: usize, s: f64) -> [f64; N] {
+    let mut values = [0.0; N];
+    let mut end = terms.len();
+    let mut term = terms.len() / width;
+    while term > 0 {
+        term -= 1;
+        end -= width;
+        let factor = if term % 2 == 0 { s } else { 1.0 - s };
+        let row = &terms[end + first..][..N];
+        (0..N).for_each(|column| values[column] = row[column] + values[column] * factor);
+    }
+    values
+}
+
+/// The same cubic at the share `s` of its length.
+#[inline]
+fn between_nodes(length: f64, [y0, f0, y1, f1]: [f64; 4], s: f64) -> f64 {
+    let rise = y1 - y0;
+    let second = length * f0 - rise;
+    let third = rise - length * f1 - second;
+    y0 + (rise + (second + third * s) * (1.0 - s)) * s
 }
 
 impl Curve {
@@ -68,7 +97,39 @@ impl Curve {
             self.terms.reserve_exact(first / 8 + most);
         }
         write(&mut self.terms);
-        self.pieces.push(Piece { start, end, length: end - start, terms: first..self.terms.len() });
+        self.pieces.push(Piece { start, end, length: end - start, terms: first..self.terms.len(), holds_nodes: false });
+    }
+
+    /// Makes room for so many further pieces between nodes.
+    pub fn reserve_nodes(&mut self, count: usize) {
+        self.pieces.reserve(count);
+        self.terms.reserve(2 * self.width * (count + 1));
+    }
+
+    /// Adds the cubic with these values and slopes at its ends.
+    pub fn push_nodes(&mut self, start: f64, end: f64, from: [&[f64]; 2], to: [&[f64]; 2]) {
+        let n = self.width;
+        let is_shared = self.pieces.last().is_some_and(|last| last.holds_nodes) && {
+            let (values, slopes) = self.terms[self.terms.len() - 2 * n..].split_at(n);
+            *values == from[0][..n] && *slopes == from[1][..n]
+        };
+        for row in from.into_iter().filter(|_| !is_shared).chain(to) {
+            self.terms.extend_from_slice(&row[..n]);
+        }
+        self.close_nodes(start, end);
+    }
+
+    /// Adds the cubic from the node at which the last piece ends, which must be one between nodes.
+    #[inline]
+    pub fn push_node(&mut self, start: f64, end: f64, node: &[f64]) {
+        self.terms.extend_from_slice(node);
+        self.close_nodes(start, end);
+    }
+
+    #[inline]
+    fn close_nodes(&mut self, start: f64, end: f64) {
+        let terms = self.terms.len() - 4 * self.width..self.terms.len();
+        self.pieces.push(Piece { start, end, length: end - start, terms, holds_nodes: true });
     }
 
     pub fn push_line(&mut self, start: f64, end: f64, from: &[f64], to: &[f64]) {
@@ -84,9 +145,8 @@ impl Curve {
     }
 
     pub fn pop(&mut self) {
-        if let Some(last) = self.pieces.pop() {
-            self.terms.truncate(last.terms.start);
-        }
+        self.pieces.pop();
+        self.terms.truncate(self.pieces.last().map_or(0, |last| last.terms.end));
     }
 
     pub fn span(&self, piece: usize) -> (f64, f64) {
@@ -115,26 +175,28 @@ impl Curve {
 
     #[inline]
     pub fn value(&self, piece: usize, t: f64, column: usize) -> f64 {
-        let Piece { start, length, terms, .. } = &self.pieces[piece];
+        let Piece { start, length, terms, holds_nodes, .. } = &self.pieces[piece];
         let s = (t - start) / length;
-        let (mut value, mut term) = (0.0, terms.len() / self.width);
         let terms = &self.terms[terms.clone()];
-        while term > 0 {
-            term -= 1;
-            value = terms[term * self.width + column] + value * if term % 2 == 0 { s } else { 1.0 - s };
+        if *holds_nodes {
+            return between_nodes(*length, [0, 1, 2, 3].map(|row| terms[row * self.width + column]), s);
         }
-        value
+        horner::<1>(terms, self.width, column, s)[0]
     }
 
     pub fn fill(&self, piece: usize, t: f64, out: &mut [f64]) {
-        let Piece { start, length, terms, .. } = &self.pieces[piece];
+        let Piece { start, length, terms, holds_nodes, .. } = &self.pieces[piece];
         let s = (t - start) / length;
-        let out = &mut out[..self.width];
-        out.fill(0.0);
-        for (term, row) in self.terms[terms.clone()].chunks_exact(self.width.max(1)).enumerate().rev() {
-            let factor = if term % 2 == 0 { s } else { 1.0 - s };
-            out.iter_mut().zip(row).for_each(|(value, r)| *value = r + *value * factor);
+        let n = self.width;
+        let out = &mut out[..n];
+        if *holds_nodes {
+            let [y0, f0, y1, f1] = [0, 1, 2, 3].map(|row| &self.terms[terms.start + row * n..][..n]);
+            return (0..n).for_each(|i| out[i] = between_nodes(*length, [y0[i], f0[i], y1[i], f1[i]], s));
         }
+        let terms = &self.terms[terms.clone()];
+        let (groups, rest) = out.as_chunks_mut::<GROUP>();
+        groups.iter_mut().enumerate().for_each(|(group, out)| *out = horner(terms, n, group * GROUP, s));
+        rest.iter_mut().zip(n - n % GROUP..).for_each(|(out, column)| [*out] = horner(terms, n, column, s));
     }
 
     /// Fills only these columns, or all of them where that is quicker.
@@ -157,6 +219,24 @@ mod tests {
         curve.push(1.0, 3.0, |terms| hermite(2.0, [&[1.0], &[3.0]], [&[27.0], &[27.0]], terms));
         for t in [1.0, 1.3, 2.0, 2.9, 3.0] {
             assert!((curve.value(0, t, 0) - t * t * t).abs() < 1e-13, "{t}");
+        }
+    }
+
+    #[test]
+    fn pieces_share_a_node_unless_it_jumps() {
+        let mut curve = Curve::new(1);
+        curve.push_nodes(0.0, 1.0, [&[0.0], &[0.0]], [&[1.0], &[3.0]]);
+        curve.push_node(1.0, 2.0, &[8.0, 12.0]);
+        curve.push_nodes(2.0, 5.0, [&[8.0], &[12.0]], [&[0.0], &[0.0]]);
+        curve.pop();
+        curve.push_nodes(2.0, 3.0, [&[8.0], &[12.0]], [&[27.0], &[27.0]]);
+        assert_eq!(curve.numbers_stored(), 8);
+        curve.push_nodes(3.0, 4.0, [&[-27.0], &[-27.0]], [&[-64.0], &[-48.0]]);
+        for t in [0.4, 1.3, 2.9, 3.5] {
+            let mut filled = [0.0];
+            curve.fill(curve.before(t), t, &mut filled);
+            assert_eq!(filled[0], curve.value(curve.before(t), t, 0));
+            assert!((filled[0] - (t * t * t).copysign(3.0 - t)).abs() < 1e-13, "{t}");
         }
     }
 

@@ -1,7 +1,9 @@
 //! Integrators. Each part imports only from those before it: `curve`, `stops` and `system` say what is solved,
 //! `methods` take one step, `step_control` decides where it ends, and `solution` makes a run of the steps and reads it.
+//! `lanes` makes many runs at once.
 
 mod curve;
+pub(crate) mod lanes;
 mod methods;
 pub(crate) mod sensitivity;
 mod solution;

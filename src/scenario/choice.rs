@@ -7,7 +7,7 @@ use super::document::{Item, Shape};
 use super::observations::parameter_key;
 use super::overrides::{split_assignment, trimmed};
 use super::read::Reader;
-use super::{Layer, Override, Spec};
+use super::{Layer, Override, Spec, Target};
 use crate::base::text::{rounded, whole};
 use crate::base::{Error, Result, Span, Text, limits};
 use crate::expr::syntax::Key;
@@ -122,17 +122,36 @@ impl Axis {
     pub fn point(&self, index: usize) -> Choice {
         match *self {
             Self::Listed(ref choices) => choices[index].clone(),
-            Self::Spaced { ref target, from, to, count, log } => {
-                let share = index as f64 / (count - 1).max(1) as f64;
-                let value = if log { from * (to / from).powf(share) } else { from * (1.0 - share) + to * share };
-                let dust = !log && value.abs() < 1e-14 * from.abs().min(to.abs());
-                Choice::setting(target.with_number(if dust { 0.0 } else { rounded(value, 15) }))
-            }
+            Self::Spaced { ref target, .. } => Choice::setting(target.with_number(self.spaced(index))),
         }
+    }
+
+    /// A number of a range, or NaN along a list.
+    fn spaced(&self, index: usize) -> f64 {
+        let Self::Spaced { from, to, count, log, .. } = *self else { return f64::NAN };
+        let share = index as f64 / (count - 1).max(1) as f64;
+        let value = if log { from * (to / from).powf(share) } else { from * (1.0 - share) + to * share };
+        let dust = !log && value.abs() < 1e-14 * from.abs().min(to.abs());
+        if dust { 0.0 } else { rounded(value, 15) }
+    }
+
+    /// For an axis that only turns one of the model's numbers: an override of that, and its values.
+    pub fn knob(&self) -> Option<(Override, Vec<f64>)> {
+        let first = self.point(0).overrides().next()?.clone();
+        let is_alike = |change: &Override| match (&change.target, &first.target) {
+            (Target::End { since_start }, Target::End { since_start: first }) => since_start == first,
+            (target, _) => matches!(target, Target::Named(_) | Target::Bound(..)),
+        };
+        let choices = if let Self::Listed(choices) = self { &choices[..] } else { &[] };
+        let are_alike = is_alike(&first) && choices.iter().flat_map(Choice::overrides).all(is_alike);
+        Some((first, self.numbers().filter(|_| are_alike)?.1))
     }
 
     /// The name and the numbers of an axis that moves one number.
     pub fn numbers(&self) -> Option<(String, Vec<f64>)> {
+        if let Self::Spaced { target, count, .. } = self {
+            return Some((target.name.clone(), (0..*count).map(|index| self.spaced(index)).collect()));
+        }
         let single = |index: usize| {
             let point = self.point(index);
             let changes: Vec<&Override> = point.overrides().collect();

@@ -1,11 +1,13 @@
 //! A question about a scenario to its answer.
 
+mod batch;
 mod calendar;
 mod calibration;
 mod cautions;
 mod draws;
 mod idle_events;
 mod implicit;
+mod lattice;
 pub(crate) mod lint;
 mod marks;
 mod outcome;
@@ -22,6 +24,8 @@ mod verify;
 use std::path::PathBuf;
 use std::sync::Arc;
 
+pub(crate) use crate::ode::lanes::Times;
+pub(crate) use batch::{Batch, Found, Quantity, Traced, Wanted};
 pub(crate) use calendar::{Calendar, ControlPlan};
 pub(crate) use calibration::{Calibration, Depth};
 pub(crate) use marks::marks;
@@ -29,7 +33,7 @@ pub(crate) use rows::Rows;
 pub(crate) use run::Run;
 pub(crate) use series::{Samples, Series, SeriesKind};
 pub(crate) use stability::Stability;
-pub(crate) use sweep::{Grid, Swept, SweptRow, leading_curve};
+pub(crate) use sweep::{Grid, NumberedAxis, Swept, SweptRow, leading_curve};
 pub(crate) use verify::Verdict;
 
 use crate::analysis::branches::{self, Diagram};

@@ -9,9 +9,9 @@ use rayon::prelude::*;
 
 use super::Study;
 use super::solved::Solved;
-use super::thresholds::{contradiction, r0_periodic};
+use super::thresholds::threshold;
 use crate::analysis::equilibria::{Equilibria, Equilibrium, LARGEST_DENSE, equilibria};
-use crate::analysis::reproduction::{Finding, at_rest, r_start, reproduction};
+use crate::analysis::reproduction::{Finding, at_rest};
 use crate::base::{Error, Progress, Result, Text, deeper};
 use crate::control::calendar;
 use crate::expr::{Id, Uses, Var};
@@ -117,7 +117,7 @@ impl<'a> Outcome<'a> {
     }
 
     /// A network may have a metric for each city, and each searches the whole solution.
-    fn search_in_parallel(&self) {
+    pub fn search_in_parallel(&self) {
         let (run, model) = (self.solved.trajectory(), &self.instance().model);
         if run.solution.curve.numbers_stored() < LARGE_SOLUTION {
             return;
@@ -146,6 +146,11 @@ impl<'a> Outcome<'a> {
         self.solved.optimum().map_or_else(written, |optimum| optimum.objective)
     }
 
+    /// A reading that has been worked out already.
+    pub fn known(&self, reading: &Reading) -> Option<f64> {
+        self.readings.borrow()[self.instance().model.readings.iter().position(|own| own == reading)?]
+    }
+
     fn reading(&self, index: usize) -> f64 {
         if let Some(known) = self.readings.borrow()[index] {
             return known;
@@ -167,9 +172,11 @@ impl<'a> Outcome<'a> {
             Reading::Objective => Some(self.objective()),
             Reading::GridObjective => self.solved.optimum().map(|optimum| optimum.grid_objective),
             Reading::Relax(control) => calendar::relax(&calendar::phases(run, control, false)?),
-            Reading::R0 => self.r0()?,
-            Reading::RStart => self.found("r_start()", r_start(&*self.frozen()?)),
-            Reading::R0Periodic => self.found("r0_periodic()", r0_periodic(&*self.frozen()?, self.progress)?),
+            Reading::R0 | Reading::RStart | Reading::R0Periodic => {
+                let (value, note) = threshold(reading, &*self.frozen()?, self.progress)?;
+                self.notes.borrow_mut().extend(note);
+                value
+            }
             Reading::Endemic(node) => self.endemic().map(|point| {
                 let control = |var: Var| {
                     let control = &instance.model.controls[var.index()];
@@ -189,7 +196,7 @@ impl<'a> Outcome<'a> {
         })
     }
 
-    fn along(&self, along: Along, node: Id) -> Result<Option<f64>> {
+    pub fn along(&self, along: Along, node: Id) -> Result<Option<f64>> {
         let (run, instance) = (self.solved.trajectory(), self.instance());
         let inner = instance.model.graph.variables(&[node], Uses::READING);
         let lacks_costates = instance.model.graph.uses(node, Uses::COSTATE) && run.system.costates.is_none();
@@ -280,14 +287,6 @@ impl<'a> Outcome<'a> {
 
     fn found<T>(&self, name: &str, finding: Finding<T>) -> Option<T> {
         self.noting(&format!("{name} has no value"), finding.map_err(Error::failed))
-    }
-
-    fn r0(&self) -> Result<Option<f64>> {
-        let instance = self.frozen()?;
-        let Some(found) = self.found("R0", reproduction(&instance, self.progress)?) else { return Ok(None) };
-        let warning = contradiction(&instance, found.value, self.progress)?;
-        self.notes.borrow_mut().extend(warning);
-        Ok(Some(found.value))
     }
 
     fn growth(&self, point: &Equilibrium) -> Option<f64> {

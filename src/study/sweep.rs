@@ -5,25 +5,42 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use rayon::prelude::*;
 
+use super::batch::{Batch, Found, Gauge, Quantity, Traced, Wanted};
+use super::lattice::{Lattice, Sheet};
 use super::outcome::Outcome;
 use super::{Series, Study};
-use crate::analysis::reproduction::reproduction;
 use crate::base::text::{plural, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::expr::Id;
-use crate::model::Model;
+use crate::model::{Along, Model};
+use crate::ode::lanes::Times;
 use crate::scenario::{Axis, Choice, Sweep};
 
 /// Up to this many points, each also gives R0 and a summary of one curve, for the charts.
 const ILLUSTRATED: usize = 2500;
 /// Up to this many, the curve itself is kept.
 const WITH_CURVES: usize = 64;
+const CURVE_PARTS: usize = 400;
 
 #[derive(Clone)]
 pub struct Grid {
     pub sweep: Sweep,
     /// The points to compute, numbered with the last axis moving fastest.
     pub points: Range<usize>,
+}
+
+/// An axis along which one number moves.
+pub struct NumberedAxis {
+    pub name: String,
+    values: Vec<f64>,
+    stride: usize,
+}
+
+impl NumberedAxis {
+    /// Its number at a point of the grid.
+    pub fn at(&self, index: usize) -> f64 {
+        self.values[index / self.stride % self.values.len()]
+    }
 }
 
 impl Grid {
@@ -50,6 +67,21 @@ impl Grid {
         Self { points: edge(shard - 1)..edge(shard), ..self }
     }
 
+    /// How far apart an axis's neighbouring points are in the grid.
+    pub(super) fn stride(&self, axis: usize) -> usize {
+        self.sweep.axes[axis + 1..].iter().map(Axis::len).product()
+    }
+
+    /// The axes, if each moves a number of its own. They then tell a point's settings far sooner than `point` does.
+    pub fn numbered(&self) -> Option<Vec<NumberedAxis>> {
+        let mut numbered: Vec<NumberedAxis> = Vec::new();
+        for (at, axis) in self.sweep.axes.iter().enumerate() {
+            let (name, values) = axis.numbers().filter(|(name, _)| numbered.iter().all(|other| other.name != *name))?;
+            numbered.push(NumberedAxis { name, values, stride: self.stride(at) });
+        }
+        Some(numbered)
+    }
+
     /// What the axes set at a point.
     pub fn point(&self, mut index: usize) -> Choice {
         let mut choice = Choice::default();
@@ -61,7 +93,7 @@ impl Grid {
     }
 
     /// The sweep's own settings come first, then the user's, then the point's.
-    fn study_at(&self, study: &Study, point: &Choice) -> Study {
+    pub(super) fn study_at(&self, study: &Study, point: &Choice) -> Study {
         Study {
             choice: self.sweep.common.then(&study.choice).then(point),
             solver: study.solver.clone(),
@@ -88,17 +120,34 @@ impl Grid {
         work: impl Fn(&Study, &Progress) -> T + Sync,
     ) -> Result<Vec<T>> {
         self.validate(study)?;
-        let (done, count, quiet) = (AtomicUsize::new(0), self.points.len(), progress.quiet());
+        let (counter, quiet) = (Counter::new(self, progress), progress.quiet());
         let point = |index: usize| {
             quiet.check()?;
             let result = work(&self.study_at(study, &self.point(index)), &quiet);
-            let done = done.fetch_add(1, Ordering::Relaxed) + 1;
-            if done.is_multiple_of(count.div_ceil(500)) {
-                progress.report(Some(done as f64 / count as f64), || format!("point {done} of {count}"));
-            }
+            counter.tick();
             Ok(result)
         };
         self.points.clone().into_par_iter().map(point).collect()
+    }
+}
+
+/// Reports how many points are done.
+struct Counter<'a> {
+    done: AtomicUsize,
+    count: usize,
+    progress: &'a Progress,
+}
+
+impl<'a> Counter<'a> {
+    fn new(grid: &Grid, progress: &'a Progress) -> Self {
+        Self { done: AtomicUsize::new(0), count: grid.points.len(), progress }
+    }
+
+    fn tick(&self) {
+        let (done, count) = (self.done.fetch_add(1, Ordering::Relaxed) + 1, self.count);
+        if done.is_multiple_of(count.div_ceil(500)) {
+            self.progress.report(Some(done as f64 / count as f64), || format!("point {done} of {count}"));
+        }
     }
 }
 
@@ -163,47 +212,128 @@ impl Swept {
         if grid.sweep.optimize {
             crate::control::require_objective(base)?;
         }
+        grid.validate(study)?;
         let (curve_name, column) = leading_curve(base);
-        let illustrated = count <= ILLUSTRATED || base.metrics.is_empty();
-        let with_r0 = count <= ILLUSTRATED && (1..=24).contains(&base.infected().len());
-        let names = [
-            (illustrated, format!("peak({curve_name})")),
-            (illustrated, format!("final({curve_name})")),
-            (with_r0, "r0()".into()),
-        ];
-        let row = |study: &Study, progress: &Progress| -> Result<SweptRow> {
-            let outcome = Outcome::solve(study, grid.sweep.optimize, progress)?;
-            let run = outcome.solved.trajectory();
-            run.solution.failure.clone().map_or(Ok(()), Err)?;
-            let (instance, objective) =
-                (run.instance(), Some(outcome.objective()).filter(|objective| !objective.is_nan()));
-            let mut row = SweptRow { metrics: outcome.metrics(), objective, ..SweptRow::default() };
-            row.warning = outcome.notes.take().into_iter().next();
-            if illustrated {
-                let mut probe = run.probe(node_of(&instance.model, column));
-                row.extras = vec![probe.extreme(1.0)?.1, probe.at(instance.end, false)];
-                let times = (0..=400)
-                    .filter(|_| count <= WITH_CURVES)
-                    .map(|k| instance.start + f64::from(k) / 400.0 * instance.span());
-                row.curve = times.map(|t| (t, probe.at(t, false))).collect();
-            }
-            if with_r0 {
-                row.extras.push(reproduction(instance, progress)?.map_or(f64::NAN, |found| found.value));
-            }
-            Ok(row)
+        let sweeper = Sweeper {
+            study,
+            grid,
+            lattice: Lattice::new(grid),
+            column,
+            is_illustrated: count <= ILLUSTRATED || base.metrics.is_empty(),
+            has_curves: count <= WITH_CURVES,
+            has_r0: count <= ILLUSTRATED && (1..=24).contains(&base.infected().len()),
+            counter: Counter::new(grid, progress),
+            progress: progress.quiet(),
         };
-        let rows = grid.map(study, progress, |study, progress| {
-            row(study, progress)
-                .unwrap_or_else(|error| SweptRow { error: Some(error.summary()), ..SweptRow::default() })
-        })?;
-        let metric_names = base.metrics.iter().map(|metric| metric.name.clone()).collect();
+        let names = [
+            (sweeper.is_illustrated, format!("peak({curve_name})")),
+            (sweeper.is_illustrated, format!("final({curve_name})")),
+            (sweeper.has_r0, "r0()".into()),
+        ];
         Ok(Self {
             grid: grid.clone(),
             has_objective: base.objective.is_some(),
-            metric_names,
+            metric_names: base.metrics.iter().map(|metric| metric.name.clone()).collect(),
             extra_names: names.into_iter().filter(|name| name.0).map(|name| name.1).collect(),
             curve_name,
-            rows,
+            rows: sweeper.rows()?,
         })
+    }
+}
+
+/// Works out the rows of a sweep.
+struct Sweeper<'a> {
+    study: &'a Study,
+    grid: &'a Grid,
+    lattice: Lattice<'a>,
+    /// Of the leading curve.
+    column: usize,
+    is_illustrated: bool,
+    has_curves: bool,
+    has_r0: bool,
+    counter: Counter<'a>,
+    progress: Progress,
+}
+
+impl Sweeper<'_> {
+    fn rows(&self) -> Result<Vec<SweptRow>> {
+        let sheets = self.lattice.sheets();
+        let mut solved = sheets.par_iter().map(|sheet| self.sheet(sheet)).collect::<Result<Vec<_>>>()?;
+        if solved.len() == 1 {
+            return Ok(solved.remove(0));
+        }
+        let mut rows: Vec<SweptRow> = self.grid.points.clone().map(|_| SweptRow::default()).collect();
+        for (sheet, solved) in sheets.iter().zip(solved) {
+            for (point, row) in sheet.points.clone().zip(solved) {
+                rows[self.lattice.index(sheet.origin, point) - self.grid.points.start] = row;
+            }
+        }
+        Ok(rows)
+    }
+
+    fn sheet(&self, sheet: &Sheet) -> Result<Vec<SweptRow>> {
+        self.progress.check()?;
+        let is_plain = !self.grid.sweep.optimize && self.study.solver.solver.is_none();
+        if let Some(knobs) = is_plain.then(|| self.lattice.knobs(self.study, sheet)).flatten() {
+            let study = self.grid.study_at(self.study, &self.grid.point(sheet.origin));
+            let wanted = self.wanted(&knobs.model);
+            let batch =
+                Batch::of_model(&study, knobs.model.clone(), knobs.values.clone(), knobs.slots.clone(), wanted)?;
+            if batch.has_lanes() {
+                let mut rows = Vec::with_capacity(sheet.points.len());
+                let numbers = |at: usize, out: &mut [f64]| self.lattice.numbers(&knobs, sheet.points.start + at, out);
+                batch.run(sheet.points.len(), &numbers, &self.progress, &mut |_, found| rows.push(self.row(found)))?;
+                return Ok(rows);
+            }
+        }
+        let alone = |point: usize| {
+            let row = self.alone(self.lattice.index(sheet.origin, point)).unwrap_or_else(|error| self.row(Err(error)));
+            self.progress.check().map(|()| row)
+        };
+        sheet.points.clone().into_par_iter().map(alone).collect()
+    }
+
+    fn alone(&self, index: usize) -> Result<SweptRow> {
+        let study = self.grid.study_at(self.study, &self.grid.point(index));
+        let outcome = Outcome::solve(&study, self.grid.sweep.optimize, &self.progress)?;
+        let gauge = Gauge::new(self.wanted(&outcome.solved.trajectory().instance().model));
+        let mut numbers = vec![f64::NAN; gauge.wanted.width()];
+        let note = gauge.read(&outcome, &mut numbers, &self.progress)?;
+        let (values, series) = numbers.split_at(gauge.wanted.values.len());
+        Ok(self.row(Ok(Found { values, series, note: note.as_deref() })))
+    }
+
+    /// The metrics, the objective and the extras; and the curve, as time and value in turn.
+    fn wanted(&self, model: &Model) -> Wanted {
+        let leading = node_of(model, self.column);
+        let mut wanted = Wanted::metrics(model);
+        wanted.values.push(Quantity::Objective);
+        if self.is_illustrated {
+            wanted.values.extend([Along::Peak, Along::Final].map(|along| Quantity::Along(along, leading)));
+        }
+        wanted.values.extend(self.has_r0.then_some(Quantity::R0));
+        if self.has_curves {
+            wanted.series = vec![Traced::Time, Traced::Probe(leading)];
+            wanted.times = Times::Parts(CURVE_PARTS);
+        }
+        wanted
+    }
+
+    fn row(&self, found: Result<Found<'_>>) -> SweptRow {
+        self.counter.tick();
+        let Found { values, series, note } = match found {
+            Ok(found) => found,
+            Err(error) => return SweptRow { error: Some(error.summary()), ..SweptRow::default() },
+        };
+        let extras = 2 * usize::from(self.is_illustrated) + usize::from(self.has_r0);
+        let (metrics, rest) = values.split_at(values.len() - 1 - extras);
+        SweptRow {
+            metrics: metrics.to_vec(),
+            objective: Some(rest[0]).filter(|objective| !objective.is_nan()),
+            error: None,
+            warning: note.map(str::to_owned),
+            extras: rest[1..].to_vec(),
+            curve: series.chunks(2).map(|pair| (pair[0], pair[1])).collect(),
+        }
     }
 }

@@ -3,7 +3,7 @@
 use crate::analysis::reproduction::{Finding, periodic, r_start, reproduction};
 use crate::analysis::timing::{Timing, timing};
 use crate::base::text::{number, rounded};
-use crate::base::{Diagnostic, Progress, Result};
+use crate::base::{Diagnostic, Error, Progress, Result};
 use crate::model::{Instance, Reading};
 
 /// Up to this many infected states, the periodic number is cheap enough to be found only to check `r0()` against.
@@ -17,6 +17,20 @@ pub fn r0_periodic(instance: &Instance, progress: &Progress) -> Result<Finding<f
         Timing::Steady => reproduction(instance, progress)?.map(|found| found.value),
         Timing::Periodic(cycle) => periodic(instance, &cycle, progress)?.map(|found| found.value),
         Timing::Changing => Err(NO_PERIOD.into()),
+    })
+}
+
+/// The value of `r0()`, `r_start()` or `r0_periodic()`, with why it has none or may mislead.
+pub fn threshold(reading: &Reading, instance: &Instance, progress: &Progress) -> Result<(Option<f64>, Option<String>)> {
+    let (name, finding) = match reading {
+        Reading::RStart => ("r_start()", r_start(instance)),
+        Reading::R0Periodic => ("r0_periodic()", r0_periodic(instance, progress)?),
+        _ => ("R0", reproduction(instance, progress)?.map(|found| found.value)),
+    };
+    Ok(match finding {
+        Ok(r0) if *reading == Reading::R0 => (Some(r0), contradiction(instance, r0, progress)?),
+        Ok(value) => (Some(value), None),
+        Err(reason) => (None, Some(format!("{name} has no value: {}", Error::failed(reason).summary()))),
     })
 }
 

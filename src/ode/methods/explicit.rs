@@ -6,6 +6,9 @@ use crate::numerics::wide::with_wide_vectors;
 use crate::ode::curve::hermite;
 
 const BLOCK: usize = 4 * LANES;
+/// The share of the longest acceptable step that is tried next. With the usual 0.9 a sixth of the steps of an epidemic
+/// are rejected; this takes fewer tries in all, for a third of the error.
+pub const SAFETY: f64 = 0.8;
 
 /// The non-zero weights of a row, each with where its stage starts, and their sum.
 struct Weights(Vec<(usize, f64)>, f64);
@@ -25,15 +28,11 @@ pub struct Explicit {
 }
 
 /// `out = base + h * sum of weight * k`, a block at a time so that the sums stay in registers.
+#[inline(always)]
 fn combine(out: &mut [f64], base: Option<&[f64]>, h: f64, weights: &Weights, k: &[f64]) {
-    with_wide_vectors(
-        #[inline(always)]
-        || {
-            let whole = out.len() - out.len() % BLOCK;
-            combine_from::<BLOCK>(0, &mut out[..whole], base, h, weights, k);
-            combine_from::<LANES>(whole, &mut out[whole..], base, h, weights, k);
-        },
-    );
+    let whole = out.len() - out.len() % BLOCK;
+    combine_from::<BLOCK>(0, &mut out[..whole], base, h, weights, k);
+    combine_from::<LANES>(whole, &mut out[whole..], base, h, weights, k);
 }
 
 #[inline(always)]
@@ -58,6 +57,14 @@ fn combine_from<const N: usize>(
             out[lane] = base[lane] + h * sum[lane];
         }
     }
+}
+
+/// Hairer's blend of the two estimates of an error, squared; with only one, it is that one.
+#[inline(always)]
+pub fn blended(fine: f64, crude: f64) -> f64 {
+    let (fine, crude) = (fine * fine, crude * crude);
+    let blend = fine * fine / (fine + 0.01 * crude + f64::MIN_POSITIVE);
+    if fine > 1e100 { fine } else { blend }
 }
 
 impl Explicit {
@@ -85,12 +92,17 @@ impl Explicit {
 impl Stepper for Explicit {
     fn step(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &mut Point, h: f64, _: &Tolerance) -> bool {
         let n = self.stage.len();
-        self.k[..n].copy_from_slice(&from.f);
-        for (stage, weights) in (1..).zip(&self.stages) {
-            combine(&mut self.stage, Some(&from.y), h, weights, &self.k);
-            rhs.eval(from.t + weights.1 * h, &self.stage, &mut self.k[stage * n..][..n]);
-        }
-        combine(&mut to.y, Some(&from.y), h, &self.step, &self.k);
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                self.k[..n].copy_from_slice(&from.f);
+                for (stage, weights) in (1..).zip(&self.stages) {
+                    combine(&mut self.stage, Some(&from.y), h, weights, &self.k);
+                    rhs.eval(from.t + weights.1 * h, &self.stage, &mut self.k[stage * n..][..n]);
+                }
+                combine(&mut to.y, Some(&from.y), h, &self.step, &self.k);
+            },
+        );
         rhs.eval(to.t, &to.y, &mut to.f);
         true
     }
@@ -99,24 +111,30 @@ impl Stepper for Explicit {
 impl Adaptive for Explicit {
     fn error(&mut self, _: &mut Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64 {
         let n = self.stage.len();
-        self.k[(self.stages.len() + 1) * n..][..n].copy_from_slice(&to.f);
-        self.errors.iter().zip(&mut self.scratch).for_each(|(weights, out)| combine(out, None, h, weights, &self.k));
-        let [fine, crude] = &self.scratch;
-        let mut worst = 0.0;
-        for state in 0..n {
-            let per_allowed = 1.0 / tolerance.allowed(state, from.y[state], to.y[state], h);
-            let (fine, crude) = ((fine[state] * per_allowed).powi(2), (crude[state] * per_allowed).powi(2));
-            // Hairer's blend of the two estimates, squared; with only one, it is that one.
-            worst = larger(
-                worst,
-                if fine > 1e100 { fine } else { fine * fine / (fine + 0.01 * crude + f64::MIN_POSITIVE) },
-            );
-        }
-        worst.sqrt()
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                self.k[(self.stages.len() + 1) * n..][..n].copy_from_slice(&to.f);
+                for (weights, out) in self.errors.iter().zip(&mut self.scratch) {
+                    combine(out, None, h, weights, &self.k);
+                }
+                let [fine, crude] = self.scratch.each_ref().map(|errors| errors.as_chunks::<LANES>().0);
+                let mut worst = [0.0; LANES];
+                for (group, (fine, crude)) in fine.iter().zip(crude).enumerate() {
+                    let allowed = tolerance.allowed_in(group, from, to, h);
+                    for lane in 0..LANES {
+                        let per_allowed = 1.0 / allowed[lane];
+                        worst[lane] = larger(worst[lane], blended(fine[lane] * per_allowed, crude[lane] * per_allowed));
+                    }
+                }
+                worst.into_iter().fold(0.0, larger).sqrt()
+            },
+        )
     }
 
-    fn error_order(&self) -> f64 {
-        self.order
+    fn step_factor(&self, error: f64) -> f64 {
+        // Three square roots take a third of the time of a power.
+        SAFETY / if self.order == 8.0 { error.sqrt().sqrt().sqrt() } else { error.powf(1.0 / self.order) }
     }
 
     /// The last stage and the new point share their time, so their difference probes the Jacobian for free.
@@ -135,14 +153,19 @@ impl Adaptive for Explicit {
         let (n, size, h) = (self.stage.len(), rhs.size, to.t - from.t);
         hermite(h, [&from.y[..size], &from.f], [&to.y, &to.f], terms);
         let (cubic, out) = (terms.len(), &mut self.scratch[0]);
-        for (stage, weights) in (self.stages.len() + 2..).zip(&self.dense_stages) {
-            combine(out, Some(&from.y), h, weights, &self.k);
-            rhs.eval(from.t + weights.1 * h, out, &mut self.k[stage * n..][..n]);
-        }
-        for weights in &self.dense_terms {
-            combine(out, None, h, weights, &self.k);
-            terms.extend_from_slice(&out[..size]);
-        }
+        with_wide_vectors(
+            #[inline(always)]
+            || {
+                for (stage, weights) in (self.stages.len() + 2..).zip(&self.dense_stages) {
+                    combine(out, Some(&from.y), h, weights, &self.k);
+                    rhs.eval(from.t + weights.1 * h, out, &mut self.k[stage * n..][..n]);
+                }
+                for weights in &self.dense_terms {
+                    combine(out, None, h, weights, &self.k);
+                    terms.extend_from_slice(&out[..size]);
+                }
+            },
+        );
         // A further stage may stray where the model is undefined, such as just below a population of 0.
         if !all_finite(&terms[cubic..]) {
             terms.truncate(cubic);

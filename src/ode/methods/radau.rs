@@ -250,8 +250,8 @@ impl Adaptive for Radau {
         true
     }
 
-    fn error_order(&self) -> f64 {
-        self.method.nodes.len() as f64 + 1.0
+    fn step_factor(&self, error: f64) -> f64 {
+        0.9 * error.powf(-1.0 / (self.method.nodes.len() as f64 + 1.0))
     }
 
     fn stiffness(&mut self, rhs: &Rhs<'_>, _: &Point, _: &Point, h: f64, _: &Tolerance) -> f64 {

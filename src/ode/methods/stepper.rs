@@ -64,7 +64,7 @@ impl<'a> Rhs<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn eval(&mut self, t: f64, y: &[f64], out: &mut [f64]) {
         self.evaluations += 1;
         let t = self.inside(t);
@@ -98,9 +98,21 @@ impl Tolerance {
     /// `memory` is how long the state accumulates noise: the step, or less if it is stiff.
     #[inline]
     pub fn allowed(&self, state: usize, before: f64, after: f64, memory: f64) -> f64 {
-        let noise = self.noise[state] * memory;
-        self.atol[state]
-            + self.rtol * larger(before.abs(), after.abs())
+        self.allowed_for(self.atol[state], self.noise[state] * memory, before, after)
+    }
+
+    /// The same for one of the groups of `LANES` states, over a step.
+    #[inline(always)]
+    pub fn allowed_in(&self, group: usize, from: &Point, to: &Point, memory: f64) -> [f64; LANES] {
+        let of_group = |all: &[f64]| all.as_chunks::<LANES>().0[group];
+        let (atol, noise) = (of_group(&self.atol), of_group(&self.noise));
+        let (before, after) = (of_group(&from.y), of_group(&to.y));
+        std::array::from_fn(|lane| self.allowed_for(atol[lane], noise[lane] * memory, before[lane], after[lane]))
+    }
+
+    #[inline(always)]
+    fn allowed_for(&self, atol: f64, noise: f64, before: f64, after: f64) -> f64 {
+        atol + self.rtol * larger(before.abs(), after.abs())
             + if noise < self.noise_cap { noise } else { self.noise_cap }
     }
 }
@@ -132,8 +144,8 @@ pub trait Adaptive: Stepper {
         false
     }
 
-    /// The power of the step to which that error is proportional.
-    fn error_order(&self) -> f64;
+    /// By what to multiply a step that had this error, for the next to be safely acceptable.
+    fn step_factor(&self, error: f64) -> f64;
 
     /// The step times the fastest rate of the model.
     fn stiffness(&mut self, rhs: &Rhs<'_>, from: &Point, to: &Point, h: f64, tolerance: &Tolerance) -> f64;

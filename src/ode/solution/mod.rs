@@ -1,5 +1,6 @@
 //! A whole run, with its events and its failures, and what is read from it.
 
+mod basin;
 mod events;
 mod probe;
 mod rest;

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::basin::attractor;
 use super::solve::solve;
 use crate::base::{Progress, Result};
 use crate::model::{Drive, Dynamics, Instance};
@@ -10,6 +11,8 @@ use crate::ode::system::System;
 
 /// A model that needs more steps than this is circling, not settling.
 const MOST_STEPS: u64 = 5000;
+/// A state that has fallen to this share of its greatest size is 0.
+const GONE: f64 = 1e-14;
 
 /// Where the states come to rest from `from`, by runs of growing length; None if they do not. States that no rate
 /// depends on, such as counters, may go on growing, and then keep their first values.
@@ -52,8 +55,13 @@ pub fn come_to_rest(
         let mut moving = Vec::new();
         for (i, (new, old)) in state.iter_mut().zip(&system.instance.initial).enumerate() {
             peaks[i] = peaks[i].max(new.abs());
-            *new = if new.abs() < 1e-14 * peaks[i] && new.abs() < old.abs() { 0.0 } else { *new };
+            *new = if new.abs() < GONE * peaks[i] && new.abs() < old.abs() { 0.0 } else { *new };
             moving.extend(((*new - old).abs() > 1e-8 * new.abs()).then_some(i));
+        }
+        if let Some(mut rest) = attractor(&dynamics, &parameter, &state) {
+            let vanished = rest.iter_mut().zip(&peaks).filter(|(rest, peak)| rest.abs() < GONE * **peak);
+            vanished.for_each(|(rest, _)| *rest = 0.0);
+            return Ok(Some(rest));
         }
         let is_counter = |state: &usize| dynamics.kernel.states().binary_search(&(*state as u32)).is_err();
         if round >= 4 && moving.iter().all(is_counter) && (moving.is_empty() || round >= 8) {

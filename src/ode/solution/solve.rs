@@ -12,7 +12,7 @@ use crate::ode::methods::Settings;
 use crate::ode::methods::stepper::{Point, Rhs, Tolerance, all_finite};
 use crate::ode::step_control::adaptive::Controller;
 use crate::ode::step_control::fixed::Fixed;
-use crate::ode::step_control::floors::Floors;
+use crate::ode::step_control::floors::{self, Floors};
 use crate::ode::step_control::pacer::{Halt, Pacer, Tally};
 use crate::ode::stops::Stop;
 use crate::ode::system::System;
@@ -56,8 +56,8 @@ pub fn solve(
     let rhs = Rhs::new(system, dynamics, parameter);
     let mut y = instance.initial.clone();
     y.resize(rhs.padded(), 0.0);
-    let largest = y.iter().map(|y| y.abs()).reduce(f64::max).filter(|&size| size > 0.0).unwrap_or(1.0);
-    let scale = |state: usize| if y[state] == 0.0 { largest.min(1.0) } else { y[state].abs() };
+    let largest = floors::largest(&y);
+    let scale = |state: usize| floors::scale(y[state], largest);
     let floors = Floors::new(settings, &(0..y.len()).map(scale).collect::<Vec<_>>(), &y);
     let least = |state: usize| match state < instance.initial.len() && instance.is_population(state) {
         true => -ROUNDING * scale(state),
@@ -89,7 +89,9 @@ pub fn solve(
                 noise_cap: 1e-15 * largest,
                 ..tolerance
             };
-            run.through(&stops, Fixed::new(settings.method.scheme, step, &run.rhs, tolerance))?
+            let fixed = Fixed::new(settings.method, step, &run.rhs, tolerance);
+            run.curve.reserve_nodes(fixed.pieces(instance.span()));
+            run.through(&stops, fixed)?
         }
         None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance, floors))?,
     };
@@ -173,7 +175,9 @@ struct Run<'a> {
 impl Run<'_> {
     fn through(&mut self, stops: &[Stop], mut pacer: impl Pacer) -> Result<(Result<(), Halt>, Tally)> {
         let instance = &self.rhs.system.instance;
-        let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048).next_power_of_two();
+        let between_reports = (200_000 / self.rhs.size as u64).clamp(1, 2048);
+        let mut next_report = between_reports;
+        let may_march = !self.events.has_conditions();
         for pair in stops.windows(2) {
             self.rhs.window = (pair[0].after, pair[1].before);
             if let Some(restarts) = &self.rhs.system.restarts {
@@ -183,7 +187,12 @@ impl Run<'_> {
             let mut outcome = self.set_out(&mut pacer, due_by, Some(pair[0].instant()));
             while outcome.is_ok() && self.from.t < pair[1].time {
                 outcome = self.step(&mut pacer, pair[1].time);
-                if self.steps & (between_reports - 1) == 0 {
+                if may_march && outcome.is_ok() {
+                    self.steps +=
+                        pacer.march(&mut self.rhs, &mut self.from, pair[1].time, &self.least, &mut self.curve);
+                }
+                if self.steps >= next_report {
+                    next_report = self.steps + between_reports;
                     self.progress.check()?;
                     self.progress
                         .report(Some((self.from.t - instance.start) / instance.span()), || "integrating".into());
@@ -208,9 +217,7 @@ impl Run<'_> {
     /// Brings a thinned curve up to the current point.
     fn catch_up(&mut self, pacer: &mut impl Pacer) {
         if !pacer.keeps_every_step() && self.kept.t < self.from.t {
-            self.curve.push(self.kept.t, self.from.t, |terms| {
-                pacer.interpolant(&mut self.rhs, &self.kept, &self.from, terms)
-            });
+            pacer.keep(&mut self.rhs, &self.kept, &self.from, &mut self.curve);
             self.kept.t = self.from.t;
             self.kept.y.copy_from_slice(&self.from.y);
             self.kept.f.copy_from_slice(&self.from.f);
@@ -245,16 +252,13 @@ impl Run<'_> {
         if self.curve.numbers_stored() > limits::STORED {
             return Err(Halt::OutOfRoom);
         }
-        let push = |run: &mut Self, pacer: &mut dyn Pacer| {
-            run.curve.push(run.from.t, run.to.t, |terms| pacer.interpolant(&mut run.rhs, &run.from, &run.to, terms))
-        };
-        push(self, pacer);
+        pacer.keep(&mut self.rhs, &self.from, &self.to, &mut self.curve);
         let turn = self.events.next_turn(&mut self.rhs, &self.curve);
         if !pacer.keeps_every_step() {
             self.curve.pop();
             if turn.is_some() {
                 self.catch_up(pacer);
-                push(self, pacer);
+                pacer.keep(&mut self.rhs, &self.from, &self.to, &mut self.curve);
             }
         }
         if let Some(turn) = turn {

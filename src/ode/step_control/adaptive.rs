@@ -5,6 +5,7 @@ use super::floors::{DEEPEST, Floors};
 use super::pacer::{Halt, Pacer, Tally};
 use crate::base::limits;
 use crate::expr::Evaluator;
+use crate::ode::curve::Curve;
 use crate::ode::methods::explicit::Explicit;
 use crate::ode::methods::radau::Radau;
 use crate::ode::methods::stepper::{Adaptive, Point, Rhs, Tolerance, all_finite, larger};
@@ -261,7 +262,7 @@ impl Pacer for Controller {
             let solved = self.stepper.step(rhs, from, to, h, &self.tolerance);
             let finite = solved && all_finite(&to.y) && all_finite(&to.f);
             let error = if finite { self.stepper.error(rhs, from, to, h, &self.tolerance) } else { f64::NAN };
-            let factor = 0.9 * error.powf(-1.0 / self.stepper.error_order());
+            let factor = self.stepper.step_factor(error);
             let stiff = self.stepper.is_implicit();
             if let Some(change) = self
                 .branching
@@ -302,8 +303,8 @@ impl Pacer for Controller {
         Ok(())
     }
 
-    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>) {
-        self.stepper.interpolant(rhs, from, to, terms);
+    fn keep(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, curve: &mut Curve) {
+        curve.push(from.t, to.t, |terms| self.stepper.interpolant(rhs, from, to, terms));
         self.consider_switching(rhs, from, to);
     }
 

@@ -5,7 +5,7 @@
 //! a chain of cities. So the floors depend on which way a state is going, and on the size of the model.
 
 use crate::ode::methods::Settings;
-use crate::ode::methods::stepper::Point;
+use crate::ode::methods::stepper::{Point, larger};
 
 pub const DEEPEST: f64 = 1e-200;
 
@@ -20,16 +20,34 @@ pub struct Floors {
     moves: bool,
 }
 
+/// The greatest size of a state at the start, or 1 if all are 0.
+pub fn largest(initial: &[f64]) -> f64 {
+    Some(initial.iter().map(|y| y.abs()).fold(0.0, larger)).filter(|&size| size > 0.0).unwrap_or(1.0)
+}
+
+/// The size of a state that starts at this value.
+pub fn scale(initial: f64, largest: f64) -> f64 {
+    if initial == 0.0 { largest.min(1.0) } else { initial.abs() }
+}
+
+/// The floors under a state of this scale while it rises and while it dies, in a model of so many states.
+#[inline]
+pub fn under(settings: &Settings, states: usize, scale: f64) -> [f64; 2] {
+    let (_, rising, dying) = DEPTHS.into_iter().find(|depth| states <= depth.0).unwrap_or(DEPTHS[0]);
+    let scale = if scale < 1.0 { scale } else { 1.0 };
+    [rising, dying].map(|depth| larger(settings.atol.unwrap_or(settings.rtol * depth * scale), 1e-290))
+}
+
+/// The floor under a state at `y` with the slope `f`. It drops once the state stands well above it and is falling.
+#[inline(always)]
+pub fn followed(y: f64, f: f64, atol: f64, dying: f64) -> f64 {
+    if ((y < 0.0) != (f < 0.0)) & (f != 0.0) & (y.abs() > 1e8 * atol) { dying } else { atol }
+}
+
 impl Floors {
     pub fn new(settings: &Settings, scales: &[f64], initial: &[f64]) -> Self {
-        let (_, rising, dying) = DEPTHS.into_iter().find(|depth| scales.len() <= depth.0).unwrap_or(DEPTHS[0]);
-        let at = |depth: f64| {
-            scales
-                .iter()
-                .map(|scale| settings.atol.unwrap_or(settings.rtol * depth * scale.min(1.0)).max(1e-290))
-                .collect::<Vec<f64>>()
-        };
-        let (rising, dying) = (at(rising), at(dying));
+        let floors = scales.iter().map(|&scale| under(settings, scales.len(), scale).into());
+        let (rising, dying): (Vec<f64>, Vec<f64>) = floors.unzip();
         let first =
             (0..scales.len()).map(|state| if initial[state] == 0.0 { rising[state] } else { dying[state] }).collect();
         Self { rising, dying, first, moves: settings.atol.is_none() }
@@ -52,7 +70,7 @@ impl Floors {
     pub fn follow(&self, from: &Point, atol: &mut [f64]) -> bool {
         let mut vanishing = false;
         for (((atol, &y), &f), &dying) in atol.iter_mut().zip(&from.y).zip(&from.f).zip(&self.dying) {
-            *atol = if (y < 0.0) != (f < 0.0) && f != 0.0 && y.abs() > 1e8 * *atol { dying } else { *atol };
+            *atol = followed(y, f, *atol, dying);
             vanishing |= y != 0.0 && y.abs() < DEEPEST;
         }
         vanishing && self.moves

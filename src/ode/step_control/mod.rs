@@ -5,3 +5,4 @@ mod branching;
 pub(super) mod fixed;
 pub(super) mod floors;
 pub(super) mod pacer;
+mod whole_step;

@@ -1,5 +1,6 @@
 //! What a step controller is to the run that drives it.
 
+use crate::ode::curve::Curve;
 use crate::ode::methods::stepper::{Point, Rhs};
 
 /// Why a run cannot go on.
@@ -28,8 +29,14 @@ pub trait Pacer {
     /// Steps towards `limit`. It may set a population in `from` that is running out to exactly 0.
     fn advance(&mut self, rhs: &mut Rhs<'_>, from: &mut Point, to: &mut Point, limit: f64) -> Result<(), Halt>;
 
-    /// Appends the terms of the continuous solution up to the point just reached.
-    fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>);
+    /// Adds the continuous solution up to the point just reached.
+    fn keep(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, curve: &mut Curve);
+
+    /// Takes as many steps as it can at once, short of `limit`, of any trouble and of a state under its `least`. It
+    /// keeps them if it keeps every step. Returns how many they were.
+    fn march(&mut self, _: &mut Rhs<'_>, _from: &mut Point, _limit: f64, _least: &[f64], _: &mut Curve) -> u64 {
+        0
+    }
 
     fn keeps_every_step(&self) -> bool {
         true

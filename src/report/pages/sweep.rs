@@ -11,6 +11,10 @@ use crate::study::{Grid, Swept, SweptRow};
 
 /// A column for each thing that the grid sets, and each point's cells in them.
 pub fn settings(grid: &Grid) -> (Vec<(String, usize)>, Vec<Vec<Cell>>) {
+    if let Some(axes) = grid.numbered() {
+        let row = |index: usize| axes.iter().map(|axis| Cell::Number(axis.at(index), 8)).collect();
+        return (axes.iter().map(|axis| (axis.name.clone(), 0)).collect(), grid.points.clone().map(row).collect());
+    }
     let named = |point: Choice| {
         point
             .settings()

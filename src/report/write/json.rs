@@ -7,6 +7,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
 
+use super::json_sweep::SweepRows;
 use super::{Writer, json_fit};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::compare::{Comparison, Row};
@@ -18,11 +19,11 @@ use crate::control::{LimitReport, Optimum};
 use crate::model::{Constraint, Instance};
 use crate::ode::Trajectory;
 use crate::scenario::{Check, Choice, Input, Spec};
-use crate::study::{Answer, Calendar, ControlPlan, Findings, Rows, Run, Samples, Stability, Swept, Verdict};
+use crate::study::{Answer, Calendar, ControlPlan, Findings, Rows, Run, Samples, Stability, Verdict};
 
 /// Serialises what an iterator yields, as a list or as an object.
 struct List<F>(F);
-struct Object<F>(F);
+pub(super) struct Object<F>(pub F);
 
 impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -96,7 +97,7 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
         }
         Findings::Sweep(swept) => {
             let rest = merged(json!({ "warnings": answer.warnings() }), notice);
-            return Ok(Box::new(move |out| write(&Headed("rows", List(|| sweep_rows(swept)), rest), out)));
+            return Ok(Box::new(move |out| write(&Headed("rows", SweepRows(swept), rest), out)));
         }
         Findings::Model => model(instance),
         Findings::Comparison(found) => comparison(found, rows)?,
@@ -367,21 +368,14 @@ fn scaling(instance: &Instance, scaling: &Scaling) -> Value {
     })
 }
 
-pub(super) fn settings(point: &Choice) -> Value {
-    let value = |text: String, number: Option<f64>| {
-        number.map_or(text.into(), |number| {
-            if number.fract() == 0.0 && number.abs() < 1e15 { json!(number as i64) } else { json!(number) }
-        })
-    };
-    point.settings().into_iter().map(|(name, text, number)| (name, value(text, number))).collect::<Map<_, _>>().into()
+/// A whole number is written as one.
+pub(super) fn setting_number(number: f64) -> Value {
+    if number == number as i64 as f64 && number.abs() < 1e15 { json!(number as i64) } else { json!(number) }
 }
 
-fn sweep_rows(swept: &Swept) -> impl Iterator<Item = Value> {
-    swept.grid.points.clone().zip(&swept.rows).map(|(index, row)| {
-        let values = row.metrics.iter().copied().chain(std::iter::repeat(f64::NAN));
-        let (set, metrics) = (swept.grid.point(index), swept.metric_names.iter().map(String::as_str).zip(values));
-        json!({ "set": settings(&set), "metrics": named(metrics), "objective": row.objective, "error": row.error })
-    })
+pub(super) fn settings(point: &Choice) -> Value {
+    let value = |text: String, number: Option<f64>| number.map_or(text.into(), setting_number);
+    point.settings().into_iter().map(|(name, text, number)| (name, value(text, number))).collect::<Map<_, _>>().into()
 }
 
 pub fn verdicts(spec: &Spec, verdicts: &[Verdict]) -> Vec<Value> {
