@@ -168,7 +168,7 @@ impl Fit {
             .flat_map(move |fitted| fitted.misses(&self.instance, unknowns_a_row * fitted.forecasts.len() as f64))
     }
 
-    /// Where a limit stands, but some other unknown is on a bound there.
+    /// Data that may be misread, and limits that stand although some other unknown is on a bound there.
     pub fn notes(&self) -> Vec<String> {
         let note = |unknown: usize| {
             let is_met = |estimate: &&Estimate| {
@@ -181,6 +181,7 @@ impl Fit {
                 format!("At a limit of {}, `{bounded}` is on a bound, which may narrow the interval.", listed(names))
             })
         };
-        (0..self.estimates.len()).filter_map(note).take(MOST).collect()
+        let totals = self.streams.iter().filter_map(|fitted| fitted.stream.likeness_to_total()).take(MOST);
+        totals.chain((0..self.estimates.len()).filter_map(note).take(MOST)).collect()
     }
 }

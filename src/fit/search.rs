@@ -30,6 +30,8 @@ pub const SAME_HEIGHT: f64 = 1e-2;
 /// The gains in log-likelihood at which a start ends, and at which the best does.
 const ROUGH: f64 = 1e-5;
 const FINE: f64 = 1e-10;
+/// An information, or a change of the log-likelihood, that is only the solver's error.
+const UNINFORMED: f64 = 1e-7;
 
 pub struct Peaks {
     /// Where each start ended, the highest first.
@@ -60,7 +62,26 @@ impl Likelihood<'_> {
     pub fn polish(&self, from: &DVector<f64>) -> Option<Minimum> {
         let ends = self.ends();
         let climber = self.climber(&ends, FINE);
-        climber.minimize(from, |z| self.misfit(z)).map(|peak| climber.finish(peak, |z| self.misfit(z)))
+        climber
+            .minimize(from, |z| self.misfit(z))
+            .map(|peak| self.nearest_to_guess(climber.finish(peak, |z| self.misfit(z))))
+    }
+
+    /// The same height, with as many unknowns as the data allow back at their first guesses. An unknown that nothing
+    /// observed depends on would otherwise be left wherever some start had it.
+    fn nearest_to_guess(&self, mut peak: Minimum) -> Minimum {
+        let guess = self.guess();
+        for unknown in 0..guess.len() {
+            if peak.at.curvature[(unknown, unknown)] > UNINFORMED || peak.x[unknown] == guess[unknown] {
+                continue;
+            }
+            let mut x = peak.x.clone();
+            x[unknown] = guess[unknown];
+            if let Some(at) = self.misfit(&x).filter(|at| at.is_finite() && at.value <= peak.at.value + UNINFORMED) {
+                peak = Minimum { x, at, ..peak };
+            }
+        }
+        peak
     }
 
     pub fn guess(&self) -> DVector<f64> {

@@ -7,6 +7,8 @@ use crate::scenario::{Noise, Observation, Spec};
 
 /// Times this close, as a share of the run, differ by the rounding of a date or a subtraction.
 pub const SAME_TIME: f64 = 1e-11;
+/// Fewer rows than this rise throughout too often to be worth a word.
+const FEWEST_RISING: usize = 6;
 
 #[derive(Clone)]
 pub struct Row {
@@ -22,6 +24,8 @@ pub struct Stream {
     pub name: String,
     pub noise: Noise,
     pub is_count: bool,
+    /// The rows are the rises of a running total.
+    pub is_cumulative: bool,
     /// The usual length of a window; 0 for values.
     pub window: f64,
     /// The usual time from one row to the next.
@@ -50,6 +54,7 @@ impl Stream {
             name: written.data.name.text.clone(),
             noise: written.measurement.noise,
             is_count: written.measurement.is_count,
+            is_cumulative: written.series.base.is_some(),
             window: window(written)?,
             gap: written.series.usual_gap.or(written.measurement.window),
             place: written.measurement.span.clone(),
@@ -84,6 +89,14 @@ impl Stream {
             parts.iter().filter(|part| part.0 > 0).map(|(count, why)| format!("{} {why}", plural(*count, "row")));
         let told = told.collect::<Vec<_>>().join(" and ");
         (!told.is_empty()).then(|| format!("`{}` leaves out {told}", self.name))
+    }
+
+    /// Counts that never fall may be early growth, or a running total that was taken for new cases.
+    pub fn likeness_to_total(&self) -> Option<String> {
+        let values = || self.rows.iter().map(|row| row.observed);
+        let rises = values().is_sorted() && values().next() < values().next_back();
+        (self.is_count && !self.is_cumulative && self.rows.len() >= FEWEST_RISING && rises)
+            .then(|| format!("`{}` never falls. If it is a running total, add `cumulative = true`.", self.name))
     }
 
     /// A count whose windows overlap uses some cases twice.

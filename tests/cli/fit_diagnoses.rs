@@ -72,6 +72,15 @@ fn constant(lines: &str) -> Folder {
 }
 
 #[test]
+fn an_unknown_that_nothing_observed_depends_on_keeps_its_guess() {
+    let lines = "parameters = { beta = 0.1, gamma = 5, severe = 0.02 }\nmetrics.beds = 'severe * peak(I)'
+                 unknowns = { beta = [0.1, 10], gamma = [0.01, 5], severe = [0, 1] }";
+    let fit = school(14, "beta", "poisson", lines).json("fit m.toml");
+    assert_close(&fit["estimates"]["severe"]["value"], 0.02, 1e-12);
+    assert_eq!([&fit["estimates"]["severe"]["status"], &fit["metrics"]["beds"]["status"]], ["undetermined"; 2]);
+}
+
+#[test]
 fn a_second_peak_is_named_and_lies_inside_the_interval() {
     let lines = "parameters.a = 1\nunknowns.a = [-5, 5]
                  observations.y = { points = [[1, 4]], value = 'a^2', noise = 'normal(0.1)' }";

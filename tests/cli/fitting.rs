@@ -131,6 +131,6 @@ fn the_intervals_of_200_simulated_outbreaks_cover_the_truth_95_times_in_100() {
         // A binomial count with a mean of 190 lies here 995 times in 1,000.
         assert!((181..=198).contains(&covering), "{name} is covered {covering} times");
     }
-    let accused = list(&fits["rows"]).iter().filter(|row| !warnings(row).is_empty()).count();
-    assert!(accused <= 6, "{accused} true models draw a warning");
+    let accused = list(&fits["rows"]).iter().filter(|row| warnings(row).contains("too narrow")).count();
+    assert!(accused <= 4, "{accused} true models are said to miss their data");
 }

@@ -36,6 +36,13 @@ fn a_running_total_has_windows_from_its_last_value() {
 }
 
 #[test]
+fn a_running_total_that_is_taken_for_new_cases_draws_a_note() {
+    let notes = |keys: &str| steady(keys, "1,3\n2,7\n3,12\n4,18\n5,25\n6,33\n7,42\n")["notes"].to_string();
+    assert!(notes("cumulative = false").contains("add `cumulative = true`"));
+    assert_eq!(notes("cumulative = true"), "[]");
+}
+
+#[test]
 fn a_row_may_bear_the_first_day_of_its_window() {
     for (keys, area) in [("dated = 'end'", 200.0), ("dated = 'start'", 400.0), ("window = 2", 56.0)] {
         let folder = counts(&format!("count = 'rate * t', noise = 'poisson', {keys}"), "10,30\n20,70\n");

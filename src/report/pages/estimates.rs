@@ -14,6 +14,11 @@ const HALF_BAR: usize = 10;
 /// The bars share a scale that reaches one of these factors either way.
 const REACHES: [f64; 8] = [1.01, 1.03, 1.1, 1.25, 1.5, 2.0, 4.0, 10.0];
 
+/// A metric that is the same for all the values that fit.
+fn is_unmoved(estimate: &Estimate) -> bool {
+    estimate.limits() == [Some(estimate.value); 2]
+}
+
 /// Such as `2.62 (2.54 to 2.7)`, with as many digits as tell the three apart.
 pub fn spelled(estimate: &Estimate) -> String {
     let nearest = estimate
@@ -26,7 +31,7 @@ pub fn spelled(estimate: &Estimate) -> String {
     let show = |value: f64| significant(value, if nearest > 0.0 { digits as usize } else { DIGITS });
     let value = show(estimate.value);
     match estimate.limits() {
-        _ if estimate.interval.is_none() => value,
+        _ if estimate.interval.is_none() || is_unmoved(estimate) => value,
         [Some(low), Some(high)] => format!("{value} ({} to {})", show(low), show(high)),
         [Some(low), None] => format!("{value} (over {})", show(low)),
         [None, Some(high)] => format!("{value} (under {})", show(high)),
@@ -41,7 +46,9 @@ fn reaches(estimate: &Estimate) -> [f64; 2] {
 }
 
 fn bar(estimate: &Estimate, factor: f64) -> Cell {
-    let Some(status) = estimate.status().filter(|_| !estimate.value.is_nan()) else { return Cell::text("") };
+    let Some(status) = estimate.status().filter(|_| !estimate.value.is_nan() && !is_unmoved(estimate)) else {
+        return Cell::text("");
+    };
     let arm = |reach: f64, limit: Option<f64>, [closed, open]: [char; 2]| -> Vec<char> {
         let line = if limit.is_some() { '─' } else { '╌' };
         let cells = (HALF_BAR as f64 * reach / factor.ln()).round();
@@ -62,6 +69,7 @@ fn rows(fit: &Fit) -> impl Iterator<Item = &Estimate> {
 fn status_cell(estimate: &Estimate) -> Cell {
     match estimate.status() {
         _ if estimate.value.is_nan() => Cell::Text("no value".into(), Ink::Warn),
+        _ if is_unmoved(estimate) => Cell::Text("does not vary".into(), Ink::Faint),
         Some(Status::Determined) | None => Cell::text(""),
         Some(status) => Cell::Text(status.name().into(), Ink::Warn),
     }
