@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
+use super::drawing::Drawing;
+use crate::ensemble::Sampling;
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
 use crate::report::pages;
@@ -119,6 +121,8 @@ pub enum Command {
         asked: Asked,
         #[command(flatten)]
         optimiser: Optimiser,
+        #[command(flatten)]
+        caution: Caution,
     },
     /// Give the relaxation calendar
     #[command(after_help = "Example:\n  epiterm calendar quarantine --over T=60,90,120 --over variant=base,delay-10")]
@@ -130,6 +134,8 @@ pub enum Command {
         /// Keep each control to at most K levels that change on whole days
         #[arg(long, value_name = "K")]
         stages: Option<usize>,
+        #[command(flatten)]
+        caution: Caution,
         #[command(flatten)]
         over: Over,
     },
@@ -258,6 +264,18 @@ pub struct Optimiser {
     /// The sweep's weight of the new control [default: adaptive]
     #[arg(long, value_name = "W", allow_negative_numbers = true, help_heading = "Solver")]
     pub damping: Option<f64>,
+    /// The commands that take `Caution` set this.
+    #[arg(skip)]
+    pub robust: Option<Sampling>,
+}
+
+#[derive(Args)]
+pub struct Caution {
+    /// One plan for all draws of the unknowns, 100 unless told: the least mean cost, with the limits kept in each
+    #[arg(long, help_heading = "Draws")]
+    pub robust: bool,
+    #[command(flatten)]
+    pub drawing: Drawing,
 }
 
 #[derive(Args)]

@@ -47,7 +47,9 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         Command::Verify { scenarios, output } => verify(&scenarios, &output, glyphs),
         Command::Show(asked) => answer(&asked, &plain, glyphs, |_| Ok(Question::Show)),
         Command::Run(asked) => answer(&asked, &plain, glyphs, |_| Ok(Question::Run)),
-        Command::Optimize { asked, optimiser } => answer(&asked, &optimiser, glyphs, |_| Ok(Question::Optimize)),
+        Command::Optimize { asked, optimiser, caution } => {
+            answer(&asked, &optimiser.with(&caution)?, glyphs, |_| Ok(Question::Optimize))
+        }
         Command::Compare { asked, methods, steps } => {
             answer(&asked, &plain, glyphs, |_| trial(&asked.changes, &methods, &steps))
         }
@@ -55,8 +57,8 @@ pub fn dispatch(cli: Cli) -> Result<()> {
             over.map(|over| Axis::parse(spec, &Text::standalone("--over", &over))).transpose().map(Question::Equilibria)
         }),
         Command::Scale { asked, by } => answer(&asked, &plain, glyphs, |_| Ok(Question::Scale(texts("--by", &by)))),
-        Command::Calendar { asked, optimiser, stages, over } => {
-            answer(&asked, &optimiser, glyphs, |spec| match over.axes(spec)? {
+        Command::Calendar { asked, optimiser, stages, caution, over } => {
+            answer(&asked, &optimiser.with(&caution)?, glyphs, |spec| match over.axes(spec)? {
                 axes if axes.is_empty() => Ok(Question::Calendar { stages }),
                 axes => Ok(Question::Calendars { grid: Grid::new(Sweep { axes, ..Sweep::default() })?, stages }),
             })

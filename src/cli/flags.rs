@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::args::{Asked, Changes, Optimiser, Over};
+use super::args::{Asked, Caution, Changes, Optimiser, Over};
 use super::fitting::fitted;
 use crate::analysis::compare::Trial;
 use crate::base::{Error, Result, Text};
@@ -39,8 +39,19 @@ impl Changes {
             solver,
             damping: optimiser.damping,
         };
-        let study = Study { choice, solver, ..Study::new(catalog.clone()) };
+        let study = Study { choice, solver, robust: optimiser.robust, ..Study::new(catalog.clone()) };
         if self.fitted { fitted(&study) } else { Ok(study) }
+    }
+}
+
+impl Optimiser {
+    pub fn with(self, caution: &Caution) -> Result<Self> {
+        if caution.drawing.is_given() && !caution.robust {
+            return Err(
+                Error::input("`--draws`, `--seed` and `--prior` belong to a robust plan").help("add `--robust`")
+            );
+        }
+        Ok(Self { robust: caution.robust.then(|| caution.drawing.sampling()), ..self })
     }
 }
 

@@ -6,11 +6,13 @@
 //! - `result`: the optimum, its schedule and its calendar.
 //! - `driver`: starts, refinement of the mesh, certification and failures.
 //! - `stages` and `forward_backward`: staged plans, and the textbook method.
+//! - `robust`: one plan for many draws of the unknowns.
 
 mod driver;
 mod forward_backward;
 mod problem;
 mod result;
+mod robust;
 mod solve;
 mod stages;
 mod transcribe;
@@ -18,5 +20,6 @@ mod transcribe;
 pub(crate) use driver::optimize;
 pub(crate) use forward_backward::forward_backward;
 pub(crate) use problem::{check_bounds, derivation, objective as require_objective};
-pub(crate) use result::{LimitReport, Optimum, WarmStart, calendar};
+pub(crate) use result::{LimitReport, Optimum, WarmStart, calendar, functional};
+pub(crate) use robust::{Closest, SharedPlan, closest, own_objectives};
 pub(crate) use stages::staged;

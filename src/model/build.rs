@@ -106,6 +106,7 @@ impl Model {
             checks,
             ranges,
             shown,
+            stacking: None,
             compiled: Compiled::default(),
         };
         model.implicit.iter().try_for_each(|implicit| implicit.check(&model))?;

@@ -19,9 +19,11 @@ mod pattern;
 mod readings;
 mod rulebook;
 mod rules;
+mod stack;
 mod switching;
 mod tuner;
 mod unknowns;
+mod varying;
 
 use std::any::{Any, TypeId};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
@@ -38,8 +40,10 @@ pub(crate) use self::names::{Family, Names, Role};
 pub(crate) use self::objective::{Chosen, Constraint, Functional, Objective, Sense};
 pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
+pub(crate) use self::stack::{Draw, Origin, Stacking, stack};
 pub(crate) use self::tuner::Tuner;
 pub(crate) use self::unknowns::{MEAN, Observed, Unknown};
+pub(crate) use self::varying::Varying;
 use crate::base::Span;
 use crate::base::text::exact;
 use crate::expr::{Graph, Id, Kernel, Node, Var};
@@ -83,6 +87,8 @@ pub struct Model {
     pub ranges: FxHashMap<usize, [Id; 2]>,
     /// The names that `[plot] show` asks for.
     pub shown: Vec<String>,
+    /// Only a model that holds several draws side by side has this.
+    pub stacking: Option<Stacking>,
     compiled: Compiled,
 }
 

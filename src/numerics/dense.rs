@@ -225,9 +225,9 @@ fn add_tile(strips: &mut [Strip], stride: usize, factor: f64, tile: [Strip; TILE
 pub struct Elimination(Matrix);
 
 impl Elimination {
-    /// Keeps the first `kept` variables. False if `Q_vv` is not positive definite.
+    /// Keeps the first `kept` variables. False if `Q_vv` is not positive definite. `q` may lack the rows of `x`.
     pub fn factor(&mut self, q: &Matrix, kept: usize) -> bool {
-        self.0.reshape(q.rows - kept, q.columns);
+        self.0.reshape(q.columns - kept, q.columns);
         with_wide_vectors(
             #[inline(always)]
             || {
@@ -244,9 +244,10 @@ impl Elimination {
     fn factor_row(&mut self, q: &Matrix, kept: usize, index: usize) -> bool {
         let stride = self.0.stride;
         let diagonal = kept + index;
+        let source = q.rows - self.0.rows + index;
         let (earlier, rest) = self.0.strips.split_at_mut(index * stride);
         let row = &mut rest[..stride];
-        row.copy_from_slice(&q.strips[diagonal * stride..][..stride]);
+        row.copy_from_slice(&q.strips[source * stride..][..stride]);
         for above in earlier.chunks_exact(stride) {
             let factor = -above.as_flattened()[diagonal];
             for (strip, above) in row.iter_mut().zip(above) {
@@ -256,11 +257,16 @@ impl Elimination {
         let pivot = row.as_flattened()[diagonal];
         let scale = 1.0 / pivot.sqrt();
         row.as_flattened_mut().iter_mut().for_each(|entry| *entry *= scale);
-        pivot > LEAST_PIVOT * q.row(diagonal)[diagonal].abs() && pivot.is_finite()
+        pivot > LEAST_PIVOT * q.row(source)[diagonal].abs() && pivot.is_finite()
     }
 
     fn kept(&self) -> usize {
         self.0.columns - self.0.rows
+    }
+
+    /// One row of `X`.
+    pub fn coupling(&self, index: usize) -> &[f64] {
+        &self.0.row(index)[..self.kept()]
     }
 
     /// The Schur complement `Q_xx - X' X`.

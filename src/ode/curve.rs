@@ -138,6 +138,21 @@ impl Curve {
         });
     }
 
+    /// With each column added into the one that `columns` gives it, of a curve with this `width`.
+    pub fn summed(&self, columns: &[usize], width: usize) -> Self {
+        let mut sum = Self::new(width);
+        for piece in &self.pieces {
+            let first = sum.terms.len();
+            for row in self.terms[piece.terms.clone()].chunks_exact(self.width.max(1)) {
+                let start = sum.terms.len();
+                sum.terms.resize(start + width, 0.0);
+                row.iter().zip(columns).for_each(|(term, column)| sum.terms[start + column] += term);
+            }
+            sum.pieces.push(Piece { terms: first..sum.terms.len(), ..*piece });
+        }
+        sum
+    }
+
     pub fn cut_last(&mut self, end: f64) {
         if let Some(last) = self.pieces.last_mut() {
             last.end = end;

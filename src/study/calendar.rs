@@ -31,14 +31,17 @@ pub struct ControlPlan {
 
 impl Calendar {
     pub fn new(study: &Study, stages: Option<usize>, progress: &Progress) -> Result<Self> {
-        let mut smooth = Run::new(study, true, progress)?;
+        let mut smooth = Run::unassessed(study, true, progress)?;
+        let stages = stages.filter(|_| smooth.optimum().is_some_and(|optimum| !optimum.evidence.is_unfinished));
+        if stages.is_none() && !smooth.instance().model.controls.is_empty() {
+            smooth = smooth.assessed(study, None, progress)?;
+        }
         let optimum = smooth.optimum().filter(|_| !smooth.instance().model.controls.is_empty());
         let optimum = optimum.ok_or_else(|| {
             Error::input("the scenario has no controls, so it has no calendar")
                 .help("`epiterm optimize` shows the chosen parameters")
         })?;
-        let stages = stages.filter(|_| !optimum.evidence.is_unfinished);
-        let staged = stages.map(|stages| Run::staged(study, optimum, stages, progress).map(Arc::new)).transpose()?;
+        let staged = stages.map(|stages| smooth.staged(study, stages, progress).map(Arc::new)).transpose()?;
         let shown = staged.as_deref().unwrap_or(&smooth).trajectory();
         let mut controls = Vec::new();
         for (index, control) in shown.instance().model.controls.iter().enumerate() {
@@ -52,7 +55,7 @@ impl Calendar {
         }
         smooth.warnings.extend(poorly_determined(smooth.instance(), &controls));
         let smooth = Arc::new(smooth);
-        if staged.is_none() {
+        if staged.is_none() && !smooth.is_robust() {
             add_printed(study, &mut controls)?;
         }
         Ok(Self { smooth, staged, controls })

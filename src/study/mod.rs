@@ -12,6 +12,7 @@ pub(crate) mod lint;
 mod marks;
 mod outcome;
 mod outlook;
+mod robust;
 mod rows;
 mod run;
 mod series;
@@ -29,6 +30,7 @@ pub(crate) use batch::{Batch, Found, Quantity, Traced, Wanted};
 pub(crate) use calendar::{Calendar, ControlPlan};
 pub(crate) use calibration::{Calibration, Depth};
 pub(crate) use marks::marks;
+pub(crate) use robust::{Performance, Record, Robustness};
 pub(crate) use rows::Rows;
 pub(crate) use run::Run;
 pub(crate) use series::{Samples, Series, SeriesKind};
@@ -41,6 +43,7 @@ use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
 use crate::base::{Diagnostic, Error, Progress, Result, Text};
 use crate::control::WarmStart;
+use crate::ensemble::Sampling;
 use crate::fit::Unknowns;
 use crate::model::{Catalog, Drive, Instance, Model};
 use crate::numerics::vector::extent;
@@ -57,6 +60,8 @@ pub struct Study {
     pub warm: Option<WarmStart>,
     /// What a sweep's axes set. An unknown or a chosen parameter that is among it stays at its value.
     pub held: Choice,
+    /// With this, an optimum is one plan for all the draws of the unknowns.
+    pub robust: Option<Sampling>,
 }
 
 #[derive(Clone)]
@@ -103,6 +108,7 @@ impl Study {
             solver: SolverChoice::default(),
             warm: None,
             held: Choice::default(),
+            robust: None,
         }
     }
 
@@ -114,6 +120,7 @@ impl Study {
             solver: self.solver.clone(),
             warm: None,
             held: self.held.clone(),
+            robust: self.robust,
         }
     }
 

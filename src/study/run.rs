@@ -7,7 +7,7 @@ use jiff::civil::Date;
 use super::cautions::{cautions, doubts, faint_wave};
 use super::outcome::Outcome;
 use super::solved::{Solved, uses_sweep};
-use super::{Rows, Study};
+use super::{Robustness, Rows, Study};
 use crate::base::text::{duration, plural, rounded};
 use crate::base::{Diagnostic, Progress, Result};
 use crate::control::{self, Optimum};
@@ -28,6 +28,8 @@ pub struct Run {
     pub terms: Vec<(String, f64, f64)>,
     /// For a sweep's answer: the default optimiser's objective.
     pub best_objective: Option<f64>,
+    /// For a robust plan, once it has been assessed.
+    pub robustness: Option<Robustness>,
 }
 
 /// A sum over a network would fill a page, so a long term keeps only its two ends.
@@ -38,6 +40,11 @@ fn abridged(term: String) -> String {
 
 impl Run {
     pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
+        Self::unassessed(study, optimize, progress)?.assessed(study, None, progress)
+    }
+
+    /// A robust plan is not yet compared with any other.
+    pub(super) fn unassessed(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
         let began = Instant::now();
         if optimize {
             study.require_optimisable()?;
@@ -56,9 +63,29 @@ impl Run {
         Ok(run)
     }
 
-    pub fn staged(study: &Study, smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Self> {
+    pub fn staged(&self, study: &Study, stages: usize, progress: &Progress) -> Result<Self> {
         let began = Instant::now();
-        Ok(Self::of(study, Solved::Optimal(control::staged(smooth, stages, progress)?.into()), began, progress))
+        Self::of(study, self.solved.staged(stages, progress)?, began, progress).assessed(study, Some(stages), progress)
+    }
+
+    /// The costs of a robust plan become means over its draws.
+    pub(super) fn assessed(mut self, study: &Study, stages: Option<usize>, progress: &Progress) -> Result<Self> {
+        let Solved::Robust(robust) = &self.solved else { return Ok(self) };
+        let began = Instant::now();
+        let (terms, baseline) = robust.mean_terms(progress)?;
+        self.terms.iter_mut().zip(terms).for_each(|(term, means)| [term.1, term.2] = means);
+        self.baseline_objective = baseline;
+        if !robust.plan.optimum.evidence.is_unfinished {
+            let robustness = robust.assess(study, stages, progress)?;
+            self.warnings.extend(robustness.warnings.iter().cloned());
+            self.robustness = Some(robustness);
+        }
+        self.seconds += began.elapsed().as_secs_f64();
+        Ok(self)
+    }
+
+    pub fn is_robust(&self) -> bool {
+        matches!(self.solved, Solved::Robust(_))
     }
 
     fn of(study: &Study, solved: Solved, began: Instant, progress: &Progress) -> Self {
@@ -94,10 +121,12 @@ impl Run {
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
-        let kind = outcome
-            .solved
-            .optimum()
-            .map_or("", |optimum| if optimum.warm.is_some() { ", optimal" } else { ", planned" });
+        let kind = match &outcome.solved {
+            Solved::Plain(_) => "",
+            Solved::Optimal(optimum) if optimum.warm.is_some() => ", optimal",
+            Solved::Optimal(_) => ", planned",
+            Solved::Robust(_) => ", robust",
+        };
         Self {
             label: study.label() + kind,
             solved: outcome.solved,
@@ -108,6 +137,7 @@ impl Run {
             baseline_objective,
             terms,
             best_objective: None,
+            robustness: None,
         }
     }
 

@@ -8,9 +8,10 @@ use super::setup::MOST_CELLS;
 use super::starts::ROUGH;
 use crate::base::text::{significant, some_of, whole};
 use crate::base::{Error, Result};
-use crate::control::result::{Evidence, Optimum, PricedPlan, Replay};
+use crate::control::result::{Evidence, LimitReport, Optimum, PricedPlan, Replay};
 use crate::control::solve::{Ending, Solution};
 use crate::control::transcribe::{Guard, Plan, Rollout};
+use crate::model::{Origin, Sense};
 
 /// A control that has grown by this factor over the meshes, and still does not settle, is growing without limit.
 const GROWTH: f64 = 100.0;
@@ -45,16 +46,22 @@ pub fn unmet_limits(nearest: &Solution, search: &Search<'_>) -> Result<Error> {
 
 /// The solver minimises the sum of a limit's violations. As the limit gives way, that comes to the least peak.
 fn with_least_peak(mut nearest: Solution, search: &Search<'_>) -> Result<Solution> {
-    for _ in 0..if nearest.iterate.plan.on.problem.path_limits() > 0 { RELAXATIONS } else { 0 } {
+    let on = nearest.iterate.plan.on.clone();
+    let model = &on.instance.model;
+    // The copies of a limit in the draws of a robust plan give way together.
+    let origins: Vec<Origin> = on.problem.limits.iter().map(|&limit| model.origin_of_limit(limit)).collect();
+    let has_peak = |limit: usize| limit < on.problem.path_limits() || origins[limit].draw.is_some();
+    for _ in 0..if (0..origins.len()).any(has_peak) { RELAXATIONS } else { 0 } {
         let mut plan = nearest.iterate.plan.clone();
-        let mut peaks = vec![0.0f64; plan.on.problem.limits.len()];
+        let mut peaks = vec![0.0f64; origins.len()];
         for (row, &excess) in plan.on.rows.all.iter().zip(&nearest.iterate.rollout.excess) {
-            if row.limit < plan.on.problem.path_limits() && !row.is_equality {
-                peaks[row.limit] = peaks[row.limit].max(excess);
+            if has_peak(row.limit) && !row.is_equality {
+                let peak = &mut peaks[origins[row.limit].index];
+                *peak = peak.max(excess);
             }
         }
         let shifts = &mut Arc::make_mut(&mut plan.on.scales).shifts;
-        shifts.iter_mut().zip(peaks).for_each(|(shift, peak)| *shift += GIVE * peak);
+        shifts.iter_mut().zip(&origins).for_each(|(shift, origin)| *shift += GIVE * peaks[origin.index]);
         let sources = plan.on.mesh.sources_in(&plan.on.mesh);
         let relaxed = search.solve(nearest.iterate.warm(plan, &sources, ROUGH.barrier.sqrt(), false), ROUGH)?;
         if relaxed.ending != Ending::Infeasible {
@@ -66,23 +73,33 @@ fn with_least_peak(mut nearest: Solution, search: &Search<'_>) -> Result<Solutio
 }
 
 pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
-    let constraints = nearest.run.instance().model.constraints();
+    let model = &nearest.run.instance().model;
+    let constraints = model.constraints();
     let Some(worst) = nearest.worst_limit() else { return Error::failed("the optimiser did not converge") };
     let limit = &constraints[worst.constraint];
     let shared_digits = (worst.limit / (worst.quantity - worst.limit)).abs().log10().clamp(0.0, 7.0) as usize;
     let [reached, asked] = [worst.quantity, worst.limit].map(|value| significant(value, 5 + shared_digits));
-    let others = nearest
-        .limits
-        .iter()
-        .filter(|other| other.constraint != worst.constraint && other.violation > 1e-3 * worst.violation);
+    let origin = |report: &LimitReport| model.origin_of_limit(report.constraint);
+    let is_other = |other: &&LimitReport| origin(other).index != origin(worst).index;
+    let mut others: Vec<&LimitReport> =
+        nearest.limits.iter().filter(is_other).filter(|other| other.violation > 1e-3 * worst.violation).collect();
+    others.sort_by(|a, b| origin(a).index.cmp(&origin(b).index).then(b.violation.total_cmp(&a.violation)));
+    others.dedup_by_key(|other| origin(other).index);
     let others = others
+        .iter()
         .map(|other| format!("`{}` to {}", constraints[other.constraint].quantity.1, significant(other.quantity, 5)));
+    let draw = model.stacking.as_ref().zip(origin(worst).draw).map(|(stacking, draw)| &stacking.draws[draw]);
     let help = match some_of(others, 3) {
-        others if others.is_empty() => "relax this limit to that value, or widen the controls' bounds".into(),
-        others => format!("the limits conflict: that plan also takes {others}"),
+        others if !others.is_empty() => format!("the limits conflict: that plan also takes {others}"),
+        _ if draw.is_none() => "relax this limit to that value, or widen the controls' bounds".into(),
+        _ if limit.sense == Sense::Equal => "an equality seldom holds in draws that differ; write `<=` or `>=`".into(),
+        _ => "relax this limit to that value, widen the controls' bounds, or narrow the unknowns' ranges".into(),
     };
-    let message =
-        format!("{claim} `{}`; the nearest brings `{}` to {reached}, against {asked}", limit.name, limit.quantity.1);
+    let [in_all, in_one] = draw.map_or(Default::default(), |draw| [" in every draw".into(), format!(", with {draw}")]);
+    let message = format!(
+        "{claim} `{}`{in_all}; the nearest brings `{}` to {reached}, against {asked}{in_one}",
+        limit.name, limit.quantity.1
+    );
     Error::failed(message).at_span(&limit.span).help(help)
 }
 

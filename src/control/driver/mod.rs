@@ -3,6 +3,7 @@
 
 mod certify;
 mod chatter;
+mod estimate;
 mod failure;
 mod guesses;
 mod halved;
@@ -19,6 +20,7 @@ mod sharpen;
 mod starts;
 mod trail;
 
+pub use estimate::settled_objective;
 pub use failure::passed_limit;
 pub use halved::Tolerance;
 pub(crate) use optimize::optimize;

@@ -14,7 +14,7 @@ use super::starts::{Explored, ROUGH, distinct, explore, is_same_cost};
 use crate::base::text::plural;
 use crate::base::{Error, Progress, Result};
 use crate::control::result::{Evidence, KEPT, Optimum, Replay, WarmStart};
-use crate::control::solve::{Ending, Solution, is_dense, work_of_step};
+use crate::control::solve::{Ending, Solution, is_exact, work_of_step};
 use crate::control::transcribe::Transcription;
 use crate::model::{Drive, Instance};
 use crate::ode::{Settings, System, Trajectory};
@@ -58,7 +58,7 @@ pub fn optimize(
 }
 
 fn method(on: &Transcription) -> String {
-    format!("an interior-point method with {}", if is_dense(on) { "Riccati steps" } else { "conjugate gradients" })
+    format!("an interior-point method with {}", if is_exact(on) { "Riccati steps" } else { "conjugate gradients" })
 }
 
 fn find_optimum(on: &Transcription, warm: Option<&WarmStart>, search: &Search<'_>) -> Result<Optimum> {

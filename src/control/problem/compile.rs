@@ -6,6 +6,7 @@
 use std::sync::{Arc, OnceLock};
 
 use super::chosen::Parameters;
+use super::copies::Copies;
 use super::kinks;
 use super::map::Map;
 use super::signals::Signals;
@@ -59,6 +60,8 @@ pub struct Problem {
     pub inputs: Vec<usize>,
     /// Whether a rate or the cost jumps with a state or a control, which derivatives cannot see.
     pub has_jumps: bool,
+    /// For a stacked model whose states differ between the draws.
+    pub copies: Option<Arc<Copies>>,
     structures: OnceLock<[Structure; 2]>,
 }
 
@@ -73,6 +76,17 @@ impl Problem {
     /// The length of `z`.
     pub fn width(&self) -> usize {
         self.n + 1 + self.controls.len()
+    }
+
+    /// How many directions give every derivative in `x`.
+    pub fn directions(&self) -> usize {
+        self.copies.as_ref().map_or(self.n, |copies| copies.size())
+    }
+
+    /// The one of those that moves an entry of `x`.
+    #[inline]
+    pub fn direction_of(&self, state: usize) -> usize {
+        self.copies.as_ref().map_or(state, |copies| copies.colours[state])
     }
 
     /// The place of a control in `z`.
@@ -213,8 +227,20 @@ impl<'a> Builder<'a> {
         outputs
     }
 
+    /// A budget's integral belongs to the draw of its limit.
+    fn copies(&self) -> Option<Copies> {
+        let stacking = self.model.stacking.as_ref()?;
+        let draw_of = |&limit: &usize| stacking.limits[limit].draw;
+        let is_budget = |&&limit: &&usize| self.objective.constraints[limit].excess.running != Id::ZERO;
+        let mut of_state: Vec<Option<usize>> = self.seen.iter().map(|&state| stacking.states[state].draw).collect();
+        of_state.extend(self.end_limits.iter().filter(is_budget).map(draw_of));
+        of_state.resize(self.n, None);
+        Copies::new(&of_state, &self.path_limits.iter().chain(&self.end_limits).map(draw_of).collect::<Vec<_>>())
+    }
+
     fn finish(mut self) -> Problem {
         let model = self.model;
+        let copies = self.copies().map(Arc::new);
         let mut outputs = self.outputs();
         let bounds = self.controls.clone().into_iter().flat_map(|at| [model.controls[at].min, model.controls[at].max]);
         let bounds = self.copy(bounds);
@@ -245,8 +271,9 @@ impl<'a> Builder<'a> {
             let factor = graph.var(Var::Signal(signals.limit_factor(limit) as u32));
             *excess = graph.mul(factor, *excess);
         }
+        let draws = model.stacking.as_ref().map_or(1, |stacking| stacking.draws.len());
         Problem {
-            maps: outputs.iter().map(|outputs| Map::new(&graph, outputs, n + 1 + controls.len())).collect(),
+            maps: outputs.iter().map(|outputs| Map::new(&graph, outputs, n + 1 + controls.len(), draws)).collect(),
             bounds: Kernel::new(&graph, &bounds),
             kinks: Kernel::new(&graph, &kink_arguments),
             structures: OnceLock::new(),
@@ -261,6 +288,7 @@ impl<'a> Builder<'a> {
             switches,
             inputs,
             has_jumps,
+            copies,
         }
     }
 }

@@ -19,6 +19,8 @@ pub struct Map {
     jacobian_nodes: Vec<Id>,
     /// The length of `z`.
     width: usize,
+    /// A sum over the draws of a stacked model is no wider for each of them than one draw's term.
+    draws: usize,
 }
 
 pub struct Derivative {
@@ -29,7 +31,7 @@ pub struct Derivative {
 }
 
 impl Map {
-    pub fn new(source: &Graph, outputs: &[Id], width: usize) -> Self {
+    pub fn new(source: &Graph, outputs: &[Id], width: usize, draws: usize) -> Self {
         let mut graph = Graph::default();
         let outputs = graph.import(source, outputs, Graph::var);
         let entries = graph.jacobian(&outputs, Uses::STATE, Var::state);
@@ -47,6 +49,7 @@ impl Map {
             graph,
             jacobian_nodes,
             width,
+            draws,
         }
     }
 
@@ -60,7 +63,8 @@ impl Map {
             let mut graph = self.graph.clone();
             let gradient = self.weighted_gradient(&mut graph);
             let column = |var: Var| var.state().filter(|&z| z < self.width);
-            let (mut entries, _) = graph.narrow_jacobian(&gradient, Uses::STATE, column, WIDEST_IN_HESSIAN);
+            let (mut entries, _) =
+                graph.narrow_jacobian(&gradient, Uses::STATE, column, WIDEST_IN_HESSIAN * self.draws);
             entries.retain(|entry| entry.row >= entry.column);
             let pattern: Vec<(usize, usize)> = entries.iter().map(|entry| (entry.row, entry.column)).collect();
             let nodes: Vec<Id> = entries.iter().map(|entry| entry.value).collect();

@@ -2,6 +2,7 @@
 
 mod chosen;
 mod compile;
+mod copies;
 pub(crate) mod derivation;
 mod kinks;
 mod map;
@@ -9,6 +10,7 @@ mod signals;
 mod statement;
 
 pub use compile::{END, EVENTS, Level, PATH, Problem, RATES, START};
+pub use copies::Copies;
 pub use map::Map;
 pub(crate) use statement::{check_bounds, objective};
-pub use statement::{crossed_bounds, period};
+pub use statement::{crossed_bounds, period, seen_states};

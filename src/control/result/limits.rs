@@ -3,7 +3,7 @@
 use super::priced::PricedPlan;
 use crate::base::Result;
 use crate::expr::{Id, Uses};
-use crate::model::{Functional, Sense};
+use crate::model::{Constraint, Functional, Sense};
 use crate::ode::Trajectory;
 
 /// A plan may ripple along a limit, so one that stays within this share of its scale has not left it.
@@ -25,6 +25,16 @@ pub struct LimitReport {
     pub binds: Vec<(f64, f64)>,
 }
 
+/// Where a run comes closest to a limit, or goes furthest past it.
+#[derive(Clone, Copy)]
+pub struct Approach {
+    pub t: f64,
+    pub quantity: f64,
+    pub limit: f64,
+    /// Below 0 where there is room.
+    pub excess: f64,
+}
+
 pub fn functional(run: &Trajectory, parts: Functional) -> Result<f64> {
     let running = if parts.running == Id::ZERO { 0.0 } else { run.probe(parts.running).integral()? };
     Ok(running + run.probe(parts.terminal).at(run.instance().end, false))
@@ -39,20 +49,14 @@ pub fn report_limits(priced: &PricedPlan, run: &Trajectory) -> Result<Vec<LimitR
     let mut reports = Vec::new();
     for ((&constraint, &scale), rows) in on.problem.limits.iter().zip(&on.scales.limits).zip(rows_of_limit) {
         let given = &model.constraints()[constraint];
-        let (t, excess) = match given.always {
-            true => worst_excess(run, given.excess.terminal, given.sense)?,
-            false => (run.instance().end, functional(run, given.excess)?),
-        };
-        // A limit that is itself read from the run is reported as a difference from 0.
-        let is_read = model.graph.uses(given.limit.0, Uses::READING);
-        let limit = if is_read { 0.0 } else { run.probe(given.limit.0).at(t, false) };
+        let Approach { t, quantity, limit, excess } = nearest_approach(run, given)?;
         let outwards = if given.sense == Sense::AtLeast { -1.0 } else { 1.0 };
         let multiplier: f64 = rows.iter().map(|&row| priced.multipliers[row] / scale).sum();
         reports.push(LimitReport {
             constraint,
-            quantity: limit + outwards * excess,
+            quantity,
             limit,
-            violation: (if given.sense == Sense::Equal { excess.abs() } else { excess.max(0.0) }) / scale,
+            violation: excess.max(0.0) / scale,
             scale,
             closest_at: t,
             price: 0.0 - on.sign() * outwards * multiplier,
@@ -61,6 +65,18 @@ pub fn report_limits(priced: &PricedPlan, run: &Trajectory) -> Result<Vec<LimitR
     }
     reports.sort_by_key(|report| report.constraint);
     Ok(reports)
+}
+
+pub fn nearest_approach(run: &Trajectory, given: &Constraint) -> Result<Approach> {
+    let (t, excess) = match given.always {
+        true => worst_excess(run, given.excess.terminal, given.sense)?,
+        false => (run.instance().end, functional(run, given.excess)?),
+    };
+    // A limit that is itself read from the run is reported as a difference from 0.
+    let is_read = run.instance().model.graph.uses(given.limit.0, Uses::READING);
+    let limit = if is_read { 0.0 } else { run.probe(given.limit.0).at(t, false) };
+    let quantity = if given.sense == Sense::AtLeast { limit - excess } else { limit + excess };
+    Ok(Approach { t, quantity, limit, excess: if given.sense == Sense::Equal { excess.abs() } else { excess } })
 }
 
 /// The time and the value.

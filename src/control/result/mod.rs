@@ -7,7 +7,8 @@ mod priced;
 mod relaxation;
 mod schedule;
 
-pub(crate) use limits::LimitReport;
+pub use limits::{Approach, nearest_approach};
+pub(crate) use limits::{LimitReport, functional};
 pub use optimum::Evidence;
 pub(crate) use optimum::{Optimum, WarmStart};
 pub use priced::{KEPT, PricedPlan};

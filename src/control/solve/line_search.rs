@@ -6,7 +6,7 @@
 
 use super::barrier::{Elastic, Pair};
 use super::iterate::Iterate;
-use super::riccati::Riccati;
+use super::riccati::Feedback;
 use super::step::{Step, longest};
 use crate::control::transcribe::{Guard, Plan, Rollout};
 use crate::numerics::vector::add_scaled;
@@ -34,7 +34,7 @@ pub enum Outcome {
 }
 
 /// Moves the iterate along a step. `spare` is memory for the trials.
-pub fn search(iterate: &mut Iterate, step: &Step, feedback: Option<&Riccati>, spare: &mut Rollout) -> Outcome {
+pub fn search(iterate: &mut Iterate, step: &Step, feedback: Option<Feedback<'_>>, spare: &mut Rollout) -> Outcome {
     let line = Line::new(iterate, step, feedback);
     let longest = longest(&iterate.pairs(), step.changes.iter().copied(), line.left);
     let is_projected = is_projected(iterate);
@@ -70,7 +70,7 @@ enum Trial {
 struct Line<'a> {
     iterate: &'a Iterate,
     step: &'a Step,
-    feedback: Option<&'a Riccati>,
+    feedback: Option<Feedback<'a>>,
     left: f64,
     /// The least and the greatest that each value may become.
     limits: Vec<[f64; 2]>,
@@ -79,7 +79,7 @@ struct Line<'a> {
 }
 
 impl<'a> Line<'a> {
-    fn new(iterate: &'a Iterate, step: &'a Step, feedback: Option<&'a Riccati>) -> Self {
+    fn new(iterate: &'a Iterate, step: &'a Step, feedback: Option<Feedback<'a>>) -> Self {
         let values = &iterate.plan.values;
         let left = LEFT.min(iterate.barrier.sqrt());
         let mut limits = vec![[f64::NEG_INFINITY, f64::INFINITY]; values.len()];
@@ -132,7 +132,7 @@ impl<'a> Line<'a> {
                 for (i, old) in old.node(cell).iter().enumerate() {
                     deviation[i] = x[i] - old - alpha * predicted[i];
                 }
-                feedback.add_feedback(cell, &deviation, values, &mut buffer);
+                feedback.add(cell, &deviation, values, &mut buffer);
             }
             clamp(values, &self.limits[cell * width..]);
         });

@@ -1,7 +1,7 @@
 //! One mesh to its optimum, by a primal-dual interior-point method.
 //!
-//! `barrier` enforces the bounds and the limits. `newton` finds a step, through `riccati` or `krylov`, `line_search`
-//! takes it, and `central_path` lowers the barrier until the optimum is reached.
+//! `barrier` enforces the bounds and the limits. `newton` finds a step, through `riccati`, `low_rank` or `krylov`,
+//! `line_search` takes it, and `central_path` lowers the barrier until the optimum is reached.
 
 mod barrier;
 mod central_path;
@@ -9,6 +9,7 @@ mod correctors;
 mod iterate;
 mod krylov;
 mod line_search;
+mod low_rank;
 mod newton;
 mod riccati;
 mod step;
@@ -18,4 +19,4 @@ mod tests;
 
 pub use central_path::{Ending, FEASIBLE, Goal, Solution, solve};
 pub use iterate::{CLEARANCE, Iterate};
-pub use newton::{is_dense, work_of_step};
+pub use newton::{is_dense, is_exact, work_of_step};

@@ -3,7 +3,8 @@
 use super::barrier::Elastic;
 use super::iterate::{Iterate, reaches};
 use super::krylov::Krylov;
-use super::riccati::Riccati;
+use super::low_rank::LowRank;
+use super::riccati::{Feedback, Riccati};
 use super::step::Step;
 use super::system::{Direction, Forces, System, blend};
 use crate::control::problem::Level;
@@ -35,13 +36,19 @@ const LARGE_CHANGE: f64 = 10.0;
 
 enum Solver {
     Riccati(Box<Riccati>),
+    LowRank(Box<LowRank>),
     Krylov(Krylov),
 }
 
-/// Whether the Newton system is solved exactly, which also allows gaps between the cells.
-pub fn is_dense(on: &Transcription) -> bool {
+/// Whether the Newton system is solved exactly. In a stacked model that depends on the size of one draw.
+pub fn is_exact(on: &Transcription) -> bool {
     let largest = if on.problem.path_limits() > 0 { LARGEST_DENSE_WITH_PATH_LIMITS } else { LARGEST_DENSE };
-    on.problem.n + on.layout.width <= largest
+    on.problem.directions() + on.layout.width <= largest
+}
+
+/// Whether that is done with dense matrices, which also allows gaps between the cells.
+pub fn is_dense(on: &Transcription) -> bool {
+    is_exact(on) && on.problem.copies.is_none()
 }
 
 /// About how many multiplications one Newton step takes.
@@ -50,8 +57,12 @@ pub fn work_of_step(plan: &Plan) -> usize {
     const KRYLOV_DIRECTIONS: usize = 160;
     let on = &plan.on;
     let passes: usize = (0..on.cells()).map(|cell| plan.work_of_pass(cell)).sum();
-    let size = (on.problem.n + on.layout.width).next_multiple_of(8);
-    if is_dense(on) { passes * size + on.cells() * size.pow(3) } else { passes * KRYLOV_DIRECTIONS }
+    let size = (on.problem.directions() + on.layout.width).next_multiple_of(8);
+    match &on.problem.copies {
+        _ if !is_exact(on) => passes * KRYLOV_DIRECTIONS,
+        Some(copies) => passes * size + LowRank::work(on, copies),
+        None => passes * size + on.cells() * size.pow(3),
+    }
 }
 
 pub struct Newton {
@@ -71,8 +82,13 @@ pub struct Newton {
 
 impl Newton {
     pub fn new(on: &Transcription, damping: f64) -> Self {
+        let solver = match &on.problem.copies {
+            _ if !is_exact(on) => Solver::Krylov(Krylov::default()),
+            Some(copies) => Solver::LowRank(LowRank::new(copies.clone()).into()),
+            None => Solver::Riccati(Box::default()),
+        };
         Self {
-            solver: if is_dense(on) { Solver::Riccati(Box::default()) } else { Solver::Krylov(Krylov::default()) },
+            solver,
             derivatives: Derivatives::default(),
             stiffness: Vec::new(),
             diagonal: Vec::new(),
@@ -84,8 +100,12 @@ impl Newton {
         }
     }
 
-    pub fn feedback(&self) -> Option<&Riccati> {
-        if let Solver::Riccati(riccati) = &self.solver { Some(riccati) } else { None }
+    pub fn feedback(&self) -> Option<Feedback<'_>> {
+        match &self.solver {
+            Solver::Riccati(riccati) => Some(riccati.feedback()),
+            Solver::LowRank(low_rank) => Some(low_rank.feedback()),
+            Solver::Krylov(_) => None,
+        }
     }
 
     /// Takes the derivatives at an iterate. An unstable model's costates would grow backwards without bound, so they are
@@ -93,7 +113,7 @@ impl Newton {
     ///
     /// With `keeps_blocks`, only the gradient is new, and the Riccati recursion works on the last iterate's matrices.
     pub fn linearize(&mut self, iterate: &Iterate, keeps_blocks: bool) {
-        let keeps_blocks = keeps_blocks && matches!(self.solver, Solver::Riccati(_));
+        let keeps_blocks = keeps_blocks && !matches!(self.solver, Solver::Krylov(_));
         let Iterate { plan, rollout, .. } = iterate;
         let width = plan.on.layout.width;
         let mut of_bounds = vec![0.0; plan.values.len()];
@@ -125,6 +145,7 @@ impl Newton {
         match &mut self.solver {
             _ if keeps_blocks => {}
             Solver::Riccati(riccati) => riccati.assemble(&system),
+            Solver::LowRank(low_rank) => low_rank.assemble(&system),
             Solver::Krylov(krylov) => krylov.assemble(&system, &scales),
         }
     }
@@ -189,6 +210,10 @@ impl Newton {
             Solver::Riccati(riccati) => {
                 self.is_factored = self.is_factored || riccati.factor(&system);
                 self.is_factored.then(|| riccati.solve(&system, forces))
+            }
+            Solver::LowRank(low_rank) => {
+                self.is_factored = self.is_factored || low_rank.factor(&system);
+                self.is_factored.then(|| low_rank.solve(&system, forces))
             }
             Solver::Krylov(krylov) => krylov.solve(&system, forces),
         }

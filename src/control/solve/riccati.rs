@@ -107,13 +107,8 @@ impl Riccati {
         direction
     }
 
-    /// Adds `K deviation` to a cell's values, where `K` is the best response to a change of its entering `x`.
-    pub fn add_feedback(&self, cell: usize, deviation: &[f64], values: &mut [f64], buffer: &mut Vec<f64>) {
-        let free = &self.blocks[cell].free;
-        buffer.clear();
-        buffer.resize(free.len(), 0.0);
-        self.eliminations[cell].minimize(deviation, buffer);
-        free.iter().zip(buffer).for_each(|(&place, response)| values[place] += *response);
+    pub fn feedback(&self) -> Feedback<'_> {
+        Feedback { blocks: &self.blocks, eliminations: &self.eliminations }
     }
 
     /// Adds `K' gradient` to a cell's costate, with the `K` of the last factorisation. Before there is one, the costate is 0,
@@ -126,5 +121,23 @@ impl Riccati {
         } else {
             costate.fill(0.0);
         }
+    }
+}
+
+/// For each cell `K`, the best response of its values to a change of its entering `x`.
+#[derive(Clone, Copy)]
+pub struct Feedback<'a> {
+    pub blocks: &'a [Block],
+    pub eliminations: &'a [Elimination],
+}
+
+impl Feedback<'_> {
+    /// Adds `K deviation` to a cell's values.
+    pub fn add(&self, cell: usize, deviation: &[f64], values: &mut [f64], buffer: &mut Vec<f64>) {
+        let free = &self.blocks[cell].free;
+        buffer.clear();
+        buffer.resize(free.len(), 0.0);
+        self.eliminations[cell].minimize(deviation, buffer);
+        free.iter().zip(buffer).for_each(|(&place, response)| values[place] += *response);
     }
 }

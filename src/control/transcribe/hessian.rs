@@ -21,6 +21,8 @@ const NARROW: usize = TILE_COLUMNS;
 const WORTH_A_THREAD: usize = 1_000_000;
 
 /// One cell's derivatives in its entering `x`, and then in its free values.
+///
+/// In a stacked model a column moves one state in all the draws at once; see `Copies`.
 #[derive(Clone, Default)]
 pub struct Block {
     /// The places of those among the cell's values.
@@ -36,7 +38,8 @@ impl Block {
     pub fn compute_all(blocks: &mut Vec<Self>, plan: &Plan, rollout: &Rollout, derivatives: &Derivatives) {
         let on = &plan.on;
         blocks.resize_with(on.cells(), Self::default);
-        let work = plan.work_of_pass(on.cells() / 2) * (on.problem.n + on.layout.width).next_multiple_of(NARROW);
+        let work =
+            plan.work_of_pass(on.cells() / 2) * (on.problem.directions() + on.layout.width).next_multiple_of(NARROW);
         let batch = WORTH_A_THREAD.div_ceil(work);
         let compute_batch = |(number, blocks): (usize, &mut [Self])| {
             let (mut wide, mut narrow) = (Passes::new(on), Passes::new(on));
@@ -56,10 +59,10 @@ impl Block {
         let (n, width) = (cell.on.problem.n, cell.on.layout.width);
         self.free.clear();
         self.free.extend((0..width).filter(|place| cell.on.variables.is_free(cell.cell * width + place)));
-        let size = n + self.free.len();
+        let size = cell.on.problem.directions() + self.free.len();
         self.dynamics.reset(n, size);
         self.limits.reset(cell.on.rows.of(cell.cell).len(), size);
-        self.hessian.reset(size, size);
+        self.hessian.reset(n + self.free.len(), size);
         for first in (0..size).step_by(WIDE) {
             with_wide_vectors(
                 #[inline(always)]
@@ -77,10 +80,15 @@ impl Block {
         let n = cell.on.problem.n;
         passes.state.fill([0.0; L]);
         passes.values.fill([0.0; L]);
-        for (lane, column) in (first..n + self.free.len()).take(L).enumerate() {
-            match column.checked_sub(n) {
-                None => passes.state[column][lane] = 1.0,
-                Some(value) => passes.values[self.free[value]][lane] = 1.0,
+        let lane_of = |column: usize| column.checked_sub(first).filter(|&lane| lane < L);
+        for (state, tangent) in passes.state[..n].iter_mut().enumerate() {
+            if let Some(lane) = lane_of(cell.on.problem.direction_of(state)) {
+                tangent[lane] = 1.0;
+            }
+        }
+        for (column, &place) in (cell.on.problem.directions()..).zip(&self.free) {
+            if let Some(lane) = lane_of(column) {
+                passes.values[place][lane] = 1.0;
             }
         }
         passes.forward(cell);

@@ -3,7 +3,7 @@
 use super::control::{control_picks, cost_facts, limit_notes, schedules};
 use super::curves::{Sampled, behind};
 use super::trajectory::metric_facts;
-use super::{Look, strong, sweep, warnings};
+use super::{Look, robust, strong, sweep, warnings};
 use crate::base::Result;
 use crate::base::text::{number, significant};
 use crate::control::calendar::{Level, Phase};
@@ -70,6 +70,7 @@ pub fn page(calendar: &Calendar, look: &Look) -> Result<Page> {
         )));
     }
     blocks.push(Block::Facts(facts.into_iter().chain(metric_facts(run, look)).collect()));
+    blocks.extend(robust::note(run, look));
     blocks.extend(run.optimum().and_then(limit_notes).into_iter().chain(warnings(run, look)));
     Ok(Page::of(blocks).choosing(if count > 6 { count } else { 0 }))
 }

@@ -2,7 +2,7 @@
 
 use super::curves::{MOST_CURVES, Pick, Sampled, behind, chosen, time_chart};
 use super::trajectory::{metric_facts, pinned_traces};
-use super::{Look, PageId, or_none, strong, warnings};
+use super::{Look, PageId, or_none, robust, strong, warnings};
 use crate::base::Result;
 use crate::base::text::{number, plural, significant, some_of};
 use crate::control::{LimitReport, Optimum};
@@ -26,11 +26,14 @@ pub fn page(run: &Run, id: PageId, look: &Look) -> Result<Page> {
         PageId::Evidence => return Ok(checks(run, optimum, look)),
         _ if run.instance().model.controls.is_empty() => vec![Block::Chart(effect(run, &sampled, look)?), facts],
         _ => {
-            let second =
-                Block::Chart(limit_chart(optimum, &sampled, look).map_or_else(|| effect(run, &sampled, look), Ok)?);
+            let second = Block::Chart(match run.robustness.as_ref().filter(|_| look.focus.is_some()) {
+                Some(found) => robust::chart(run, found, look)?,
+                None => limit_chart(optimum, &sampled, look).map_or_else(|| effect(run, &sampled, look), Ok)?,
+            });
             vec![Block::Chart(schedules(&optimum.run, &sampled, look)?), Block::Optional(second.into()), facts]
         }
     };
+    blocks.extend(robust::note(run, look));
     blocks.extend(limit_notes(optimum).into_iter().chain(warnings(run, look)));
     Ok(Page::of(blocks))
 }
@@ -47,7 +50,8 @@ pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
     };
     let own = optimum.map_or(f64::NAN, |optimum| optimum.objective);
     let is_unfinished = optimum.is_some_and(|optimum| optimum.evidence.is_unfinished);
-    let word = if is_unfinished { format!("unfinished: {word}") } else { word.to_owned() };
+    let word = if run.is_robust() { format!("mean {word}") } else { word.to_owned() };
+    let word = if is_unfinished { format!("unfinished: {word}") } else { word };
     let mut facts = vec![(word, strong(number(own)).and(without))];
     if let Some((best, optimum)) = run.best_objective.zip(optimum) {
         let gap = significant(100.0 * ((own - best) / best).abs(), 2);

@@ -14,6 +14,7 @@ mod model;
 mod parts;
 mod places;
 mod readings;
+mod robust;
 mod scaling;
 mod stability;
 mod summary;

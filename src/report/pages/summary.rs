@@ -12,6 +12,9 @@ use crate::study::{Answer, Findings, Rows};
 pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
     let all = of_answer(answer);
     let chosen = match Ask::of(answer) {
+        Ask::Optimize if all.contains(&PageId::PlanInDraws) => {
+            vec![PageId::Schedules, PageId::PlanInDraws, PageId::Evidence, PageId::Rows]
+        }
         Ask::Optimize => vec![PageId::Schedules, PageId::Evidence, PageId::Rows],
         Ask::Run => vec![PageId::Rows, all[0]],
         Ask::Compare if matches!(look.rows, Rows::Usual) => vec![PageId::MethodTable],

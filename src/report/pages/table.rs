@@ -2,8 +2,8 @@
 
 use super::{Ask, Look, PageId, View, warnings};
 use super::{
-    branches, calendar, checks, control, estimates, fit, methods, model, places, readings, scaling, stability, sweep,
-    trajectory,
+    branches, calendar, checks, control, estimates, fit, methods, model, places, readings, robust, scaling, stability,
+    sweep, trajectory,
 };
 use crate::analysis::branches::Diagram;
 use crate::analysis::compare::Comparison;
@@ -62,12 +62,14 @@ const PAGES: &[Row] = &[
     row(PageId::Branches,      "branches",   View::Equilibria, Ask::Branches,   Builder::Diagram(branches::page)),
     row(PageId::Plane,         "plane",      View::Equilibria, Ask::Equilibria, Builder::Stability(stability::plane)),
     row(PageId::Schedules,     "schedules",  View::Control,    Ask::Optimize,   Builder::Optimum(control::page)),
+    row(PageId::PlanInDraws,   "draws",      View::Control,    Ask::Optimize,   Builder::Run(robust::page)),
     row(PageId::Effect,        "effect",     View::Control,    Ask::Optimize,   Builder::Optimum(control::page)),
     row(PageId::Limits,        "limits",     View::Control,    Ask::Optimize,   Builder::Optimum(control::page)),
     row(PageId::Costates,      "costates",   View::Control,    Ask::Optimize,   Builder::Optimum(control::page)),
     row(PageId::Evidence,      "checks",     View::Control,    Ask::Optimize,   Builder::Optimum(control::page)),
     row(PageId::Calendar,      "calendar",   View::Calendar,   Ask::Calendar,   Builder::Calendar(calendar::page)),
     row(PageId::Phases,        "phases",     View::Calendar,   Ask::Calendar,   Builder::Calendar(calendar::phases_page)),
+    row(PageId::CalendarInDraws, "draws",    View::Calendar,   Ask::Calendar,   Builder::Calendar(robust::calendar_page)),
     row(PageId::CalendarTable, "table",      View::Calendar,   Ask::Calendars,  Builder::Calendars(calendar::grid_table)),
     row(PageId::SweepMetric,   "metric",     View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::metric_page)),
     row(PageId::SweepCurves,   "curves",     View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::curves_page)),
@@ -105,6 +107,7 @@ impl PageId {
     fn suits(self, instance: &Instance) -> bool {
         match self {
             Self::Places | Self::Place => places::place_family(&instance.model, &[]).is_some(),
+            Self::PlanInDraws | Self::CalendarInDraws => !instance.model.unknowns.is_empty(),
             Self::Data => readings::has_any(&instance.model.spec),
             _ => true,
         }
@@ -130,7 +133,9 @@ pub fn of_view(view: View, instance: Option<&Instance>) -> Vec<PageId> {
 pub fn of_answer(answer: &Answer) -> Vec<PageId> {
     let has_plane = matches!(&answer.result, Findings::Stability(found, _) if found.plane.is_some());
     let is_there = |id: &PageId| id.suits(&answer.instance) && (*id != PageId::Plane || has_plane);
-    of_question(Ask::of(answer)).filter(is_there).collect()
+    let is_robust = answer.run().is_some_and(|run| run.robustness.is_some());
+    let has_draws = |id: &PageId| is_robust || !matches!(id, PageId::PlanInDraws | PageId::CalendarInDraws);
+    of_question(Ask::of(answer)).filter(is_there).filter(has_draws).collect()
 }
 
 /// Every page that a command can print, given the right model and flags.

@@ -37,7 +37,7 @@ fn fnv1a(bytes: &[u8]) -> u128 {
     bytes.iter().fold(OFFSET_BASIS, |hash, &byte| (hash ^ u128::from(byte)).wrapping_mul(PRIME))
 }
 
-/// What makes it this plan: its scenario, its variants, and whether it is staged. No number, date or title counts, so
+/// What makes it this plan: its scenario, its variants, and whether it is staged or robust. No number, date or title counts, so
 /// that importing a revised plan updates the events. A file is known by its own name and its folder's, which tell
 /// `lima/plan.toml` from `cusco/plan.toml` and yet survive a copy of the project to another machine.
 fn plan_identity(study: &Study, is_staged: bool) -> String {
@@ -49,6 +49,7 @@ fn plan_identity(study: &Study, is_staged: bool) -> String {
         }
     };
     parts.push(if is_staged { "staged" } else { "smooth" }.into());
+    parts.extend(study.robust.map(|_| "robust".into()));
     parts.extend(study.choice.variants.iter().map(|variant| variant.value.clone()).filter(|name| name != "base"));
     parts.join("\0")
 }

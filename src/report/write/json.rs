@@ -7,6 +7,7 @@ use std::io::{self, Write};
 use serde::ser::{Serialize, SerializeMap, Serializer};
 use serde_json::{Map, Value, json};
 
+use super::json_robust::robust;
 use super::json_sweep::SweepRows;
 use super::{Writer, json_fit};
 use crate::analysis::branches::{Change, Diagram};
@@ -163,7 +164,8 @@ fn run(run: &Run) -> Value {
             "step": trajectory.settings.step,
         },
     });
-    merged(merged(plain, metric_dates(run)), run.optimum().map_or(Value::Null, |found| optimum(run, found)))
+    let optimum = run.optimum().map_or(Value::Null, |found| merged(optimum(run, found), robust(run)));
+    merged(merged(plain, metric_dates(run)), optimum)
 }
 
 fn optimum(run: &Run, optimum: &Optimum) -> Value {
@@ -222,7 +224,7 @@ fn calendar(calendar: &Calendar) -> Value {
             }),
         )
     };
-    json!({
+    let plan = json!({
         "objective": objective,
         "optimal_objective": optimal,
         "converged": run.optimum().is_some_and(|optimum| !optimum.evidence.is_unfinished),
@@ -231,7 +233,8 @@ fn calendar(calendar: &Calendar) -> Value {
         "constraints": run.optimum().map(limits),
         "metrics": named(run.named_metrics()),
         "warnings": run.warnings,
-    })
+    });
+    merged(plan, robust(run))
 }
 
 fn number_or_text(text: &str) -> Value {

@@ -4,6 +4,7 @@ mod format;
 mod ical;
 pub(crate) mod json;
 mod json_fit;
+mod json_robust;
 mod json_sweep;
 mod svg;
 mod text;
