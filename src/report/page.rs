@@ -23,6 +23,7 @@ pub enum Block {
     Chart(Chart),
     Strips(Strips),
     Heat(HeatMap),
+    Bars(Bars),
     /// Side by side where there is room, else one above the other.
     Beside(Box<[Block; 2]>),
     /// Left out where there is no room.
@@ -44,7 +45,7 @@ impl Block {
     }
 
     pub fn is_graphic(&self) -> bool {
-        matches!(self, Block::Chart(_) | Block::Strips(_) | Block::Heat(_))
+        matches!(self, Block::Chart(_) | Block::Strips(_) | Block::Heat(_) | Block::Bars(_))
     }
 }
 
@@ -217,11 +218,32 @@ impl Trace {
     }
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Shade {
+    Light,
+    Dark,
+    Solid,
+}
+
+/// The area between two curves. An edge that is not finite breaks it.
+pub struct Band {
+    /// With an empty name it stays out of the legend.
+    pub name: String,
+    /// Each place along the axis, in order, with the lower and the upper edge there.
+    pub edges: Vec<(f64, [f64; 2])>,
+    pub shade: Shade,
+    pub ink: Ink,
+    /// Its edges at the cursor.
+    pub reading: Option<[f64; 2]>,
+}
+
 #[derive(Default)]
 pub struct Chart {
     pub title: String,
     pub x: Axis,
     pub y: Axis,
+    /// They lie behind the traces.
+    pub bands: Vec<Band>,
     /// Later ones are drawn over earlier ones, and the one in focus over all.
     pub traces: Vec<Trace>,
     pub focus: Option<usize>,
@@ -230,7 +252,50 @@ pub struct Chart {
 
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis, traces: impl IntoIterator<Item = Trace>) -> Self {
-        Self { title: title.into(), x, y, traces: traces.into_iter().collect(), focus: None, cursor: None }
+        Self { title: title.into(), x, y, traces: traces.into_iter().collect(), ..Self::default() }
+    }
+}
+
+/// A bar for each name in each panel, as in a tornado chart.
+pub struct Bars {
+    pub title: String,
+    pub names: Vec<String>,
+    pub panels: Vec<Panel>,
+}
+
+pub struct Panel {
+    pub title: String,
+    /// It holds 0.
+    pub range: [f64; 2],
+    pub values: Vec<f64>,
+    /// If there are any, each bar is solid only this far.
+    pub parts: Vec<f64>,
+}
+
+impl Panel {
+    pub fn label(&self, row: usize) -> String {
+        // Adding 0 takes the sign from what was rounded to it.
+        match (100.0 * self.values[row]).round() / 100.0 + 0.0 {
+            value if value.is_nan() => "-".into(),
+            value if value.abs() < 100.0 => format!("{value:.2}"),
+            value => format!("{value:.0e}"),
+        }
+    }
+
+    pub fn ink(&self, row: usize) -> Ink {
+        Ink::Series(if self.range[0] < 0.0 { usize::from(self.values[row] > 0.0) } else { 2 })
+    }
+}
+
+impl Bars {
+    /// For a format that has no pictures.
+    pub fn table(&self) -> Table {
+        let titles = [&self.title].into_iter().chain(self.panels.iter().map(|panel| &panel.title));
+        let row = |(row, name): (usize, &String)| {
+            let values = self.panels.iter().map(|panel| Cell::shown(panel.values[row], |_| panel.label(row)));
+            [Cell::text(name)].into_iter().chain(values).collect()
+        };
+        Table::in_order(titles.cloned(), 2, self.names.iter().enumerate().map(row))
     }
 }
 

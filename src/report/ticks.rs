@@ -1,6 +1,6 @@
 //! An axis's range and its round ticks, for the terminal and for SVG alike.
 
-use super::{Axis, Chart};
+use super::{Axis, Band, Chart};
 use crate::base::text::{round_step, rounded, significant};
 
 pub struct Scale {
@@ -85,10 +85,29 @@ impl Axis {
     }
 }
 
+impl Band {
+    /// Its unbroken stretches, as shares of the axes. An edge that a log axis cannot show lies below the chart.
+    pub fn stretches(&self, [x, y]: [&Scale; 2]) -> Vec<Vec<(f64, [f64; 2])>> {
+        let share = |edge: f64| if y.log && edge <= 0.0 { -1.0 } else { y.share(edge) };
+        let places: Vec<_> = self.edges.iter().map(|&(at, edges)| (x.share(at), edges.map(share))).collect();
+        let is_broken = |&(at, [low, high]): &(f64, [f64; 2])| !(at + low + high).is_finite();
+        places.split(is_broken).map(<[_]>::to_vec).collect()
+    }
+}
+
+/// The edges of a stretch of a band at a share of the axis, if it reaches there.
+pub fn edges_at(stretch: &[(f64, [f64; 2])], at: f64) -> Option<[f64; 2]> {
+    let after = stretch.partition_point(|place| place.0 < at).max(1);
+    let [(from, before), (to, next)] = [*stretch.get(after - 1)?, *stretch.get(after)?];
+    let share = if to > from { (at - from) / (to - from) } else { 1.0 };
+    (at >= from).then(|| [0, 1].map(|edge| before[edge] + share * (next[edge] - before[edge])))
+}
+
 impl Chart {
     /// The x and y scales. The y scale fits what lies within the x range.
     pub fn scales(&self, most: [usize; 2]) -> [Scale; 2] {
-        let points = || self.traces.iter().flat_map(|trace| &trace.points);
+        let edges = || self.bands.iter().flat_map(|band| &band.edges).flat_map(|&(x, edges)| edges.map(|y| (x, y)));
+        let points = || self.traces.iter().flat_map(|trace| &trace.points).copied().chain(edges());
         let x = Scale::new(&self.x, points().filter(|point| point.1.is_finite()).map(|point| point.0), most[0]);
         let y = Scale::new(
             &self.y,

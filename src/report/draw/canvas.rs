@@ -3,8 +3,8 @@
 use unicode_width::UnicodeWidthChar;
 
 use super::{Glyphs, Pen};
-use crate::report::ticks::clip;
-use crate::report::{Ink, Line, Stroke, Trace};
+use crate::report::ticks::{clip, edges_at};
+use crate::report::{Band, Ink, Line, Shade, Stroke, Trace};
 
 /// Which of sixteen dots in a row are drawn, for curves that colour does not tell apart.
 const PATTERNS: [u16; 5] = [0xffff, 0x3f3f, 0x5555, 0x13ff, 0x3333];
@@ -18,6 +18,32 @@ struct Cell {
     dots: u8,
     symbol: Option<char>,
     ink: Ink,
+    /// What shows where no curve passes: the dots that lie in a band of each shade, and its ink.
+    shaded: [u8; 3],
+    band_ink: Ink,
+}
+
+/// For each shade, the braille dots that it uses, its block and its ASCII character.
+const SHADES: [(u8, char, char); 3] = [(0x21, '░', '.'), (0xff, '▒', ':'), (0xff, '█', '#')];
+
+fn braille(dots: u8) -> char {
+    if dots == 0 { ' ' } else { char::from_u32(0x2800 + u32::from(dots)).unwrap_or(' ') }
+}
+
+fn half_blocks(dots: u8) -> char {
+    [' ', '▀', '▄', '█'][usize::from(dots & 3)]
+}
+
+impl Cell {
+    fn shading(&self, glyphs: Glyphs) -> char {
+        let Some(darkest) = self.shaded.iter().rposition(|&dots| dots != 0) else { return ' ' };
+        match glyphs {
+            Glyphs::Braille => braille(self.shaded.iter().zip(SHADES).fold(0, |all, (dots, shade)| all | dots & shade.0)),
+            Glyphs::Blocks if darkest == Shade::Solid as usize => half_blocks(self.shaded[darkest]),
+            Glyphs::Blocks => SHADES[darkest].1,
+            Glyphs::Ascii => SHADES[darkest].2,
+        }
+    }
 }
 
 pub struct Canvas {
@@ -57,11 +83,32 @@ impl Canvas {
         [0, 1].map(|axis| self.dot_at(place)[axis] / self.grain()[axis])
     }
 
-    fn set_dot(&mut self, [x, y]: [usize; 2], trace: &Trace) {
+    /// The place of a dot's cell, and its bit there.
+    fn bit_of(&self, [x, y]: [usize; 2]) -> (usize, u8) {
         let [across, down] = self.grain();
-        let cell = &mut self.cells[y / down * self.size[0] + x / across];
-        let (x, y) = (x % across, y % down);
-        cell.dots |= if y == 3 { 0x40 << x } else { 1 << (y + 3 * x) };
+        let cell = y / down * self.size[0] + x / across;
+        let [x, y] = [x % across, y % down];
+        (cell, if y == 3 { 0x40 << x } else { 1 << (y + 3 * x) })
+    }
+
+    /// `stretch` is a part of the band, as shares.
+    pub fn shade(&mut self, band: &Band, stretch: &[(f64, [f64; 2])]) {
+        let columns = self.size[0] * self.grain()[0];
+        for x in 0..columns {
+            let edges = edges_at(stretch, (x as f64 / (columns - 1).max(1) as f64).clamp(1e-9, 1.0 - 1e-9));
+            let Some([low, high]) = edges.filter(|&[low, high]| low < high && high > 0.0 && low < 1.0) else { continue };
+            for y in self.dot_at([0.0, high])[1]..=self.dot_at([0.0, low])[1] {
+                let (cell, bit) = self.bit_of([x, y]);
+                self.cells[cell].shaded[band.shade as usize] |= bit;
+                self.cells[cell].band_ink = band.ink;
+            }
+        }
+    }
+
+    fn set_dot(&mut self, dot: [usize; 2], trace: &Trace) {
+        let (cell, bit) = self.bit_of(dot);
+        let cell = &mut self.cells[cell];
+        cell.dots |= bit;
         cell.ink = trace.ink;
         if self.pen.glyphs == Glyphs::Ascii {
             cell.symbol =
@@ -111,7 +158,7 @@ impl Canvas {
     }
 
     pub fn put(&mut self, [column, row]: [usize; 2], symbol: char, ink: Ink) {
-        self.cells[row * self.size[0] + column] = Cell { dots: 0, symbol: Some(symbol), ink };
+        self.cells[row * self.size[0] + column] = Cell { symbol: Some(symbol), ink, ..Cell::default() };
     }
 
     pub fn is_blank(&self, [column, row]: [usize; 2]) -> bool {
@@ -130,14 +177,22 @@ impl Canvas {
     pub fn row(&self, row: usize) -> Line {
         let mut line = Line::default();
         for cell in &self.cells[row * self.size[0]..][..self.size[0]] {
-            let dots = match (self.pen.glyphs, cell.dots) {
-                (_, 0) => ' ',
-                (Glyphs::Blocks, dots) => [' ', '▀', '▄', '█'][usize::from(dots & 3)],
-                (_, dots) => char::from_u32(0x2800 + u32::from(dots)).unwrap_or(' '),
+            let (symbol, ink) = match (cell.symbol, self.pen.glyphs) {
+                (Some(symbol), _) => (symbol, cell.ink),
+                (_, glyphs) if cell.dots == 0 => (cell.shading(glyphs), cell.band_ink),
+                (_, Glyphs::Blocks) => (half_blocks(cell.dots), cell.ink),
+                _ => (braille(cell.dots), cell.ink),
             };
-            line.push_char(cell.symbol.unwrap_or(dots), cell.ink);
+            line.push_char(symbol, ink);
         }
         line
+    }
+
+    /// A short piece of a band, for the legend.
+    pub fn swatch(band: &Band, pen: Pen) -> Line {
+        let mut canvas = Self::new([2, 1], pen);
+        canvas.shade(band, &[(0.0, [0.0, 1.0]), (1.0, [0.0, 1.0])]);
+        canvas.row(0)
     }
 
     /// A short piece of a trace, for the legend.

@@ -4,10 +4,10 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Pen;
 use super::canvas::Canvas;
-use crate::base::text::number;
+use crate::base::text::{number, significant};
 use crate::report::line::flow;
 use crate::report::ticks::{Scale, Tick, clip};
-use crate::report::{Axis, Chart, Ink, Line, Stroke, Trace};
+use crate::report::{Axis, Band, Chart, Ink, Line, Stroke, Trace};
 
 /// Marks any closer than this, on average, would only blacken the axis.
 const COLUMNS_TO_A_MARK: usize = 2;
@@ -22,6 +22,9 @@ pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let [x, y] = chart.scales([width / 10, (rows / 2).clamp(3, 7)]);
     let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).clamp(4, width / 2);
     let mut canvas = Canvas::new([width - margin - 1, rows], pen);
+    for band in &chart.bands {
+        band.stretches([&x, &y]).iter().for_each(|stretch| canvas.shade(band, stretch));
+    }
     let places =
         |trace: &Trace| trace.points.iter().map(|point| [x.share(point.0), y.share(point.1)]).collect::<Vec<_>>();
     let mut order: Vec<(usize, &Trace, Vec<[f64; 2]>)> =
@@ -107,6 +110,11 @@ fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
         name.with(trace.reading.map_or(String::new(), |value| format!(" {}", number(value))), Ink::Strong)
     };
     let entries = chart.traces.iter().enumerate().filter(|trace| !trace.1.name.is_empty()).map(entry);
+    let band_entry = |band: &Band| {
+        let reading = band.reading.map(|[low, high]| format!(" {} to {}", significant(low, 4), significant(high, 4)));
+        Canvas::swatch(band, pen).and(" ").and(&band.name).with(reading.unwrap_or_default(), Ink::Strong)
+    };
+    let entries = entries.chain(chart.bands.iter().rev().filter(|band| !band.name.is_empty()).map(band_entry));
     let mut items: Vec<Line> = [heading]
         .into_iter()
         .filter(|heading| heading.width() > 0)

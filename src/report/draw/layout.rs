@@ -1,8 +1,8 @@
 //! Sharing out the room among a page's blocks.
 
-use super::{Pen, bands, chart, table};
+use super::{Pen, bands, bars, chart, table};
 use crate::report::line::flow;
-use crate::report::{Block, Ink, Line, Page};
+use crate::report::{Block, Ink, Line, Page, Strips};
 
 /// Two blocks stand side by side from this width.
 const WIDE: usize = 90;
@@ -45,7 +45,7 @@ pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
 /// Every block at its own height, with the pictures only if `pictures`.
 pub fn natural(page: &Page, width: usize, pictures: bool, pen: Pen) -> Vec<Line> {
     let is_wanted =
-        |leaf: &&Block| pictures || !leaf.is_graphic() || matches!(leaf, Block::Strips(strips) if strips.bars);
+        |leaf: &&Block| pictures || !leaf.is_graphic() || matches!(leaf, Block::Bars(_) | Block::Strips(Strips { bars: true, .. }));
     let height = |leaf: &Block| match leaf {
         Block::Chart(_) | Block::Heat(_) => 22,
         Block::Strips(strips) => strips.rows.len() + 3,
@@ -90,6 +90,7 @@ fn demand(of: &Block, width: usize, pen: Pen) -> [usize; 2] {
             [strips.rows.len() + 3, (6 * strips.rows.len()).max(16) + 3]
         }
         Block::Strips(strips) => [strips.rows.len().min(5) + 3, strips.rows.len() + 3],
+        Block::Bars(bars) => [bars.names.len().min(5) + 2, bars.names.len() + 2],
         Block::Table(table) if table.focus.is_some() => [table.rows.len().min(5) + 1, table.rows.len() + 1],
         Block::Table(table) => [table.rows.len() + 1; 2],
         Block::Beside(pair) => {
@@ -113,6 +114,7 @@ fn block(of: &Block, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         Block::Chart(chart) => chart::draw(chart, width, height, pen),
         Block::Strips(strips) => bands::strips(strips, width, height, pen),
         Block::Heat(map) => bands::heat_map(map, width, height),
+        Block::Bars(bars) => bars::draw(bars, width, height),
         Block::Optional(inner) => block(inner, width, height, pen),
         Block::Beside(pair) => {
             let left = left_width(&pair[0], width);

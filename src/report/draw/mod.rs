@@ -1,6 +1,7 @@
 //! Pages as lines of text, for the explorer and for standard output.
 
 mod bands;
+mod bars;
 mod canvas;
 mod chart;
 mod glyphs;

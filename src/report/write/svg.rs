@@ -4,8 +4,8 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::base::text::{printable, significant};
 use crate::report::draw::{self, Glyphs, Pen};
-use crate::report::ticks::{Scale, clip};
-use crate::report::{Axis, Block, Chart, HeatMap, Ink, Page, Strip, Strips, Stroke, Trace};
+use crate::report::ticks::{Scale, clip, edges_at};
+use crate::report::{Axis, Band, Bars, Block, Chart, HeatMap, Ink, Page, Panel, Shade, Strip, Strips, Stroke, Trace};
 
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
@@ -68,6 +68,7 @@ pub fn draw(title: &str, page: &Page) -> String {
             Block::Chart(chart) => sheet.chart(chart),
             Block::Strips(strips) => sheet.strips(strips),
             Block::Heat(map) => sheet.heat_map(map),
+            Block::Bars(bars) => sheet.bars(bars),
             words => {
                 for line in draw::alone(words, 100, Pen { glyphs: Glyphs::Braille, colour: true }) {
                     sheet.y += 15.0;
@@ -140,6 +141,22 @@ impl Sheet {
         ));
     }
 
+    /// `stretch` is a part of the band, as shares of the frame.
+    fn band(&mut self, band: &Band, stretch: &[(f64, [f64; 2])], frame: Frame) {
+        let at_side = |side: f64| edges_at(stretch, side).map(|edges| (side, edges));
+        let inside = stretch.iter().copied().filter(|place| 0.0 < place.0 && place.0 < 1.0);
+        let places: Vec<_> = at_side(1e-9).into_iter().chain(inside).chain(at_side(1.0 - 1e-9)).collect();
+        let edge = |edge: usize| places.iter().map(move |place| frame.at([place.0, place.1[edge].clamp(0.0, 1.0)]));
+        let points: Vec<String> = edge(0).chain(edge(1).rev()).map(|[x, y]| format!("{x:.2},{y:.2}")).collect();
+        let opacity = match band.shade {
+            Shade::Light => 0.2,
+            Shade::Dark => 0.4,
+            Shade::Solid => 0.85,
+        };
+        let (points, fill) = (points.join(" "), colour(band.ink));
+        self.elements.push(format!(r#"<polygon points="{points}" fill="{fill}" fill-opacity="{opacity}"/>"#));
+    }
+
     fn x_axis(&mut self, axis: &Axis, scale: &Scale, frame: Frame) {
         self.segment(frame.at([0.0, 0.0]), frame.at([1.0, 0.0]), "black");
         for tick in &scale.ticks {
@@ -184,6 +201,15 @@ impl Sheet {
             self.text([x + 30.0, self.y], "start", "", &trace.name);
             x += width;
         }
+        for band in chart.bands.iter().rev().filter(|band| !band.name.is_empty()) {
+            let width = 44.0 + CHARACTER * band.name.width() as f64;
+            if x + width > RIGHT {
+                (x, self.y) = (LEFT, self.y + LINE);
+            }
+            self.band(band, &[(0.0, [0.0, 1.0]), (1.0, [0.0, 1.0])], Frame([x, self.y - 10.0, 24.0, 12.0]));
+            self.text([x + 30.0, self.y], "start", "", &band.name);
+            x += width;
+        }
         let (frame, [across, up]) = (Frame([LEFT, self.y + 14.0, RIGHT - LEFT, 300.0]), chart.scales([9, 7]));
         up.ticks
             .iter()
@@ -200,6 +226,9 @@ impl Sheet {
             (only, "") | ("", only) => only.to_owned(),
             (title, unit) => format!("{title} ({unit})"),
         };
+        for band in &chart.bands {
+            band.stretches([&across, &up]).iter().for_each(|stretch| self.band(band, stretch, frame));
+        }
         self.y_axis(&label, &up, frame);
         self.x_axis(&chart.x, &across, frame);
         for trace in &chart.traces {
@@ -209,6 +238,36 @@ impl Sheet {
                 frame,
             );
         }
+    }
+
+    fn bars(&mut self, bars: &Bars) {
+        const GAP: f64 = 24.0;
+        self.y += LINE;
+        self.text([WIDTH / 2.0, self.y], "middle", "", &bars.title);
+        let left = 32.0 + CHARACTER * bars.names.iter().map(|name| name.width().min(28)).max().unwrap_or(0) as f64;
+        let top = self.y + 12.0;
+        let pitch = (RIGHT + GAP - left) / bars.panels.len() as f64;
+        for (row, name) in bars.names.iter().enumerate() {
+            self.text([left - 8.0, top + LINE * row as f64 + 13.0], "end", "", name);
+        }
+        for (at, panel) in bars.panels.iter().enumerate() {
+            self.panel(panel, Frame([left + pitch * at as f64, top, pitch - GAP, LINE * bars.names.len() as f64]));
+        }
+    }
+
+    fn panel(&mut self, panel: &Panel, frame: Frame) {
+        let axis = Axis::named(&panel.title).over(panel.range);
+        let scale = Scale::new(&axis, std::iter::empty(), 5);
+        let across = |value: f64| frame.at([scale.share(value).clamp(0.0, 1.0), 0.0])[0];
+        let zero = across(0.0);
+        for (row, &value) in panel.values.iter().enumerate().filter(|entry| !entry.1.is_nan()) {
+            let bar = |end: f64| [zero.min(end), frame.0[1] + LINE * row as f64 + 3.0, (end - zero).abs(), LINE - 6.0];
+            let solid = panel.parts.get(row).map_or(value, |part| part.min(value));
+            self.rectangle(bar(across(value)), "#cccccc");
+            self.rectangle(bar(across(solid)), colour(panel.ink(row)));
+        }
+        self.segment([zero, frame.0[1]], [zero, frame.0[1] + frame.0[3]], "black");
+        self.x_axis(&axis, &scale, frame);
     }
 
     fn strips(&mut self, strips: &Strips) {

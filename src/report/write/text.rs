@@ -93,9 +93,17 @@ fn escaped(line: &Line) -> String {
     line.text().trim().chars().map(escape).collect()
 }
 
+fn markdown_table(table: &Table) -> String {
+    let row = |cells: Vec<String>| format!("| {} |", cells.join(" | "));
+    let titles = row(table.columns.iter().map(|column| escaped(&(&column.0).into())).collect());
+    let alignment = |column: usize| if table.is_numeric(column) { "---:" } else { "---" }.into();
+    let rule = row((0..table.columns.len()).map(alignment).collect());
+    let rows = table.rows.iter().map(|cells| row(cells.iter().map(|cell| escaped(&cell.line())).collect()));
+    [titles, rule].into_iter().chain(rows).collect::<Vec<_>>().join("\n")
+}
+
 /// Charts have no form in Markdown, and are left to SVG.
 pub fn markdown(title: &str, page: &Page) -> String {
-    let row = |cells: Vec<String>| format!("| {} |", cells.join(" | "));
     let part = |block: &Block| match block {
         Block::Text(paragraphs) => paragraphs
             .iter()
@@ -113,17 +121,8 @@ pub fn markdown(title: &str, page: &Page) -> String {
             .map(|(name, value)| format!("- {}: {}", escaped(&name.into()), escaped(value)))
             .collect::<Vec<_>>()
             .join("\n"),
-        Block::Table(table) => {
-            let titles = row(table.columns.iter().map(|column| escaped(&(&column.0).into())).collect());
-            let rule = row((0..table.columns.len())
-                .map(|column| if table.is_numeric(column) { "---:" } else { "---" }.into())
-                .collect());
-            [titles, rule]
-                .into_iter()
-                .chain(table.rows.iter().map(|cells| row(cells.iter().map(|cell| escaped(&cell.line())).collect())))
-                .collect::<Vec<_>>()
-                .join("\n")
-        }
+        Block::Table(table) => markdown_table(table),
+        Block::Bars(bars) => markdown_table(&bars.table()),
         _ => String::new(),
     };
     let parts = [format!("# {}", escaped(&title.into()))].into_iter().chain(page.leaves().map(part));

@@ -1,0 +1,51 @@
+//! Named values as bars that lie either side of 0, in panels side by side.
+
+use unicode_width::UnicodeWidthStr;
+
+use crate::report::{Bars, Ink, Line, Panel};
+
+/// The room of a value, and the least and the most for the bars beside it.
+const VALUE: usize = 7;
+const SHORTEST: usize = 9;
+const LONGEST: usize = 31;
+const GAP: usize = 2;
+
+fn bar(panel: &Panel, row: usize, width: usize) -> Line {
+    let [low, high] = panel.range;
+    let column = |value: f64| ((value.clamp(low, high) - low) / (high - low) * (width - 1) as f64).round() as usize;
+    let value = panel.values[row];
+    let zero = column(0.0);
+    let covers = |value: f64, at: usize| !value.is_nan() && (zero.min(column(value))..=zero.max(column(value))).contains(&at);
+    let mut line = Line::from(panel.label(row)).right_aligned(VALUE - 1).and(" ");
+    for at in 0..width {
+        let (symbol, ink) = match panel.parts.get(row) {
+            _ if at == zero => ('│', Ink::Faint),
+            _ if !covers(value, at) => (' ', Ink::Plain),
+            Some(&part) if !covers(part, at) => ('─', panel.ink(row)),
+            _ => ('■', panel.ink(row)),
+        };
+        line.push_char(symbol, ink);
+    }
+    line
+}
+
+/// Drops the first panels where there is no room for all, and the last rows.
+pub fn draw(bars: &Bars, width: usize, height: usize) -> Vec<Line> {
+    let margin = bars.names.iter().map(|name| name.width()).max().unwrap_or(0).min(width / 3);
+    let count = ((width - margin) / (GAP + VALUE + SHORTEST)).min(bars.panels.len());
+    let Some(pitch) = (width - margin).checked_div(count) else { return Vec::new() };
+    // An odd length puts 0 in the middle.
+    let length = ((pitch - GAP - VALUE).min(LONGEST) - 1) | 1;
+    let panels = &bars.panels[bars.panels.len() - count..];
+    let line = |name: &str, cell: &dyn Fn(&Panel) -> Line| {
+        let start = Line::from(name).fitted(margin);
+        panels.iter().fold(start, |line, panel| line.and(" ".repeat(GAP)).join(&cell(panel).fitted(VALUE + length)))
+    };
+    let room = height.saturating_sub(2);
+    let shown = if bars.names.len() > room { room.saturating_sub(1) } else { bars.names.len() };
+    let mut lines = vec![Line::new(&bars.title, Ink::Strong).clipped(width)];
+    lines.push(line("", &|panel| Line::new(format!(" {}", panel.title), Ink::Accent)));
+    lines.extend((0..shown).map(|row| line(&bars.names[row], &|panel| bar(panel, row, length))));
+    lines.extend((shown < bars.names.len()).then(|| format!("and {} more", bars.names.len() - shown).into()));
+    lines
+}

@@ -1,0 +1,53 @@
+//! Stochastic runs of a study.
+
+use std::sync::Arc;
+
+use super::solved::Solved;
+use super::{Rows, Run, Study};
+use crate::base::text::number;
+use crate::base::{Progress, Result};
+use crate::ensemble::{Chance, Keeping, require_people, rounding_note};
+
+/// A path that is too long to keep whole is noted at about this many round times.
+const THINNED: f64 = 5000.0;
+
+/// How the flows move people.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Randomness {
+    /// At their rates, as differential equations.
+    #[default]
+    Off,
+    /// By random events, with leaps where the counts are large.
+    Leaping,
+    Exact,
+}
+
+impl Randomness {
+    /// None for a run without chance.
+    pub fn chance(self, seed: u64, draw: usize, keeping: &Arc<Keeping>) -> Option<Chance> {
+        (self != Self::Off).then(|| Chance { seed, draw, is_exact: self == Self::Exact, keeping: keeping.clone() })
+    }
+}
+
+impl Run {
+    /// The run that an ensemble with this seed would make first.
+    pub fn random(study: &Study, randomness: Randomness, seed: u64, progress: &Progress) -> Result<Self> {
+        let instance = study.instance()?;
+        require_people(&instance)?;
+        let run_keeping = |keeping: Keeping| {
+            Self::new(&Study { chance: randomness.chance(seed, 0, &keeping.into()), ..study.clone() }, false, progress)
+        };
+        let mut run = run_keeping(Keeping { path: true, ..Keeping::default() })?;
+        if matches!(run.solved(), Solved::Random(random) if random.is_out_of_room) {
+            drop(run);
+            let times = Rows::Usual.times(&instance, THINNED)?;
+            let gap = number(times[1] - times[0]);
+            run = run_keeping(Keeping { times, ..Keeping::default() })?;
+            run.warnings.push(format!(
+                "the run has too many events to keep, so it was noted every {gap}; a row in between shows the next"
+            ));
+        }
+        run.warnings.extend(rounding_note(&instance));
+        Ok(run)
+    }
+}
