@@ -19,6 +19,10 @@ pub const UNKNOWNS: usize = 1_000;
 pub const DRAWS: usize = 1_000_000;
 /// Random events, and leaps over them, in one stochastic run.
 pub const FIRINGS: usize = 200_000_000;
+/// Runs of one sensitivity analysis.
+pub const SENSITIVITY_RUNS: usize = 20_000_000;
+/// Rows times series that get bands.
+pub const BAND_CELLS: usize = 300_000;
 pub const ROWS: usize = 1_000_000;
 /// Rows times series.
 pub const CELLS: usize = 30_000_000;

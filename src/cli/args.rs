@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
-use super::drawing::Drawing;
+use super::drawing::{Drawing, Stochastic};
 use crate::ensemble::Sampling;
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
@@ -83,7 +83,15 @@ pub enum Command {
     Show(Asked),
     /// Solve one trajectory and its metrics
     #[command(after_help = "Example:\n  epiterm run sir --set beta=2 --at 3.5,7.7")]
-    Run(Asked),
+    Run {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        stochastic: Stochastic,
+        /// The seed of the random events [default: 1]
+        #[arg(long, value_name = "S", requires = "stochastic", help_heading = "Draws")]
+        seed: Option<u64>,
+    },
     /// Compare methods: error, observed order, evaluations and time
     #[command(after_help = "Example:\n  epiterm compare sir --methods euler,rk4,ab2-am3 --steps 0.1,0.05")]
     Compare {
@@ -168,6 +176,27 @@ pub enum Command {
         /// Write the estimates into the file, as a variant of this name
         #[arg(long, value_name = "NAME")]
         save: Option<String>,
+    },
+    /// Draw the unknowns, or random events, and give bands and quantiles
+    #[command(after_help = "Example:\n  epiterm uncertainty boarding-school --plot")]
+    Uncertainty {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        drawing: Drawing,
+        #[command(flatten)]
+        stochastic: Stochastic,
+        /// Make only share K, from 1, of N of the draws
+        #[arg(long, value_name = "K/N", value_parser = shard, help_heading = "Draws")]
+        shard: Option<(usize, usize)>,
+    },
+    /// Say what moves each metric: elasticities, partial rank correlations and Sobol indices
+    #[command(after_help = "Example:\n  epiterm sensitivity boarding-school --page tornado")]
+    Sensitivity {
+        #[command(flatten)]
+        asked: Asked,
+        #[command(flatten)]
+        drawing: Drawing,
     },
     /// Rerun the checks: printed, expected and computed side by side
     #[command(after_help = "Example:\n  epiterm verify quarantine")]

@@ -14,12 +14,13 @@ use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
 use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result, Text, threads};
+use crate::ensemble::Sampling;
 use crate::model::Catalog;
 use crate::report::draw::Glyphs;
 use crate::report::write::{self, Format};
 use crate::scenario::files::Origin;
 use crate::scenario::{Axis, Spec, Sweep, save};
-use crate::study::{Answer, Depth, Grid, Question, Rows};
+use crate::study::{Answer, Depth, Grid, Inquiry, Question, Randomness, Rows};
 
 pub fn dispatch(cli: Cli) -> Result<()> {
     let glyphs = cli.glyphs;
@@ -46,7 +47,13 @@ pub fn dispatch(cli: Cli) -> Result<()> {
         }
         Command::Verify { scenarios, output } => verify(&scenarios, &output, glyphs),
         Command::Show(asked) => answer(&asked, &plain, glyphs, |_| Ok(Question::Show)),
-        Command::Run(asked) => answer(&asked, &plain, glyphs, |_| Ok(Question::Run)),
+        Command::Run { asked, stochastic, seed } => {
+            let seed = seed.unwrap_or(Sampling::default().seed);
+            answer(&asked, &plain, glyphs, |_| match stochastic.randomness() {
+                Randomness::Off => Ok(Question::Run),
+                randomness => Ok(Question::RandomRun { randomness, seed }),
+            })
+        }
         Command::Optimize { asked, optimiser, caution } => {
             answer(&asked, &optimiser.with(&caution)?, glyphs, |_| Ok(Question::Optimize))
         }
@@ -75,6 +82,14 @@ pub fn dispatch(cli: Cli) -> Result<()> {
             let question = |spec: &Spec| file_for_variant(spec, &name).map(|_| Question::Fit(Depth::Metrics));
             save_estimates(&answered(&asked, &plain, glyphs, question)?, &name)
         }
+        Command::Uncertainty { asked, drawing, stochastic, shard } => {
+            let sampling = drawing.sampling();
+            let inquiry = Inquiry { sampling, randomness: stochastic.randomness(), shard, ..Inquiry::default() };
+            answer(&asked, &plain, glyphs, |_| Ok(Question::Uncertainty(inquiry)))
+        }
+        Command::Sensitivity { asked, drawing } => answer(&asked, &plain, glyphs, |_| {
+            Ok(Question::Sensitivity { sampling: drawing.sampling(), is_preview: false })
+        }),
         Command::Completions { shell } => print(Box::new(move |out| {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "epiterm", &mut script);
@@ -102,15 +117,21 @@ fn answered(
 ) -> Result<Answer> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
     let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
-    let (question, look) = (question(&study.catalog.spec)?, look(asked, &study)?);
-    if asked.dates && !matches!(question, Question::Run | Question::Optimize) {
+    let mut question = question(&study.catalog.spec)?;
+    let look = look(asked, &study)?;
+    // An ensemble keeps its runs only at the rows.
+    if let Question::Uncertainty(inquiry) = &mut question {
+        inquiry.rows = look.rows.clone();
+    }
+    let is_run = matches!(question, Question::Run | Question::RandomRun { .. });
+    if asked.dates && !is_run && !matches!(question, Question::Optimize | Question::Uncertainty(_)) {
         return Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"));
     }
     destination.spare(study.files())?;
     if let Question::Sweep(grid) | Question::Fits(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;
     }
-    if matches!(question, Question::Run | Question::Compare(_)) && !matches!(look.rows, Rows::Usual) {
+    if (is_run || matches!(question, Question::Compare(_))) && !matches!(look.rows, Rows::Usual) {
         look.rows.times(&*study.instance()?, 1.0)?;
     }
     let answer = watched(asked.verbose, |progress| study.ask(&question, progress))?;

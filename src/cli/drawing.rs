@@ -1,8 +1,9 @@
-//! The flags of every command that draws the unknowns.
+//! The flags of the commands that draw the unknowns, or random events.
 
 use clap::Args;
 
 use crate::ensemble::Sampling;
+use crate::study::Randomness;
 
 #[derive(Args, Default)]
 pub struct Drawing {
@@ -25,5 +26,25 @@ impl Drawing {
     /// Whether any of the flags was given.
     pub fn is_given(&self) -> bool {
         self.draws.is_some() || self.seed.is_some() || self.prior
+    }
+}
+
+#[derive(Args)]
+pub struct Stochastic {
+    /// Move whole people by random events
+    #[arg(long, help_heading = "Draws")]
+    pub stochastic: bool,
+    /// Draw every event, and never leap over many
+    #[arg(long, requires = "stochastic", help_heading = "Draws")]
+    pub exact: bool,
+}
+
+impl Stochastic {
+    pub fn randomness(&self) -> Randomness {
+        match (self.stochastic, self.exact) {
+            (false, _) => Randomness::Off,
+            (true, false) => Randomness::Leaping,
+            (true, true) => Randomness::Exact,
+        }
     }
 }

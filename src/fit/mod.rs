@@ -24,6 +24,7 @@ mod target;
 mod unbounded;
 
 pub(crate) use estimate::{Estimate, Fit, Metric};
+pub(crate) use forecast::Forecaster;
 pub(crate) use interval::Status;
 pub(crate) use likelihood::Problem;
 pub(crate) use posterior::Posterior;

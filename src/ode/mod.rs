@@ -13,5 +13,5 @@ mod system;
 
 pub(crate) use curve::{Curve, hermite};
 pub(crate) use methods::{METHODS, Method, Scheme, Settings, tableau};
-pub(crate) use solution::{Probe, Trajectory, come_to_rest, solve};
+pub(crate) use solution::{Probe, Solution, Stats, Trajectory, come_to_rest, solve};
 pub(crate) use system::{Forcing, Restarts, System};

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use super::solved::Solved;
 use super::{Rows, Run, Study};
 use crate::base::text::number;
 use crate::base::{Progress, Result};
@@ -38,7 +37,7 @@ impl Run {
             Self::new(&Study { chance: randomness.chance(seed, 0, &keeping.into()), ..study.clone() }, false, progress)
         };
         let mut run = run_keeping(Keeping { path: true, ..Keeping::default() })?;
-        if matches!(run.solved(), Solved::Random(random) if random.is_out_of_room) {
+        if run.random_run().is_some_and(|random| random.is_out_of_room) {
             drop(run);
             let times = Rows::Usual.times(&instance, THINNED)?;
             let gap = number(times[1] - times[0]);

@@ -4,7 +4,9 @@ mod batch;
 mod calendar;
 mod calibration;
 mod cautions;
+mod chance;
 mod draws;
+mod failures;
 mod idle_events;
 mod implicit;
 mod lattice;
@@ -15,27 +17,31 @@ mod outlook;
 mod robust;
 mod rows;
 mod run;
+mod sensitivity;
 mod series;
 mod solved;
 mod stability;
 mod sweep;
 mod thresholds;
+mod uncertainty;
 mod verify;
 
 use std::path::PathBuf;
 use std::sync::Arc;
 
-pub(crate) use crate::ode::lanes::Times;
-pub(crate) use batch::{Batch, Found, Quantity, Traced, Wanted};
 pub(crate) use calendar::{Calendar, ControlPlan};
 pub(crate) use calibration::{Calibration, Depth};
+pub(crate) use chance::Randomness;
+pub(crate) use failures::Failures;
 pub(crate) use marks::marks;
 pub(crate) use robust::{Performance, Record, Robustness};
 pub(crate) use rows::Rows;
 pub(crate) use run::Run;
+pub(crate) use sensitivity::{Effect, Influences, Sensitivity, USUAL_REACH};
 pub(crate) use series::{Samples, Series, SeriesKind};
 pub(crate) use stability::Stability;
 pub(crate) use sweep::{Grid, NumberedAxis, Swept, SweptRow, leading_curve};
+pub(crate) use uncertainty::{Fan, Inquiry, Nature, Predicted, Spread, USUAL_DRAWS, Uncertainty};
 pub(crate) use verify::Verdict;
 
 use crate::analysis::branches::{self, Diagram};
@@ -43,7 +49,7 @@ use crate::analysis::compare::{self, Comparison, Trial};
 use crate::analysis::groups::{self, Scaling};
 use crate::base::{Diagnostic, Error, Progress, Result, Text};
 use crate::control::WarmStart;
-use crate::ensemble::Sampling;
+use crate::ensemble::{Chance, Sampling};
 use crate::fit::Unknowns;
 use crate::model::{Catalog, Drive, Instance, Model};
 use crate::numerics::vector::extent;
@@ -60,6 +66,8 @@ pub struct Study {
     pub warm: Option<WarmStart>,
     /// What a sweep's axes set. An unknown or a chosen parameter that is among it stays at its value.
     pub held: Choice,
+    /// With this, its plain runs are stochastic.
+    pub chance: Option<Chance>,
     /// With this, an optimum is one plan for all the draws of the unknowns.
     pub robust: Option<Sampling>,
 }
@@ -77,6 +85,9 @@ pub enum Question {
     Sweep(Grid),
     Fit(Depth),
     Fits(Grid),
+    RandomRun { randomness: Randomness, seed: u64 },
+    Uncertainty(Inquiry),
+    Sensitivity { sampling: Sampling, is_preview: bool },
     Verify,
 }
 
@@ -97,6 +108,8 @@ pub enum Findings {
     Sweep(Swept),
     Fit(Box<Calibration>),
     Fits(Grid, Vec<Result<Calibration>>),
+    Uncertainty(Box<Uncertainty>),
+    Sensitivity(Sensitivity),
     Verdicts(Vec<Verdict>),
 }
 
@@ -108,6 +121,7 @@ impl Study {
             solver: SolverChoice::default(),
             warm: None,
             held: Choice::default(),
+            chance: None,
             robust: None,
         }
     }
@@ -120,6 +134,7 @@ impl Study {
             solver: self.solver.clone(),
             warm: None,
             held: self.held.clone(),
+            chance: self.chance.clone(),
             robust: self.robust,
         }
     }
@@ -193,6 +208,13 @@ impl Study {
                 Findings::Fit(calibration.into())
             }
             Question::Fits(grid) => Findings::Fits(grid.clone(), Calibration::over(self, grid, progress)?),
+            Question::RandomRun { randomness, seed } => {
+                Findings::Run(Run::random(self, *randomness, *seed, progress)?.into())
+            }
+            Question::Uncertainty(inquiry) => Findings::Uncertainty(Uncertainty::new(self, inquiry, progress)?.into()),
+            Question::Sensitivity { sampling, is_preview } => {
+                Findings::Sensitivity(Sensitivity::new(self, *sampling, *is_preview, progress)?)
+            }
             Question::Verify => Findings::Verdicts(verify::verify(&self.catalog, progress)?),
         };
         progress.check().map(|()| Answer { study: self.clone(), instance, result })
@@ -228,6 +250,10 @@ impl Answer {
     pub fn sequel(&self) -> Option<Question> {
         match &self.result {
             Findings::Fit(calibration) if calibration.depth == Depth::Maximum => Some(Question::Fit(Depth::Metrics)),
+            Findings::Uncertainty(found) => found.sequel().map(Question::Uncertainty),
+            Findings::Sensitivity(found) if found.is_preview => {
+                Some(Question::Sensitivity { sampling: found.sampling, is_preview: false })
+            }
             _ => None,
         }
     }
@@ -240,6 +266,8 @@ impl Answer {
             (_, Findings::Comparison(comparison)) => Vec::from_iter(comparison.shortened()),
             (_, Findings::Fit(calibration)) => calibration.warnings(),
             (_, Findings::Fits(grid, found)) => Calibration::warnings_over(grid, found),
+            (_, Findings::Uncertainty(found)) => found.warnings.clone(),
+            (_, Findings::Sensitivity(found)) => found.warnings.clone(),
             _ => Vec::new(),
         };
         cautions::doubts(&self.study).iter().map(Diagnostic::in_brief).chain(own).collect()
@@ -265,6 +293,7 @@ impl Answer {
             }
             Findings::Fit(calibration) => calibration.failure(),
             Findings::Fits(_, rows) => share(rows.iter().filter(|row| row.is_err()).count(), rows.len(), "fits failed"),
+            Findings::Uncertainty(found) => found.draws.failure(),
             Findings::Verdicts(verdicts) => {
                 share(verdicts.iter().filter(|verdict| !verdict.holds).count(), verdicts.len(), "checks missed")
             }

@@ -51,12 +51,15 @@ pub struct Outcome<'a> {
 
 impl<'a> Outcome<'a> {
     pub fn new(study: Study, solved: Solved, progress: &'a Progress) -> Self {
-        let readings = vec![None; solved.trajectory().instance().model.readings.len()].into();
+        let mut readings = vec![None; solved.trajectory().instance().model.readings.len()];
+        let tallied = solved.random().into_iter().flat_map(|random| &random.readings);
+        tallied.for_each(|&(reading, value)| readings[reading] = Some(value));
         Self {
-            study,
+            // The further runs of a stochastic one have its random numbers, and those of any other have none.
+            study: Study { chance: solved.random().map(|random| random.chance.clone()), ..study },
             solved,
             progress,
-            readings,
+            readings: readings.into(),
             baseline: OnceCell::new(),
             variants: RefCell::default(),
             equilibria: OnceCell::new(),
@@ -119,7 +122,7 @@ impl<'a> Outcome<'a> {
     /// A network may have a metric for each city, and each searches the whole solution.
     pub fn search_in_parallel(&self) {
         let (run, model) = (self.solved.trajectory(), &self.instance().model);
-        if run.solution.curve.numbers_stored() < LARGE_SOLUTION {
+        if run.solution.curve.numbers_stored() < LARGE_SOLUTION || self.solved.random().is_some() {
             return;
         }
         let wanted =
@@ -238,12 +241,10 @@ impl<'a> Outcome<'a> {
     }
 
     fn without_control(&self, instance: Arc<Instance>) -> Result<Solved> {
-        let run = Trajectory::solve(
-            System::new(instance, Drive::Baseline),
-            self.solved.trajectory().settings,
-            &self.progress.quiet(),
-        )?;
-        run.complete().map(|run| Solved::Plain(run.into()))
+        let system = System::new(instance, Drive::Baseline);
+        let settings = self.solved.trajectory().settings;
+        let solved = Solved::with_settings(&self.study, system, settings, &self.progress.quiet())?;
+        solved.trajectory().solution.failure.clone().map_or(Ok(solved), Err)
     }
 
     pub fn take_baseline(&mut self) -> Option<Solved> {

@@ -11,6 +11,7 @@ use super::{Robustness, Rows, Study};
 use crate::base::text::{duration, plural, rounded};
 use crate::base::{Diagnostic, Progress, Result};
 use crate::control::{self, Optimum};
+use crate::ensemble::RandomRun;
 use crate::model::{Along, Instance};
 use crate::ode::Trajectory;
 
@@ -116,13 +117,20 @@ impl Run {
         let run = outcome.solved.trajectory();
         let mut warnings: Vec<String> = doubts(study).iter().map(Diagnostic::in_brief).collect();
         warnings.extend(run.solution.negatives.clone());
-        warnings.extend(run.solution.lost.clone().into_iter().chain(faint_wave(run)));
+        warnings.extend(
+            run.solution
+                .lost
+                .clone()
+                .into_iter()
+                .chain(outcome.solved.random().is_none().then(|| faint_wave(run)).flatten()),
+        );
         warnings.extend(cautions(&instance).iter().map(Diagnostic::in_brief));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
         let kind = match &outcome.solved {
             Solved::Plain(_) => "",
+            Solved::Random(random) => &format!(", seed {}", random.chance.seed),
             Solved::Optimal(optimum) if optimum.warm.is_some() => ", optimal",
             Solved::Optimal(_) => ", planned",
             Solved::Robust(_) => ", robust",
@@ -147,6 +155,10 @@ impl Run {
 
     pub fn instance(&self) -> &Instance {
         self.trajectory().instance()
+    }
+
+    pub fn random_run(&self) -> Option<&RandomRun> {
+        self.solved.random()
     }
 
     pub fn optimum(&self) -> Option<&Optimum> {

@@ -4,13 +4,15 @@ use super::Study;
 use super::robust::Robust;
 use crate::base::{Error, Progress, Result};
 use crate::control::{self, Optimum};
+use crate::ensemble::RandomRun;
 use crate::model::{Drive, Instance};
-use crate::ode::{System, Trajectory};
+use crate::ode::{Settings, System, Trajectory};
 
 const SOLVERS: [&str; 3] = ["auto", "ddp", "sweep"];
 
 pub enum Solved {
     Plain(Box<Trajectory>),
+    Random(Box<RandomRun>),
     Optimal(Box<Optimum>),
     Robust(Box<Robust>),
 }
@@ -20,8 +22,7 @@ impl Solved {
         let (instance, settings, asked) = (study.instance()?, study.settings()?, &study.solver);
         let sweeps = uses_sweep(study, &instance)?;
         if !optimize {
-            return Trajectory::solve(System::new(instance, Drive::Plain), settings, progress)
-                .map(|run| Self::Plain(run.into()));
+            return Self::with_settings(study, System::new(instance, Drive::Plain), settings, progress);
         }
         let is_unused = !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some());
         let unused =
@@ -45,15 +46,32 @@ impl Solved {
     /// The best plan in so many stages, of the same kind as this one.
     pub fn staged(&self, stages: usize, progress: &Progress) -> Result<Self> {
         match self {
-            Self::Plain(_) => Err(Error::input("only an optimum can be cut into stages")),
+            Self::Plain(_) | Self::Random(_) => Err(Error::input("only an optimum can be cut into stages")),
             Self::Optimal(smooth) => Ok(Self::Optimal(control::staged(smooth, stages, progress)?.into())),
             Self::Robust(smooth) => Ok(Self::Robust(smooth.staged(stages, progress)?.into())),
         }
     }
 
+    /// By random events if the study has a `chance`. A run that breaks down is returned too, with its `failure`.
+    pub fn of_system(study: &Study, system: System, progress: &Progress) -> Result<Self> {
+        Self::with_settings(study, system, study.settings()?, progress)
+    }
+
+    pub fn with_settings(study: &Study, system: System, settings: Settings, progress: &Progress) -> Result<Self> {
+        Ok(match &study.chance {
+            Some(chance) => Self::Random(RandomRun::new(system, chance, progress)?.into()),
+            None => Self::Plain(Trajectory::solve(system, settings, progress)?.into()),
+        })
+    }
+
+    pub fn random(&self) -> Option<&RandomRun> {
+        if let Self::Random(random) = self { Some(random) } else { None }
+    }
+
     pub fn trajectory(&self) -> &Trajectory {
         match self {
             Self::Plain(run) => run,
+            Self::Random(random) => &random.trajectory,
             Self::Optimal(optimum) => &optimum.run,
             Self::Robust(robust) => &robust.plan.optimum.run,
         }
@@ -61,7 +79,7 @@ impl Solved {
 
     pub fn optimum(&self) -> Option<&Optimum> {
         match self {
-            Self::Plain(_) => None,
+            Self::Plain(_) | Self::Random(_) => None,
             Self::Optimal(optimum) => Some(optimum),
             Self::Robust(robust) => Some(&robust.plan.optimum),
         }

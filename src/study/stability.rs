@@ -9,7 +9,8 @@ use super::thresholds::invades;
 use crate::analysis::equilibria::{Equilibria, Equilibrium, Stability as Verdict, equilibria};
 use crate::analysis::phase_plane::{PhasePlane, phase_plane};
 use crate::analysis::reproduction::{
-    Basis, Details, Finding, Periodic, Reproduction, at_rest, details, effective, periodic, r_start, reproduction,
+    Basis, Details, Finding, Periodic, Reproduction, at_rest, details, effective, extinction, periodic, r_start,
+    reproduction,
 };
 use crate::analysis::slips::slips;
 use crate::analysis::timing::{Cycle, Timing, timing};
@@ -29,6 +30,8 @@ pub struct Stability {
     /// Where R0 has a value.
     pub outlook: Option<Outlook>,
     pub details: Details,
+    /// Where R0 has a value: for each infected state, the chance that one case there leads to no large outbreak.
+    pub extinction: Option<Finding<Vec<f64>>>,
     pub equilibria: Equilibria,
     /// For each equilibrium, what tells it from the other disease-free states.
     pub labels: Vec<Option<String>>,
@@ -91,11 +94,16 @@ impl Stability {
             let path = path.map(|x| (x[plane.states[0]], x[plane.states[1]])).collect();
             Some((plane, path))
         };
+        let dying_out = |found: &Reproduction| match periodic {
+            Some(_) => Err("it depends on the season in which the case comes".into()),
+            None => extinction(instance, found),
+        };
         let too_large =
             format!("The effective number was not computed: the model has over {} states.", whole(MOST_STATES));
         Ok(Self {
             outlook: evidence.map(|evidence| evidence.outlook()),
             details: found.map_or(Ok(Details::default()), |found| details(instance, found, progress))?,
+            extinction: found.map(dying_out),
             labels: equilibria.labels(instance, taken_elsewhere),
             effective: found.and(run.as_ref()).map(along).unwrap_or_default(),
             effective_gap: run.is_none().then_some(too_large),

@@ -10,11 +10,13 @@ use super::knobs::is_about;
 use crate::base::text::{exact, round_step, rounded};
 use crate::base::{Error, Result, Text};
 use crate::report::draw::Glyphs;
-use crate::report::pages::{self, PageId, Pick, View};
-use crate::study::{Findings, Rows};
+use crate::report::pages::{self, Ask, PageId, Pick, View};
+use crate::study::{Findings, Rows, USUAL_DRAWS};
 
 const MOST_PINS: usize = 5;
 const MOST_STAGES: usize = 12;
+/// A key takes ten times the draws, or a tenth, within these.
+const DRAWS: [usize; 2] = [100, 100_000];
 /// Further than any list is long.
 const ALL_THE_WAY: isize = isize::MAX / 2;
 
@@ -94,7 +96,8 @@ impl App {
             Action::Scales if self.page() == PageId::Dimensions => {
                 self.prompt(Purpose::Scales, self.options.scales.join(","))
             }
-            Action::Optimised | Action::Scales => {}
+            Action::Chance if matches!(self.ask(), Ask::Run | Ask::Uncertainty) => self.options.stochastic ^= true,
+            Action::Optimised | Action::Chance | Action::Scales => {}
             Action::Pin => self.pin()?,
             Action::Unpin => self.look.pins.clear(),
             Action::Export => self.dialog = self.exportable().map(|_| Some(Dialog::Export))?,
@@ -275,6 +278,14 @@ impl App {
             View::Sweep => {
                 self.options.sweep = wrapped(self.options.sweep, direction, self.own_sweeps().len() + 1);
                 self.look.focus = Some(0);
+            }
+            View::Trajectory if self.options.stochastic => {
+                self.options.later_runs = self.options.later_runs.saturating_add_signed(direction as i64)
+            }
+            View::Uncertainty if self.ask() == Ask::Uncertainty => {
+                let draws = self.options.draws.unwrap_or(USUAL_DRAWS);
+                let draws = if direction > 0 { draws * 10 } else { draws / 10 }.clamp(DRAWS[0], DRAWS[1]);
+                self.options.draws = (draws != USUAL_DRAWS).then_some(draws);
             }
             _ => {}
         }

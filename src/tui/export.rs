@@ -103,10 +103,10 @@ impl App {
         if ask == Ask::Verify {
             return Ok(line.to_string());
         }
-        if self.answer().is_some_and(|answer| pages::of_answer(answer)[0] != self.page()) {
+        if self.answer().is_some_and(|answer| pages::of_answer(answer)[0] != self.page() || ask == Ask::Sensitivity) {
             line.flag("page", self.page().name());
         }
-        if matches!(ask, Ask::Run | Ask::Optimize) {
+        if matches!(ask, Ask::Run | Ask::Optimize | Ask::Uncertainty) {
             self.look.picks.iter().flatten().for_each(|pick| line.flag("show", pick.spelling()));
         }
         if let Rows::At(times) = &self.look.rows {

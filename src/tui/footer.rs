@@ -27,6 +27,7 @@ pub fn footer(app: &App, width: usize) -> Vec<Line> {
 
 /// The keys that matter most here, as many as fit. Help and quit always do.
 fn key_bar(app: &App, width: usize) -> Line {
+    let chance = (Action::Chance, if app.options.stochastic { "no chance" } else { "chance" });
     let own: &[(Action, &str)] = match (app.pane, app.view, app.page()) {
         (Pane::Scenarios, ..) => {
             &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
@@ -45,6 +46,9 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Filter, "filter"),
             (Action::Horizontal, "cursor"),
         ],
+        (_, View::Trajectory, _) if app.options.stochastic && !app.options.optimised => {
+            &[(Action::Page, "page"), (Action::Stride, "another run"), chance, (Action::Horizontal, "cursor")]
+        }
         (_, View::Trajectory, _)
             if app.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some()) =>
         {
@@ -72,6 +76,11 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, _, PageId::Dimensions) => &[(Action::Page, "page"), (Action::Scales, "scales")],
         (_, _, PageId::Profiles) => &[(Action::Page, "page"), (Action::Vertical, "pick"), (Action::Adopt, "adopt")],
         (_, View::Fit, _) => &[(Action::Page, "page"), (Action::Adopt, "adopt"), (Action::Horizontal, "cursor")],
+        (_, _, PageId::Tornado | PageId::Indices) => &[(Action::Page, "page"), (Action::Vertical, "pick")],
+        (_, _, PageId::Predicted | PageId::Bands) => {
+            &[(Action::Page, "page"), chance, (Action::Stride, "draws"), (Action::Horizontal, "cursor")]
+        }
+        (_, View::Uncertainty, _) => &[(Action::Page, "page"), chance, (Action::Stride, "draws")],
         (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
         _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
     };

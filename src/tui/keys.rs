@@ -32,6 +32,7 @@ pub enum Action {
     Time,
     Stride,
     Optimised,
+    Chance,
     Scales,
     Pin,
     Unpin,
@@ -68,7 +69,7 @@ const DIGITS: &[KeyCode] =
 #[rustfmt::skip]
 pub const GROUPS: [(&str, &[Binding]); 4] = [
     ("Moving about", &[
-        key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-8", "pick a view"),
+        key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-9", "pick a view"),
         key(Action::Page, &[Char('V'), Char('v')], "v V", "next or previous page of it"),
         key(Action::Pane, &[KeyCode::BackTab, KeyCode::Tab], "Tab", "next pane"),
         key(Action::Vertical, &[KeyCode::Up, KeyCode::Down, Char('k'), Char('j')], "↑↓ jk", "pick a row, curve or metric"),
@@ -96,8 +97,9 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
         key(Action::Log, &[Char('y')], "y", "log scale"),
         key(Action::Zoom, &[Char('Z'), Char('z')], "z Z", "zoom in or out at the cursor"),
         key(Action::Time, &[Char('t')], "t", "go to a time or date, or several"),
-        key(Action::Stride, &[Char('['), Char(']')], "[ ]", "step size, stages or sweep"),
+        key(Action::Stride, &[Char('['), Char(']')], "[ ]", "steps, stages, sweep or draws"),
         key(Action::Optimised, &[Char('o')], "o", "with or without optimising"),
+        key(Action::Chance, &[Char('d')], "d", "with or without chance"),
         key(Action::Scales, &[Char('b')], "b", "pick the dimensions' scales"),
         key(Action::Pin, &[Char('p')], "p", "pin this run behind later ones"),
         key(Action::Unpin, &[Char('P')], "P", "drop the pins"),

@@ -5,9 +5,10 @@ use super::knobs::Knob;
 use crate::analysis::compare::Trial;
 use crate::base::text::exact;
 use crate::base::{Error, Result, Text};
+use crate::ensemble::Sampling;
 use crate::report::pages::Ask;
 use crate::scenario::{Axis, Spec, Sweep};
-use crate::study::{Depth, Grid, Question, Study};
+use crate::study::{Depth, Grid, Inquiry, Question, Randomness, Study};
 
 const SWEEP_POINTS: usize = 41;
 /// Fewer where each point is a solve of the optimiser.
@@ -15,6 +16,8 @@ const OPTIMISED_POINTS: usize = 13;
 /// And fewer still where each is a row of a table.
 const TABLE_POINTS: usize = 6;
 const LARGEST_CALENDAR_GRID: usize = 24;
+/// The draws of an ensemble's first picture.
+const FIRST_DRAWS: usize = 100;
 
 /// What the keys have chosen about the questions.
 #[derive(Default)]
@@ -25,6 +28,10 @@ pub struct Options {
     /// 0 for the selected parameter; else one of the scenario's sweeps, from 1.
     pub sweep: usize,
     pub scales: Vec<String>,
+    pub stochastic: bool,
+    /// How many stochastic runs the trajectory has been stepped past.
+    pub later_runs: u64,
+    pub draws: Option<usize>,
 }
 
 /// A `Question`, with only those options that bear on it.
@@ -55,6 +62,14 @@ pub enum Request {
     Fit,
     /// Over the variants, if there are any.
     Fits(Option<Range>),
+    RandomRun {
+        seed: u64,
+    },
+    Uncertainty {
+        draws: Option<usize>,
+        stochastic: bool,
+    },
+    Sensitivity,
     Verify,
 }
 
@@ -127,6 +142,7 @@ impl Options {
         let sweeps = spec.map_or(&[][..], |spec| &spec.sweeps);
         Ok(match ask {
             Ask::Show => Request::Show,
+            Ask::Run if self.stochastic => Request::RandomRun { seed: Sampling::default().seed + self.later_runs },
             Ask::Run => Request::Run,
             Ask::Optimize => Request::Optimize,
             Ask::Compare => Request::Compare { steps: self.steps.clone() },
@@ -153,6 +169,8 @@ impl Options {
             Ask::Fit => Request::Fit,
             Ask::Fits if spec.is_some_and(|spec| !spec.variants.is_empty()) => Request::Fits(None),
             Ask::Fits => Request::Fits(Some(Range::of(knob, TABLE_POINTS)?)),
+            Ask::Uncertainty => Request::Uncertainty { draws: self.draws, stochastic: self.stochastic },
+            Ask::Sensitivity => Request::Sensitivity,
             Ask::Verify => Request::Verify,
         })
     }
@@ -180,6 +198,14 @@ impl Request {
                 let axis = Axis::parse(spec, &Text::standalone("--over", &fits_axis(range.as_ref(), spec)))?;
                 Question::Fits(Grid::new(Sweep { axes: vec![axis], ..Sweep::default() })?)
             }
+            Self::RandomRun { seed } => Question::RandomRun { randomness: Randomness::Leaping, seed: *seed },
+            Self::Uncertainty { draws, stochastic } => Question::Uncertainty(Inquiry {
+                sampling: Sampling { draws: *draws, ..Sampling::default() },
+                randomness: if *stochastic { Randomness::Leaping } else { Randomness::Off },
+                preview: Some(FIRST_DRAWS),
+                ..Inquiry::default()
+            }),
+            Self::Sensitivity => Question::Sensitivity { sampling: Sampling::default(), is_preview: true },
             Self::Verify => Question::Verify,
         })
     }
@@ -191,6 +217,17 @@ impl Request {
         match self {
             Self::Verify => return line,
             Self::Show | Self::Run | Self::Optimize | Self::Equilibria | Self::Calendar { .. } | Self::Fit => {}
+            Self::Sensitivity => {}
+            Self::RandomRun { seed } => {
+                line.word("--stochastic");
+                line.flag("seed", &seed.to_string());
+            }
+            Self::Uncertainty { draws, stochastic } => {
+                line.list("draws", draws.iter().map(usize::to_string));
+                if *stochastic {
+                    line.word("--stochastic");
+                }
+            }
             Self::Fits(range) => {
                 line.word("--fit");
                 line.flag("over", &fits_axis(range.as_ref(), spec));

@@ -34,6 +34,7 @@ mod properties;
 mod reproduction;
 mod slips;
 mod solved;
+mod stochastic;
 mod support;
 mod sweeps;
 #[cfg(unix)]
@@ -41,4 +42,5 @@ mod terminal;
 mod text;
 mod timeline;
 mod trajectories;
+mod uncertainty;
 mod workbooks;

@@ -91,7 +91,12 @@ fn leaps_keep_the_spread_of_a_steady_state() {
         metrics.count = "final(X)"
         "#,
     );
-    assert_moments(&folder.json("uncertainty m.toml --stochastic --draws 300 --at 4")["metrics"]["count"], 300.0, 1e5, 1e5);
+    assert_moments(
+        &folder.json("uncertainty m.toml --stochastic --draws 300 --at 4")["metrics"]["count"],
+        300.0,
+        1e5,
+        1e5,
+    );
 }
 
 #[test]

@@ -1,9 +1,11 @@
 //! Reproduction numbers. `terms`, `ledger` and `split` find the new infections; `disease_free` finds where to
-//! linearise; `numbers` and `periodic` give the values; `details` and `formula` help to read them.
+//! linearise; `numbers` and `periodic` give the values; `details` and `formula` help to read them; and
+//! `extinction` says what they mean for one case.
 
 mod anderson;
 mod details;
 mod disease_free;
+mod extinction;
 mod formula;
 mod ledger;
 mod matrices;
@@ -15,6 +17,7 @@ mod terms;
 
 pub(crate) use details::{Details, details};
 pub(crate) use disease_free::{Basis, at_rest, heavily_infected};
+pub(crate) use extinction::extinction;
 pub(crate) use numbers::{Reproduction, effective, r_start, reproduction};
 pub(crate) use periodic::{Periodic, periodic};
 

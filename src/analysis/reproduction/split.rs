@@ -21,6 +21,8 @@ pub struct Split {
     pub new: Vec<Id>,
     /// For each infected state, the uninfected states that its infections come from.
     pub sources: Vec<Vec<usize>>,
+    /// For each infected state, the infected states that pass people to it.
+    pub donors: Vec<Vec<usize>>,
     /// The susceptible classes: those states, and differences such as `N - I - V`.
     pub susceptibles: Vec<Id>,
     /// The gains of uninfected states that no other state pays for.
@@ -102,6 +104,7 @@ impl Split {
             infected,
             new,
             sources,
+            donors: rows.into_iter().map(|row| row.donors).collect(),
             susceptibles,
             births: ledger.births,
             recovered: ledger.recovered,

@@ -9,7 +9,7 @@ use crate::numerics::scalar::{bisect, root};
 /// So many firings pass between two looks at whether a leap would do.
 const BURST: usize = 256;
 /// The share by which the parabola may miss the total rate. No number of runs that can be made would show it.
-const TOLERANCE: f64 = 1e-7;
+pub const TOLERANCE: f64 = 1e-7;
 /// A chance of a firing so small that it may be missed.
 const NEGLIGIBLE: f64 = 1e-11;
 /// Where in a stretch the parabola is tested: Gauss's node, at which its error is greatest.

@@ -129,11 +129,14 @@ impl Leaper {
     /// False, with nothing changed, in the all but impossible case that it would empty a large count.
     fn take(&mut self, walk: &mut Walk<'_>, length: f64, limit: f64) -> bool {
         let rare = || (0..self.firings.len()).filter(|&flow| self.is_rare[flow]);
-        let [at_start, at_end] = [0.0, 1.0].map(|share| rare().map(|flow| length * self.rate_at(flow, share)).sum::<f64>());
+        let [at_start, at_end] =
+            [0.0, 1.0].map(|share| rare().map(|flow| length * self.rate_at(flow, share)).sum::<f64>());
         let rare_hazard = at_start.midpoint(at_end);
         let is_cut = rare_hazard > walk.hazard;
         let share = match is_cut {
-            true => 2.0 * walk.hazard / (at_start + (at_start.powi(2) + 2.0 * (at_end - at_start) * walk.hazard).sqrt()),
+            true => {
+                2.0 * walk.hazard / (at_start + (at_start.powi(2) + 2.0 * (at_end - at_start) * walk.hazard).sqrt())
+            }
             false => 1.0,
         };
         for flow in 0..self.firings.len() {

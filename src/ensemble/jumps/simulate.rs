@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use super::events::Events;
-use super::exact::{Drift, steady_burst};
+use super::exact::{Drift, TOLERANCE, steady_burst};
 use super::leap::Leaper;
 use super::process::Process;
 use super::record::Keeping;
@@ -48,7 +48,7 @@ pub struct RandomRun {
 
 impl RandomRun {
     /// Fails only for a wrong request or when cancelled; a run that breaks down is returned with its `failure`.
-    pub fn new(mut system: System, settings: Settings, chance: &Chance, progress: &Progress) -> Result<Self> {
+    pub fn new(mut system: System, chance: &Chance, progress: &Progress) -> Result<Self> {
         let began = Instant::now();
         let process = Process::of(&system.instance.model, system.drive);
         let mut random = random(chance.seed, Purpose::Events, chance.draw);
@@ -67,6 +67,8 @@ impl RandomRun {
         let is_out_of_room = failure.is_some() && record.curve.numbers_stored() > room(&states);
         let stats = Stats { seconds: began.elapsed().as_secs_f64(), steps: firings + leaps, ..Stats::default() };
         let solution = Solution { curve: record.curve, stops, failure, negatives: Vec::new(), lost: None, stats };
+        // Whatever method was asked for played no part, and its step must not decide how the run is read.
+        let settings = Settings::with_rtol(TOLERANCE);
         Ok(Self {
             integrals: record.integrals,
             trajectory: Trajectory { system, settings, solution },
@@ -79,8 +81,9 @@ impl RandomRun {
         })
     }
 
-    /// That of a counted observation's expression, from the start to the end of one of the windows that were kept.
-    pub fn integral(&self, window: usize, integrand: Id) -> f64 {
+    /// That of a counted observation's expression from the start. NaN unless one of the kept windows ends at `t`.
+    pub fn integral(&self, integrand: Id, t: f64) -> f64 {
+        let Ok(window) = self.chance.keeping.windows.binary_search_by(|end| end.total_cmp(&t)) else { return f64::NAN };
         let all = &self.process.integrands;
         let place = all.iter().position(|known| known.0 == integrand);
         place.and_then(|place| self.integrals.get(window * all.len() + place)).copied().unwrap_or(f64::NAN)
@@ -143,8 +146,9 @@ fn check_limits(walk: &Walk<'_>, is_exact: bool) -> Result<()> {
         return Err(Error::failed(message).help(help));
     }
     if walk.record.curve.numbers_stored() > room(&walk.states) {
-        return Err(Error::failed(format!("the run has too many events to keep by {}", when()))
-            .help("ask for fewer rows, and let no metric look along the run for another, as `at(S, peak_time(I))` does"));
+        return Err(Error::failed(format!("the run has too many events to keep by {}", when())).help(
+            "ask for fewer rows, and let no metric look along the run for another, as `at(S, peak_time(I))` does",
+        ));
     }
     Ok(())
 }

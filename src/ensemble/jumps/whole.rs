@@ -45,8 +45,10 @@ pub fn require_people(instance: &Instance) -> Result<()> {
     let are_shares = counted(instance).all(|(_, count)| count.abs() <= LARGEST_SHARE);
     if let Some((state, share)) = counted(instance).find(|&(_, count)| are_shares && !is_whole(count)) {
         let name = &model.states[state].name;
-        let message =
-            format!("a stochastic run counts whole people, but the states are shares: `{name}` starts at {}", number(share));
+        let message = format!(
+            "a stochastic run counts whole people, but the states are shares: `{name}` starts at {}",
+            number(share)
+        );
         return Err(Error::at(place(state), message).help(
             "add the population `N`, multiply each initial value by it, and divide each meeting by it, as in \
              `S -> I : beta * S * I / N`",

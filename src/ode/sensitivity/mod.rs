@@ -38,6 +38,11 @@ pub struct Samples {
 }
 
 impl Samples {
+    /// Without derivatives: so many outputs for each time in turn.
+    pub fn of_values(numbers: Vec<f64>, outputs: usize) -> Self {
+        Self { numbers, outputs, width: 1 }
+    }
+
     pub fn get(&self, time: usize, output: usize) -> &[f64] {
         &self.numbers[(time * self.outputs + output) * self.width..][..self.width]
     }

@@ -10,5 +10,5 @@ mod trouble;
 
 pub(crate) use probe::Probe;
 pub(crate) use rest::come_to_rest;
-pub(crate) use solve::solve;
+pub(crate) use solve::{Solution, Stats, solve};
 pub(crate) use trajectory::Trajectory;

@@ -15,7 +15,8 @@ fn bar(panel: &Panel, row: usize, width: usize) -> Line {
     let column = |value: f64| ((value.clamp(low, high) - low) / (high - low) * (width - 1) as f64).round() as usize;
     let value = panel.values[row];
     let zero = column(0.0);
-    let covers = |value: f64, at: usize| !value.is_nan() && (zero.min(column(value))..=zero.max(column(value))).contains(&at);
+    let covers =
+        |value: f64, at: usize| !value.is_nan() && (zero.min(column(value))..=zero.max(column(value))).contains(&at);
     let mut line = Line::from(panel.label(row)).right_aligned(VALUE - 1).and(" ");
     for at in 0..width {
         let (symbol, ink) = match panel.parts.get(row) {

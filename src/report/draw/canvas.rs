@@ -38,7 +38,9 @@ impl Cell {
     fn shading(&self, glyphs: Glyphs) -> char {
         let Some(darkest) = self.shaded.iter().rposition(|&dots| dots != 0) else { return ' ' };
         match glyphs {
-            Glyphs::Braille => braille(self.shaded.iter().zip(SHADES).fold(0, |all, (dots, shade)| all | dots & shade.0)),
+            Glyphs::Braille => {
+                braille(self.shaded.iter().zip(SHADES).fold(0, |all, (dots, shade)| all | dots & shade.0))
+            }
             Glyphs::Blocks if darkest == Shade::Solid as usize => half_blocks(self.shaded[darkest]),
             Glyphs::Blocks => SHADES[darkest].1,
             Glyphs::Ascii => SHADES[darkest].2,
@@ -96,7 +98,9 @@ impl Canvas {
         let columns = self.size[0] * self.grain()[0];
         for x in 0..columns {
             let edges = edges_at(stretch, (x as f64 / (columns - 1).max(1) as f64).clamp(1e-9, 1.0 - 1e-9));
-            let Some([low, high]) = edges.filter(|&[low, high]| low < high && high > 0.0 && low < 1.0) else { continue };
+            let Some([low, high]) = edges.filter(|&[low, high]| low < high && high > 0.0 && low < 1.0) else {
+                continue;
+            };
             for y in self.dot_at([0.0, high])[1]..=self.dot_at([0.0, low])[1] {
                 let (cell, bit) = self.bit_of([x, y]);
                 self.cells[cell].shaded[band.shade as usize] |= bit;

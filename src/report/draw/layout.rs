@@ -44,8 +44,9 @@ pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
 
 /// Every block at its own height, with the pictures only if `pictures`.
 pub fn natural(page: &Page, width: usize, pictures: bool, pen: Pen) -> Vec<Line> {
-    let is_wanted =
-        |leaf: &&Block| pictures || !leaf.is_graphic() || matches!(leaf, Block::Bars(_) | Block::Strips(Strips { bars: true, .. }));
+    let is_wanted = |leaf: &&Block| {
+        pictures || !leaf.is_graphic() || matches!(leaf, Block::Bars(_) | Block::Strips(Strips { bars: true, .. }))
+    };
     let height = |leaf: &Block| match leaf {
         Block::Chart(_) | Block::Heat(_) => 22,
         Block::Strips(strips) => strips.rows.len() + 3,

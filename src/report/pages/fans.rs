@@ -31,7 +31,13 @@ fn at_cursor(course: &Course, look: &Look) -> Option<(f64, Summary)> {
 }
 
 /// The median of the second course, over a band of each.
-fn fan_chart(instance: &Instance, name: &str, unit: String, bands: [(&str, &Course, [usize; 2]); 2], look: &Look) -> Chart {
+fn fan_chart(
+    instance: &Instance,
+    name: &str,
+    unit: String,
+    bands: [(&str, &Course, [usize; 2]); 2],
+    look: &Look,
+) -> Chart {
     let drawn = |((name, course, levels), shade): ((&str, &Course, [usize; 2]), Shade)| Band {
         reading: at_cursor(course, look).map(|(_, summary)| levels.map(|level| summary.quantiles[level])),
         ..band(name, shade, course, levels)
@@ -72,7 +78,8 @@ fn abridged(course: &Course, look: &Look) -> Course {
         return course.clone();
     }
     let strides = [1, 2, 5, 7, 10, 14, 20, 30, 50].into_iter();
-    let stride = strides.chain([course.len().div_ceil(USUAL_ROWS)]).find(|stride| course.len() <= stride * USUAL_ROWS + 1);
+    let stride =
+        strides.chain([course.len().div_ceil(USUAL_ROWS)]).find(|stride| course.len() <= stride * USUAL_ROWS + 1);
     let is_kept = |at: usize| at.is_multiple_of(stride.unwrap_or(1).max(1)) || at + 1 == course.len();
     course.iter().enumerate().filter(|entry| is_kept(entry.0)).map(|entry| *entry.1).collect()
 }
@@ -100,7 +107,8 @@ pub fn curves(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
         let unit = names.find(pick.family()).and_then(|family| names.families[family].notes.unit.as_ref());
         let unit = unit.map_or(String::new(), |unit| unit.value.clone());
         let course = course(fan);
-        let mut chart = fan_chart(instance, &pick.name(), unit, [("95%", &course, WIDE), ("50%", &course, NARROW)], look);
+        let mut chart =
+            fan_chart(instance, &pick.name(), unit, [("95%", &course, WIDE), ("50%", &course, NARROW)], look);
         chart.traces.extend(super::trajectory::observed(instance));
         Block::Chart(chart)
     };
@@ -126,7 +134,8 @@ fn stream_courses(predicted: &Predicted) -> [Course; 2] {
 fn stream_chart(instance: &Instance, predicted: &Predicted, look: &Look) -> Chart {
     let stream = &predicted.stream;
     // A rise over several windows, as after a gap in a running total, is shared among them.
-    let share = |at: usize| if stream.is_count { stream.window / (stream.rows[at].t - stream.rows[at].from) } else { 1.0 };
+    let share =
+        |at: usize| if stream.is_count { stream.window / (stream.rows[at].t - stream.rows[at].from) } else { 1.0 };
     let [observed, expected] = stream_courses(predicted).map(|mut course| {
         for (at, (_, summary)) in course.iter_mut().enumerate() {
             summary.quantiles = summary.quantiles.map(|quantile| quantile * share(at));

@@ -44,6 +44,14 @@ pub enum PageId {
     Profiles,
     Residuals,
     FitTable,
+    Predicted,
+    Bands,
+    Histograms,
+    Pairs,
+    Quantiles,
+    Samples,
+    Tornado,
+    Indices,
 }
 
 impl PageId {
@@ -69,6 +77,7 @@ pub enum View {
     Sweep,
     Model,
     Fit,
+    Uncertainty,
 }
 
 impl View {
@@ -82,6 +91,7 @@ impl View {
         (Self::Sweep, "Sweep"),
         (Self::Model, "Model"),
         (Self::Fit, "Fit"),
+        (Self::Uncertainty, "Uncertainty"),
     ];
 
     /// For a row of tabs that must fit in 80 columns.
@@ -90,6 +100,7 @@ impl View {
             Self::Trajectory => "Traj",
             Self::Equilibria => "Equil",
             Self::Calendar => "Cal",
+            Self::Uncertainty => "Unc",
             _ => Self::ALL[self as usize].1,
         }
     }
@@ -110,6 +121,8 @@ pub enum Ask {
     Sweep,
     Fit,
     Fits,
+    Uncertainty,
+    Sensitivity,
     Verify,
 }
 
@@ -128,6 +141,8 @@ impl Ask {
             Findings::Sweep(_) => Self::Sweep,
             Findings::Fit(_) => Self::Fit,
             Findings::Fits(..) => Self::Fits,
+            Findings::Uncertainty(_) => Self::Uncertainty,
+            Findings::Sensitivity(_) => Self::Sensitivity,
             Findings::Verdicts(_) => Self::Verify,
         }
     }
@@ -144,6 +159,8 @@ impl Ask {
             Self::Calendar | Self::Calendars => "calendar",
             Self::Sweep | Self::Fits => "sweep",
             Self::Fit => "fit",
+            Self::Uncertainty => "uncertainty",
+            Self::Sensitivity => "sensitivity",
             Self::Verify => "verify",
         }
     }

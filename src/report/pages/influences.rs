@@ -36,7 +36,12 @@ fn bars(found: &Sensitivity, influences: &Influences) -> Block {
     }
     let order = influences.ranked();
     let values = |of: fn(&Effect) -> f64| order.iter().map(|&at| of(&influences.effects[at])).collect::<Vec<f64>>();
-    let panel = |title: &str, range: [f64; 2], values: Vec<f64>| Panel { title: title.into(), range, values, parts: Vec::new() };
+    let panel = |title: &str, range: [f64; 2], values: Vec<f64>| Panel {
+        title: title.into(),
+        range,
+        values,
+        parts: Vec::new(),
+    };
     let elasticities = values(|effect| effect.elasticity);
     let reach = elasticities.iter().fold(f64::MIN_POSITIVE, |reach, elasticity| elasticity.abs().max(reach));
     let totals = values(|effect| effect.sobol.total.value);
@@ -44,7 +49,10 @@ fn bars(found: &Sensitivity, influences: &Influences) -> Block {
     let panels = vec![
         panel("elasticity", [-reach, reach], elasticities),
         panel("PRCC", [-1.0, 1.0], values(|effect| effect.prcc)),
-        Panel { parts: values(|effect| effect.sobol.first.value), ..panel("share of variance", [0.0, greatest], totals) },
+        Panel {
+            parts: values(|effect| effect.sobol.first.value),
+            ..panel("share of variance", [0.0, greatest], totals)
+        },
     ];
     let names = order.iter().map(|&at| found.factors[at].0.clone()).collect();
     Block::Bars(Bars { title: format!("What moves {}", influences.metric), names, panels })
@@ -79,7 +87,11 @@ fn table<'a>(found: &Sensitivity, metrics: impl Iterator<Item = &'a Influences>)
     let fixed = |value: f64| Cell::shown(value, |value| format!("{:.3}", (1e3 * value).round() / 1e3 + 0.0));
     let row = |influences: &Influences, at: usize| {
         let Effect { elasticity, prcc, sobol } = influences.effects[at];
-        let elasticity = if elasticity.abs() < 1e3 { fixed(elasticity) } else { Cell::shown(elasticity, |value| significant(value, 4)) };
+        let elasticity = if elasticity.abs() < 1e3 {
+            fixed(elasticity)
+        } else {
+            Cell::shown(elasticity, |value| significant(value, 4))
+        };
         let rest = [prcc, sobol.first.value, sobol.first.error, sobol.total.value, sobol.total.error].map(fixed);
         [Cell::text(&influences.metric), Cell::text(&found.factors[at].0), elasticity].into_iter().chain(rest).collect()
     };

@@ -22,7 +22,9 @@ const PAIRS_DRAWN: usize = 6;
 /// The names to step through, round the one in focus. None if there is no choice.
 pub fn stepper(names: &[String], focus: usize) -> Option<Block> {
     let name = |at: usize| Line::new(format!(" {} ", names[at]), if at == focus { Ink::Selected } else { Ink::Plain });
-    let line = draw::window(names.len(), 7, focus).map(name).fold(Line::new("↑↓", Ink::Accent), |line, name| line.join(&name));
+    let line = draw::window(names.len(), 7, focus)
+        .map(name)
+        .fold(Line::new("↑↓", Ink::Accent), |line, name| line.join(&name));
     (names.len() > 1).then(|| Block::text(line))
 }
 
@@ -91,7 +93,9 @@ pub fn table(instance: &Instance, found: &Uncertainty, digits: usize) -> Table {
     // The order in which the columns give way: the quartiles and the sd go before the mean.
     let ranks = [0, 0, 5, 0, 5, 0, 2, 4];
     let mut columns: Vec<(String, usize)> = ["name".into()].into_iter().chain(level_titles()).zip(ranks).collect();
-    columns.extend([("no value", 1), ("ESS", 3), ("R-hat", 3), ("95% dates", 6)].map(|(title, rank)| (title.into(), rank)));
+    columns.extend(
+        [("no value", 1), ("ESS", 3), ("R-hat", 3), ("95% dates", 6)].map(|(title, rank)| (title.into(), rank)),
+    );
     let row = |(at, spread): (usize, &Spread)| {
         let posterior = found.draws.posterior().filter(|_| at < found.unknowns.len());
         let [low, .., high] = spread.summary.quantiles.map(|t| instance.date_at(t).filter(|_| t.is_finite()));
@@ -168,8 +172,10 @@ fn histogram(instance: &Instance, spread: &Spread, look: &Look) -> Chart {
         counts[((value - first) / width) as usize] += 100.0 / values.len() as f64;
     }
     let edge = |bar: usize| if axis.log { 10f64.powf(first + bar as f64 * width) } else { first + bar as f64 * width };
-    let edges = counts.iter().enumerate().flat_map(|(bar, &count)| [bar, bar + 1].map(|side| (edge(side), [0.0, count])));
-    let outline = Band { name: String::new(), edges: edges.collect(), shade: Shade::Solid, ink: Ink::Series(0), reading: None };
+    let edges =
+        counts.iter().enumerate().flat_map(|(bar, &count)| [bar, bar + 1].map(|side| (edge(side), [0.0, count])));
+    let outline =
+        Band { name: String::new(), edges: edges.collect(), shade: Shade::Solid, ink: Ink::Series(0), reading: None };
     let [low, _, median, _, high] = spread.summary.quantiles;
     let marks = if spread.nature == Nature::Condition { Vec::new() } else { vec![low, median, high] };
     let x = Axis { marks, range: Some([edge(0), edge(counts.len())]), ..axis };
@@ -229,7 +235,10 @@ pub fn pairs(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
         let [x, y] = pair.map(|spread| axis_of(instance, spread, look.log));
         let chart = Chart::new("", x, y, [Trace::new("", 0, points(pair)).drawn(Stroke::Dots)]);
         let name = format!("{} against {}", pair[1].name, pair[0].name);
-        let place = look.focus.filter(|_| pairs.len() > 1).map(|_| ("↑↓".into(), format!("pair {} of {}", at + 1, pairs.len()).into()));
+        let place = look
+            .focus
+            .filter(|_| pairs.len() > 1)
+            .map(|_| ("↑↓".into(), format!("pair {} of {}", at + 1, pairs.len()).into()));
         let facts = [(name, format!("correlation {correlation:+.2}").into())].into_iter().chain(place);
         [Block::Chart(chart), Block::Facts(facts.collect())]
     };

@@ -3,6 +3,7 @@
 use super::{Look, strong};
 use crate::analysis::branches::Diagram;
 use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
+use crate::analysis::reproduction::Finding;
 use crate::base::text::{number, significant, some_of};
 use crate::model::Instance;
 use crate::numerics::vector::extent;
@@ -162,6 +163,19 @@ pub fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
     Page::of(blocks).choosing(list.len())
 }
 
+/// `names` are those of the infected states.
+fn extinction(names: &[String], chances: &Finding<Vec<f64>>) -> Block {
+    let listed = match chances {
+        Ok(chances) if chances.iter().all(|&chance| chance == 1.0) => "for certain".into(),
+        Ok(chances) => {
+            let each = names.iter().zip(chances).map(|(name, &chance)| format!("{} in {name}", significant(chance, 4)));
+            format!("with chance {}", some_of(each, MOST_STATES))
+        }
+        Err(reason) => format!("with a chance that was not found: {reason}"),
+    };
+    Block::text(Line::new("At these rates one case dies out ", Ink::Accent).and(listed))
+}
+
 pub fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page {
     // A command has printed the headline already.
     let mut blocks: Vec<Block> = look.focus.map(|_| headline(found)).into_iter().collect();
@@ -184,6 +198,7 @@ pub fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page
     ));
     let names: Vec<String> =
         instance.model.infected().into_iter().map(|state| instance.model.states[state].name.clone()).collect();
+    blocks.extend(found.extinction.as_ref().map(|chances| extinction(&names, chances)));
     if names.len() <= LARGEST_MATRIX {
         let matrix = |title: &str, entries: &[(usize, usize, f64)]| {
             let cell = |i: usize, j: usize| {

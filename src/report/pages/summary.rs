@@ -2,7 +2,8 @@
 
 use super::table::{body, notice, of_answer};
 use super::{
-    Ask, Look, PageId, calendar, checks, estimates, methods, model, readings, scaling, stability, sweep, trajectory,
+    Ask, Look, PageId, calendar, checks, estimates, fans, influences, methods, model, readings, scaling, spreads,
+    stability, sweep, trajectory,
 };
 use crate::base::Result;
 use crate::report::{Page, Table};
@@ -23,6 +24,8 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
         Ask::Branches => vec![PageId::Branches],
         Ask::Sweep => vec![PageId::SweepTable, PageId::SweepMetric],
         Ask::Fit => vec![PageId::FitCurves, PageId::Estimates],
+        Ask::Uncertainty => vec![all[0], PageId::Quantiles],
+        Ask::Sensitivity => vec![PageId::Indices],
         Ask::Fits | Ask::Show | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
     };
     let mut blocks = Vec::new();
@@ -34,8 +37,8 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
     Ok(Page::of(blocks))
 }
 
-/// The answer's numbers in one table, for a spreadsheet.
-pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
+/// The answer's numbers in one table, for a spreadsheet. An ensemble has several, among which the `page` picks.
+pub fn data(answer: &Answer, page: Option<PageId>, look: &Look) -> Result<Table> {
     let instance = &answer.instance;
     Ok(match &answer.result {
         Findings::Model => model::values_table(instance, usize::MAX),
@@ -48,6 +51,13 @@ pub fn data(answer: &Answer, look: &Look) -> Result<Table> {
         Findings::Sweep(swept) => sweep::table(swept, false),
         Findings::Fit(calibration) => estimates::data(&calibration.fit),
         Findings::Fits(grid, found) => estimates::grid_table(grid, found, false),
+        Findings::Uncertainty(found) => match page {
+            Some(PageId::Predicted) => fans::streams_data(instance, found),
+            Some(PageId::Quantiles) => spreads::table(instance, found, 17),
+            Some(PageId::Histograms | PageId::Pairs | PageId::Samples) => spreads::samples_table(found, usize::MAX),
+            _ => fans::curves_data(instance, found),
+        },
+        Findings::Sensitivity(found) => influences::data(found),
         Findings::Verdicts(verdicts) => checks::verdict_table(&instance.model.spec, verdicts),
     })
 }

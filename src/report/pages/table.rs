@@ -2,8 +2,8 @@
 
 use super::{Ask, Look, PageId, View, warnings};
 use super::{
-    branches, calendar, checks, control, estimates, fit, methods, model, places, readings, robust, scaling, stability,
-    sweep, trajectory,
+    branches, calendar, checks, control, estimates, fans, fit, influences, methods, model, places, readings, robust,
+    scaling, spreads, stability, sweep, trajectory,
 };
 use crate::analysis::branches::Diagram;
 use crate::analysis::compare::Comparison;
@@ -11,7 +11,9 @@ use crate::analysis::groups::Scaling;
 use crate::base::{Error, Result};
 use crate::model::Instance;
 use crate::report::{Block, Ink, Line, Page, Table};
-use crate::study::{Answer, Calendar, Calibration, Findings, Grid, Run, Stability, Swept, Verdict};
+use crate::study::{
+    Answer, Calendar, Calibration, Findings, Grid, Run, Sensitivity, Stability, Swept, Uncertainty, Verdict,
+};
 
 struct Row {
     id: PageId,
@@ -36,6 +38,8 @@ enum Builder {
     Sweep(fn(&Instance, &Swept, &Look) -> Page),
     Fit(fn(&Calibration, &Look) -> Page),
     Fits(fn(&Grid, &[Result<Calibration>], &Look) -> Page),
+    Draws(fn(&Instance, &Uncertainty, &Look) -> Page),
+    Effects(fn(&Instance, &Sensitivity, &Look) -> Page),
     Verdicts(fn(&Instance, &[Verdict], &Look) -> Page),
 }
 
@@ -85,6 +89,14 @@ const PAGES: &[Row] = &[
     row(PageId::Profiles,      "profiles",   View::Fit,        Ask::Fit,        Builder::Fit(fit::profiles)),
     row(PageId::Residuals,     "residuals",  View::Fit,        Ask::Fit,        Builder::Fit(fit::residuals)),
     row(PageId::FitTable,      "fits",       View::Fit,        Ask::Fits,       Builder::Fits(estimates::grid_page)),
+    row(PageId::Predicted,     "predicted",  View::Uncertainty, Ask::Uncertainty, Builder::Draws(fans::streams)),
+    row(PageId::Bands,         "bands",      View::Uncertainty, Ask::Uncertainty, Builder::Draws(fans::curves)),
+    row(PageId::Histograms,    "histograms", View::Uncertainty, Ask::Uncertainty, Builder::Draws(spreads::histograms)),
+    row(PageId::Pairs,         "pairs",      View::Uncertainty, Ask::Uncertainty, Builder::Draws(spreads::pairs)),
+    row(PageId::Quantiles,     "quantiles",  View::Uncertainty, Ask::Uncertainty, Builder::Draws(spreads::quantiles)),
+    row(PageId::Samples,       "samples",    View::Uncertainty, Ask::Uncertainty, Builder::Draws(spreads::samples)),
+    row(PageId::Tornado,       "tornado",    View::Uncertainty, Ask::Sensitivity, Builder::Effects(influences::tornado)),
+    row(PageId::Indices,       "indices",    View::Uncertainty, Ask::Sensitivity, Builder::Effects(influences::indices)),
 ];
 
 const _: () = {
@@ -108,6 +120,7 @@ impl PageId {
         match self {
             Self::Places | Self::Place => places::place_family(&instance.model, &[]).is_some(),
             Self::PlanInDraws | Self::CalendarInDraws => !instance.model.unknowns.is_empty(),
+            Self::Predicted => !instance.model.observed.is_empty(),
             Self::Data => readings::has_any(&instance.model.spec),
             _ => true,
         }
@@ -181,6 +194,8 @@ pub fn body(answer: &Answer, id: PageId, look: &Look) -> Result<Page> {
         (Builder::Sweep(build), Findings::Sweep(swept)) => build(instance, swept, look),
         (Builder::Fit(build), Findings::Fit(calibration)) => build(calibration, look),
         (Builder::Fits(build), Findings::Fits(grid, found)) => build(grid, found, look),
+        (Builder::Draws(build), Findings::Uncertainty(found)) => build(instance, found, look),
+        (Builder::Effects(build), Findings::Sensitivity(found)) => build(instance, found, look),
         (Builder::Verdicts(build), Findings::Verdicts(verdicts)) => build(instance, verdicts, look),
         _ => return Err(Error::input(format!("this answer has no page `{}`", id.name()))),
     })

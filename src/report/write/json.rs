@@ -9,7 +9,7 @@ use serde_json::{Map, Value, json};
 
 use super::json_robust::robust;
 use super::json_sweep::SweepRows;
-use super::{Writer, json_fit};
+use super::{Writer, json_ensemble, json_fit};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::compare::{Comparison, Row};
 use crate::analysis::equilibria::Equilibrium;
@@ -23,7 +23,7 @@ use crate::scenario::{Check, Choice, Input, Spec};
 use crate::study::{Answer, Calendar, ControlPlan, Findings, Rows, Run, Samples, Stability, Verdict};
 
 /// Serialises what an iterator yields, as a list or as an object.
-struct List<F>(F);
+pub(super) struct List<F>(pub F);
 pub(super) struct Object<F>(pub F);
 
 impl<F: Fn() -> I, I: Iterator<Item: Serialize>> Serialize for List<F> {
@@ -100,6 +100,11 @@ pub fn prepare<'a>(answer: &'a Answer, rows: &Rows) -> Result<Writer<'a>> {
             let rest = merged(json!({ "warnings": answer.warnings() }), notice);
             return Ok(Box::new(move |out| write(&Headed("rows", SweepRows(swept), rest), out)));
         }
+        Findings::Uncertainty(found) => {
+            let rest = merged(json!({ "warnings": answer.warnings() }), notice);
+            return Ok(json_ensemble::uncertainty(instance, found, rest));
+        }
+        Findings::Sensitivity(found) => json_ensemble::sensitivity(found, answer.warnings()),
         Findings::Model => model(instance),
         Findings::Comparison(found) => comparison(found, rows)?,
         Findings::Stability(found, diagram) => merged(
@@ -153,7 +158,7 @@ fn as_read<'a>(instance: &Instance, inputs: impl Iterator<Item = &'a Input>) -> 
 
 fn run(run: &Run) -> Value {
     let (trajectory, stats) = (run.trajectory(), run.trajectory().solution.stats);
-    let plain = json!({
+    let mut plain = json!({
         "metrics": named(run.named_metrics()),
         "warnings": run.warnings,
         "error": trajectory.solution.failure.as_ref().map(|error| error.summary()),
@@ -165,6 +170,11 @@ fn run(run: &Run) -> Value {
         },
     });
     let optimum = run.optimum().map_or(Value::Null, |found| merged(optimum(run, found), robust(run)));
+    if let Some(random) = run.random_run() {
+        plain["seed"] = random.chance.seed.into();
+        let stats = json!({ "method": "stochastic", "events": random.firings, "leaps": random.leaps });
+        plain["stats"] = merged(plain["stats"].take(), stats);
+    }
     merged(merged(plain, metric_dates(run)), optimum)
 }
 
@@ -300,6 +310,7 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
                 .collect::<Value>()
         })
     };
+    let extinction = found.extinction.as_ref().and_then(|chances| chances.as_ref().ok());
     let no_r0 = found.reproduction.as_ref().err().map(|reason| format!("R0 has no value: {reason}."));
     let meanings = found.outlook.iter().flat_map(|outlook| &outlook.meanings);
     let split = found.details.split.iter().map(|(state, new)| (state.clone(), json!(new)));
@@ -314,6 +325,7 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
         "r0_formula": found.details.formula,
         "disease_free": reproduction.map(|found| states(instance, &found.state)),
         "new_infections": split.collect::<Map<_, _>>(),
+        "extinction": extinction.map(|chances| named(infected.iter().copied().zip(chances.iter().copied()))),
         "F": entries(0),
         "V": entries(1),
         "elasticities": named(found.details.elasticities.iter().map(|entry| (entry.0.as_str(), entry.1))),

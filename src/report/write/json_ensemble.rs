@@ -48,7 +48,8 @@ fn predicted(instance: &Instance, predicted: &Predicted) -> (String, Value) {
 pub fn uncertainty<'a>(instance: &Instance, found: &'a Uncertainty, rest: Value) -> Writer<'a> {
     let posterior = found.draws.posterior();
     let unknown = |(at, spread): (usize, &Spread)| {
-        let checks = json!({ "ess": posterior.map(|found| found.ess[at]), "rhat": posterior.map(|found| found.rhat[at]) });
+        let checks =
+            json!({ "ess": posterior.map(|found| found.ess[at]), "rhat": posterior.map(|found| found.rhat[at]) });
         (spread.name.clone(), merged(summary(&spread.summary), checks))
     };
     let metric =

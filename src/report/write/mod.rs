@@ -3,6 +3,7 @@
 mod format;
 mod ical;
 pub(crate) mod json;
+mod json_ensemble;
 mod json_fit;
 mod json_robust;
 mod json_sweep;
@@ -37,7 +38,7 @@ pub fn prepare<'a>(
     let text = match format {
         Format::Json => return json::prepare(answer, &look.rows),
         Format::Csv => {
-            return pages::data(answer, look)
+            return pages::data(answer, page, look)
                 .map(|table| Box::new(move |out: &mut dyn Write| csv(&table, out)) as Writer<'a>);
         }
         Format::Table => plain(&shown()?, paper),

@@ -35,8 +35,8 @@ const BLOCKS_IN_A_WAVE: usize = 4;
 
 /// Writes the numbers of a run, one for each of the batch's slots. It may be asked for them more than once.
 pub type Numbers<'a> = &'a (dyn Fn(usize, &mut [f64]) + Sync);
-/// Makes the run of one instance. The study holds its numbers only if the model has an `under`.
-pub type Solver<'a> = Box<dyn Fn(&Study, Arc<Instance>, &Progress) -> Result<Solved> + Sync + 'a>;
+/// Makes a run, given its index and its instance. The study holds its numbers only if the model has an `under`.
+pub type Solver<'a> = Box<dyn Fn(usize, &Study, Arc<Instance>, &Progress) -> Result<Solved> + Sync + 'a>;
 
 /// What one run gave. A value that does not exist is NaN.
 pub struct Found<'a> {
@@ -196,7 +196,7 @@ impl<'a> Batch<'a> {
         let study = self.study_with(&values)?;
         let instance = Arc::new(Instance::new(self.model.clone(), values)?);
         let outcome = match &self.solver {
-            Some(solver) => Outcome::new(study.clone(), solver(&study, instance, progress)?, progress),
+            Some(solver) => Outcome::new(study.clone(), solver(index, &study, instance, progress)?, progress),
             None => Outcome::of_instance(&study, instance, progress)?,
         };
         self.gauge.read(&outcome, out, progress)

@@ -9,6 +9,7 @@ use crate::model::{Along, Drive, Dynamics, Instance, Model, Reading};
 use crate::ode::lanes::Times;
 use crate::ode::{Forcing, Trajectory, solve};
 use crate::study::outcome::Outcome;
+use crate::study::solved::Solved;
 
 /// One number of a run.
 #[derive(Clone, Copy)]
@@ -130,15 +131,16 @@ impl Gauge {
             };
         }
         if !series.is_empty() {
-            self.read_series(run, series, progress)?;
+            self.read_series(&outcome.solved, series, progress)?;
         }
         Ok(outcome.notes.take().into_iter().next())
     }
 
-    fn read_series(&self, run: &Trajectory, series: &mut [f64], progress: &Progress) -> Result<()> {
+    fn read_series(&self, solved: &Solved, series: &mut [f64], progress: &Progress) -> Result<()> {
+        let run = solved.trajectory();
         let (instance, drive) = (run.instance(), run.system.drive);
         let accrued = self.wanted.accrued();
-        let accruing = (!accrued.is_empty()).then(|| {
+        let accruing = (!accrued.is_empty() && solved.random().is_none()).then(|| {
             let dynamics =
                 self.accruing[drive as usize].get_or_init(|| Dynamics::new(&instance.model, drive, &accrued));
             let solution = solve(&run.system, dynamics, &|slot| instance.values[slot], &run.settings, progress)?;
@@ -156,6 +158,10 @@ impl Gauge {
             }
             states.fill(0.0);
             accruing.iter().for_each(|accruing| accruing.fill(t, &mut states));
+            if let Some(random) = solved.random() {
+                let totals = states[instance.initial.len()..].iter_mut();
+                totals.zip(&accrued).for_each(|(total, &integrand)| *total = random.integral(integrand, t));
+            }
             run.fill(t, &mut states);
             forcing.run(&mut evaluator, t, &states, numbers);
         }

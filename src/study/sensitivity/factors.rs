@@ -10,7 +10,7 @@ use crate::numerics::distribution::{Distribution, Law};
 /// Without unknowns, each parameter varies by this share of itself either way.
 pub const USUAL_REACH: f64 = 0.2;
 /// The elements of a larger family vary together, as they do for the elasticities of R0.
-const LARGEST_FAMILY: usize = 9;
+const LARGEST_FAMILY: u64 = 9;
 
 pub struct Factor {
     /// Its name, its value in the file and its prior.
@@ -49,7 +49,8 @@ fn parameters(study: &Study, instance: &Instance) -> Result<(Vec<Factor>, Option
     let model = &instance.model;
     let mut held = study.held_slots(model)?;
     held.extend(model.implicit.iter().map(|implicit| implicit.slot));
-    let mut plain: Vec<_> = model.parameters().filter(|(slot, ..)| model.is_free(*slot) && !held.contains(slot)).collect();
+    let mut plain: Vec<_> =
+        model.parameters().filter(|(slot, ..)| model.is_free(*slot) && !held.contains(slot)).collect();
     plain.sort_unstable_by_key(|&(_, family, element)| (family, element));
     let mut factors = Vec::new();
     let mut unmoved = Vec::new();

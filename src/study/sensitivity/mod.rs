@@ -68,7 +68,8 @@ impl Laboratory<'_> {
     fn run(&mut self, count: usize, value: impl Fn(usize, usize) -> f64 + Sync) -> Result<Vec<Vec<f64>>> {
         let factors = self.factors;
         let numbers = |run: usize, numbers: &mut [f64]| {
-            let scales = factors.iter().enumerate().flat_map(|(at, factor)| factor.slots.iter().map(move |slot| (at, slot.1)));
+            let scales =
+                factors.iter().enumerate().flat_map(|(at, factor)| factor.slots.iter().map(move |slot| (at, slot.1)));
             numbers.iter_mut().zip(scales).for_each(|(number, (at, scale))| *number = scale * value(run, at));
         };
         let mut metrics = vec![vec![f64::NAN; count]; self.metrics];
@@ -78,7 +79,8 @@ impl Laboratory<'_> {
                 self.failures.note(found.note);
             }
             Err(error) => {
-                let named = factors.iter().enumerate().map(|(at, factor)| (factor.unknown.name.as_str(), value(run, at)));
+                let named =
+                    factors.iter().enumerate().map(|(at, factor)| (factor.unknown.name.as_str(), value(run, at)));
                 self.failures.add(error, || in_words(named));
             }
         };
@@ -163,7 +165,8 @@ fn measures(model: &Model) -> Vec<Measure> {
     }
     let (name, column) = leading_curve(model);
     let nodes = model.states.iter().map(|state| state.value).chain(model.definitions.iter().map(|named| named.value));
-    let readings = nodes.skip(column).take(1).flat_map(|node| [("peak", Along::Peak, node), ("final", Along::Final, node)]);
+    let readings =
+        nodes.skip(column).take(1).flat_map(|node| [("peak", Along::Peak, node), ("final", Along::Final, node)]);
     let measure = |(reading, along, node)| Measure {
         name: format!("{reading}({name})"),
         quantity: Quantity::Along(along, node),
@@ -192,13 +195,15 @@ impl Sensitivity {
         let values = measures.iter().map(|measure| measure.quantity).collect();
         let batch = Batch::new(study, slots, Wanted { values, ..Wanted::metrics(&instance.model) })?;
         let failures = Failures::default();
-        let mut laboratory = Laboratory { factors: &factors, batch, metrics: measures.len(), runs: 0, failures, progress };
+        let mut laboratory =
+            Laboratory { factors: &factors, batch, metrics: measures.len(), runs: 0, failures, progress };
 
         let count = if is_preview { PREVIEW } else { draws_for(sampling, factors.len())? };
         let unknowns = Unknowns(factors.iter().map(|factor| factor.unknown.clone()).collect());
         let draws = Draws::of_priors(unknowns, count, sampling.seed);
         let is_exhaustive = matches!(draws.source, Source::Combinations(_));
-        let trials = if is_exhaustive { laboratory.exhaust(&draws)? } else { laboratory.sample(count, sampling.seed)? };
+        let trials =
+            if is_exhaustive { laboratory.exhaust(&draws)? } else { laboratory.sample(count, sampling.seed)? };
         let elasticities = laboratory.elasticities()?;
 
         let correlator = Correlator::new(&trials.values);

@@ -139,11 +139,13 @@ impl Uncertainty {
             batch = batch.solving_by(solver);
         }
         let values: Vec<Vec<f64>> = made.clone().map(|draw| draws.values(draw)).collect();
-        let Gathered { bands, metrics, failures } = gather(&batch, &layout, &draws, &made, &values, measures.len(), progress)?;
+        let Gathered { bands, metrics, failures } =
+            gather(&batch, &layout, &draws, &made, &values, measures.len(), progress)?;
         failures.total_failure(made.len(), "draw").map_or(Ok(()), Err)?;
 
         let is_listed = matches!(draws.source, Source::Combinations(all) if all == made.len());
-        let coverage = if is_listed && inquiry.randomness == Randomness::Off { Coverage::Whole } else { Coverage::Sample };
+        let coverage =
+            if is_listed && inquiry.randomness == Randomness::Off { Coverage::Whole } else { Coverage::Sample };
         let times = layout.times.clone();
         let (series, totals, predicted) = layout.sort_out(&bands.finish(coverage));
         let unknown = |at: usize| {

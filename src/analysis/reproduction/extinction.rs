@@ -6,7 +6,9 @@
 use nalgebra::{DMatrix, DVector};
 use rustc_hash::FxHashMap;
 
-use super::reproduction::{Finding, Reproduction, passes_people};
+use super::Finding;
+use super::numbers::Reproduction;
+use super::split::Split;
 use crate::expr::{Graph, Kernel, Uses};
 use crate::model::{Drive, Instance};
 
@@ -30,7 +32,8 @@ fn events_of_flows(instance: &Instance, found: &Reproduction, infected: &[usize]
     let moves_cases = |flow: &usize| model.flows[*flow].changes().any(|(state, _)| place(state).is_some());
     let flows: Vec<usize> = (0..model.flows.len()).filter(moves_cases).collect();
     let mut graph = Graph::default();
-    let rates = model.driven(&mut graph, &Vec::from_iter(flows.iter().map(|&flow| model.flows[flow].rate)), Drive::Plain);
+    let rates =
+        model.driven(&mut graph, &Vec::from_iter(flows.iter().map(|&flow| model.flows[flow].rate)), Drive::Plain);
     let entries = graph.jacobian(&rates, Uses::STATE, |var| place(var.state()?));
     let signals: Vec<f64> = instance.inputs.iter().map(|input| input.at(instance.start)).collect();
     let kernel = Kernel::new(&graph, &Vec::from_iter(entries.iter().map(|entry| entry.value)));
@@ -42,7 +45,9 @@ fn events_of_flows(instance: &Instance, found: &Reproduction, infected: &[usize]
         for (case, change) in flow.changes().filter_map(|(state, change)| Some((place(state)?, change))) {
             *counts.entry(case).or_default() += change;
         }
-        if !(0.0..f64::INFINITY).contains(&rate) || counts.values().any(|&count: &f64| count < 0.0 || count.fract() != 0.0) {
+        if !(0.0..f64::INFINITY).contains(&rate)
+            || counts.values().any(|&count: &f64| count < 0.0 || count.fract() != 0.0)
+        {
             return Err(format!("`{}` is not something that happens to one case", model.flow_name(flow)));
         }
         let offspring = counts.into_iter().filter(|count| count.1 > 0.0).map(|(case, count)| (case, count as i32));
@@ -56,9 +61,10 @@ fn events_of_matrices(instance: &Instance, found: &Reproduction, count: usize) -
     let [transmissions, transitions] = &found.matrices;
     let adding = |row: usize, case: usize, rate: f64| Event { case, rate, offspring: vec![(case, 1), (row, 1)] };
     let mut events: Vec<Event> = transmissions.iter().map(|&(row, case, rate)| adding(row, case, rate)).collect();
+    let split = Split::of(&instance.model);
     let mut removals = vec![0.0; count];
     for &(row, case, entry) in transitions {
-        let is_move = row != case && passes_people(&instance.model, case, row);
+        let is_move = row != case && split.donors[row].contains(&case);
         if row == case || is_move {
             removals[case] += entry;
         }
@@ -87,7 +93,8 @@ fn least_solution(events: &[Event], count: usize) -> Option<DVector<f64>> {
         let mut slopes = (count <= LARGEST_DENSE).then(|| DMatrix::identity(count, count));
         for Event { case, rate, offspring } in events {
             let without = |left_out: usize| {
-                let factor = |(at, &(child, number)): (usize, &(usize, i32))| q[child].powi(number - i32::from(at == left_out));
+                let factor =
+                    |(at, &(child, number)): (usize, &(usize, i32))| q[child].powi(number - i32::from(at == left_out));
                 rate / totals[*case] * offspring.iter().enumerate().map(factor).product::<f64>()
             };
             residual[*case] += without(usize::MAX);

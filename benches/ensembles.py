@@ -1,0 +1,87 @@
+"""The jobs that draw: bands from the priors, and stochastic runs beside rebop."""
+
+import json
+import statistics
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import rebop
+from scipy.optimize import brentq
+
+import solvers
+from harness import ROOT, Row, agree, memory, process, typical
+
+Rows = Iterator[Row]
+
+RATES = (0.02, 0.05)  # the range of the adults' recovery rate
+POPULATION = 1_000_000
+FIRST_CASES = 100
+R0 = 2.5
+RUNS = 10
+
+
+def bands() -> Rows:
+    """1,000 prior draws of quarantine, with daily bands of every series"""
+    scenario = (ROOT / "scenarios" / "quarantine.toml").read_text("utf-8")
+    unknowns = f'\n[unknowns]\n"gamma[adult]" = {list(RATES)}\n'
+    Path("uncertain.toml").write_text(scenario + unknowns, "utf-8")
+    done = typical("uncertainty", "uncertain.toml")
+    found = json.loads(done.stdout)
+    # The young who are never infected rise with the rate, and so share its quantiles.
+    rates = np.quantile(found["samples"]["gamma[adult]"], found["levels"])
+    exact = [solvers.by_odeint(1e-12, 1e-12)(rate)[0, -1] for rate in rates]
+    last = [level[-1] for level in found["series"]["S[young]"]["quantiles"]]
+    error = agree("a band", float(np.max(abs(np.divide(last, exact) - 1))), 1e-5)
+    yield Row("the whole command", done.seconds, error).under(0.05)
+    yield Row("its CPU time", done.cpu_seconds)
+    many = process("uncertainty", "uncertain.toml", "--draws", "100000")
+    yield memory("peak memory with 100,000 draws", many.megabytes, 100)
+
+
+def final_size() -> float:
+    def excess(cases: float) -> float:
+        escaped = (POPULATION - FIRST_CASES) * np.exp(-R0 * cases / POPULATION)
+        return float(POPULATION - escaped - cases)
+
+    return float(brentq(excess, POPULATION / 2, POPULATION))
+
+
+def each_event(what: str, cpu_seconds: float, cases: list[float]) -> Row:
+    error = agree(what, abs(statistics.mean(cases) / final_size() - 1), 1e-3)
+    return Row(what, cpu_seconds / sum(2 * count - FIRST_CASES for count in cases), error)
+
+
+def stochastic() -> Rows:
+    """CPU time for each event of an SIR epidemic among a million people"""
+    Path("chance.toml").write_text(
+        f"""
+        time.end = 100
+        parameters = {{ N = {POPULATION}, beta = {R0}, gamma = 1 }}
+        states = {{ S = "N - {FIRST_CASES}", I = {FIRST_CASES}, R = 0 }}
+        model.equations = "S -> I : beta * S * I / N\\nI -> R : gamma * I"
+        metrics.cases = "final(R)"
+        """,
+        "utf-8",
+    )
+
+    def ours(what: str, *flags: str) -> Row:
+        runs = ("--stochastic", "--draws", str(RUNS))
+        done = typical("uncertainty", "chance.toml", *runs, *flags)
+        cases = json.loads(done.stdout)["samples"]["cases"]
+        return each_event(what, done.cpu_seconds, cases)
+
+    exact = ours("epiterm, every event", "--exact")
+    yield exact
+    yield ours("epiterm, with leaps")
+    peer = rebop.Gillespie()
+    peer.add_reaction(R0 / POPULATION, ["S", "I"], ["I", "I"])
+    peer.add_reaction(1.0, ["I"], ["R"])
+    start = {"S": POPULATION - FIRST_CASES, "I": FIRST_CASES}
+    began = time.process_time()
+    runs = [peer.run(start, tmax=100, nb_steps=100, rng=seed) for seed in range(RUNS)]
+    seconds = time.process_time() - began
+    assert exact.seconds is not None
+    cases = [float(run["R"][-1]) for run in runs]
+    yield each_event("rebop", seconds, cases).against(exact.seconds, 1)
