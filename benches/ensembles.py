@@ -1,6 +1,7 @@
-"""The jobs that draw: bands from the priors, and stochastic runs beside rebop."""
+"""The jobs that draw: bands from the priors, stochastic runs beside rebop, robust plans."""
 
 import json
+import re
 import statistics
 import time
 from collections.abc import Iterator
@@ -11,7 +12,7 @@ import rebop
 from scipy.optimize import brentq
 
 import solvers
-from harness import ROOT, Row, agree, memory, process, typical
+from harness import ROOT, Row, agree, figure, memory, process, typical
 
 Rows = Iterator[Row]
 
@@ -85,3 +86,19 @@ def stochastic() -> Rows:
     assert exact.seconds is not None
     cases = [float(run["R"][-1]) for run in runs]
     yield each_event("rebop", seconds, cases).against(exact.seconds, 1)
+
+
+def robust() -> Rows:
+    """The tutorial's plan for many draws of its transmission rate, with its assessment"""
+    tutorial = (ROOT / "docs" / "tutorial.md").read_text("utf-8")
+    scenario = "".join(re.findall(r"```toml\n(.*?)```", tutorial, re.DOTALL))
+    Path("flu.toml").write_text(scenario + "[unknowns]\nbeta = [0.4, 0.6]\n", "utf-8")
+    for draws in (25, 100, 400):
+        done = typical("optimize", "flu.toml", "--robust", "--draws", str(draws))
+        found = json.loads(done.stdout)
+        error = agree("the limit", found["constraints"][0]["violation"], 1e-4)
+        row = Row(f"{draws} draws", done.seconds, error)
+        row.result = f"{figure(done.cpu_seconds)} s of CPU"
+        yield row.under(5) if draws == 100 else row
+    staged = typical("calendar", "flu.toml", "--robust", "--stages", "3")
+    yield Row("100 draws, in three stages", staged.seconds)

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
-use super::drawing::{Drawing, Stochastic};
+use super::drawing::{Drawing, Planning, Stochastic};
 use crate::ensemble::Sampling;
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
@@ -189,6 +189,8 @@ pub enum Command {
         /// Make only share K, from 1, of N of the draws
         #[arg(long, value_name = "K/N", value_parser = shard, help_heading = "Draws")]
         shard: Option<(usize, usize)>,
+        #[command(flatten)]
+        planning: Planning,
     },
     /// Say what moves each metric: elasticities, partial rank correlations and Sobol indices
     #[command(after_help = "Example:\n  epiterm sensitivity boarding-school --page tornado")]

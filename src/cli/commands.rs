@@ -82,10 +82,19 @@ pub fn dispatch(cli: Cli) -> Result<()> {
             let question = |spec: &Spec| file_for_variant(spec, &name).map(|_| Question::Fit(Depth::Metrics));
             save_estimates(&answered(&asked, &plain, glyphs, question)?, &name)
         }
-        Command::Uncertainty { asked, drawing, stochastic, shard } => {
+        Command::Uncertainty { asked, drawing, stochastic, shard, planning } => {
             let sampling = drawing.sampling();
-            let inquiry = Inquiry { sampling, randomness: stochastic.randomness(), shard, ..Inquiry::default() };
-            answer(&asked, &plain, glyphs, |_| Ok(Question::Uncertainty(inquiry)))
+            let inquiry = Inquiry {
+                sampling,
+                randomness: stochastic.randomness(),
+                policy: planning.policy()?,
+                stages: planning.stages,
+                shard,
+                ..Inquiry::default()
+            };
+            let optimiser =
+                Optimiser { robust: planning.robust.then_some(Sampling { draws: None, ..sampling }), ..plain };
+            answer(&asked, &optimiser, glyphs, |_| Ok(Question::Uncertainty(inquiry)))
         }
         Command::Sensitivity { asked, drawing } => answer(&asked, &plain, glyphs, |_| {
             Ok(Question::Sensitivity { sampling: drawing.sampling(), is_preview: false })

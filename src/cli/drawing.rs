@@ -2,8 +2,9 @@
 
 use clap::Args;
 
+use crate::base::{Error, Result};
 use crate::ensemble::Sampling;
-use crate::study::Randomness;
+use crate::study::{Policy, Randomness};
 
 #[derive(Args, Default)]
 pub struct Drawing {
@@ -46,5 +47,33 @@ impl Stochastic {
             (true, false) => Randomness::Leaping,
             (true, true) => Randomness::Exact,
         }
+    }
+}
+
+#[derive(Args)]
+pub struct Planning {
+    /// Replay the optimal plan for the file's own values in each draw
+    #[arg(long, help_heading = "Plans")]
+    pub plan: bool,
+    /// Find each draw's own optimum, in 100 draws unless told
+    #[arg(long, conflicts_with_all = ["stochastic", "plan"], help_heading = "Plans")]
+    pub optimize: bool,
+    /// Replay the robust plan, in other draws than the 100 that it is made for
+    #[arg(long, conflicts_with = "optimize", help_heading = "Plans")]
+    pub robust: bool,
+    /// Keep each control to at most K levels that change on whole days
+    #[arg(long, value_name = "K", help_heading = "Plans")]
+    pub stages: Option<usize>,
+}
+
+impl Planning {
+    pub fn policy(&self) -> Result<Policy> {
+        if self.plan || self.robust {
+            return Ok(Policy::Plan);
+        }
+        if self.stages.is_some() && !self.optimize {
+            return Err(Error::input("`--stages` belongs to a plan").help("add `--plan`, `--robust` or `--optimize`"));
+        }
+        Ok(if self.optimize { Policy::Optimize } else { Policy::Plain })
     }
 }

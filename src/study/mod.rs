@@ -41,7 +41,7 @@ pub(crate) use sensitivity::{Effect, Influences, Sensitivity, USUAL_REACH};
 pub(crate) use series::{Samples, Series, SeriesKind};
 pub(crate) use stability::Stability;
 pub(crate) use sweep::{Grid, NumberedAxis, Swept, SweptRow, leading_curve};
-pub(crate) use uncertainty::{Fan, Inquiry, Nature, Predicted, Spread, USUAL_DRAWS, Uncertainty};
+pub(crate) use uncertainty::{Fan, Inquiry, Nature, Policy, Predicted, Spread, Uncertainty};
 pub(crate) use verify::Verdict;
 
 use crate::analysis::branches::{self, Diagram};

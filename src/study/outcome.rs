@@ -169,6 +169,9 @@ impl<'a> Outcome<'a> {
         Ok(match *reading {
             Reading::Along(along, node) => self.along(along, node)?,
             Reading::Baseline(node) => self.baseline().map(|baseline| baseline.value(node)),
+            Reading::Under { .. } if self.solved.is_replay() => {
+                return Err(Error::failed("`under` asks for a variant's own plan, but only one plan is replayed"));
+            }
             Reading::Under { ref variant, ref operand } => self
                 .under(variant)
                 .and_then(|other| other.instance().model.under_operands.get(operand).map(|&node| other.value(node))),

@@ -1,5 +1,7 @@
 //! One run, plain or optimised, by the solver that was asked for.
 
+use std::sync::Arc;
+
 use super::Study;
 use super::robust::Robust;
 use crate::base::{Error, Progress, Result};
@@ -19,11 +21,19 @@ pub enum Solved {
 
 impl Solved {
     pub fn new(study: &Study, optimize: bool, progress: &Progress) -> Result<Self> {
-        let (instance, settings, asked) = (study.instance()?, study.settings()?, &study.solver);
-        let sweeps = uses_sweep(study, &instance)?;
-        if !optimize {
-            return Self::with_settings(study, System::new(instance, Drive::Plain), settings, progress);
+        let instance = study.instance()?;
+        if optimize {
+            return Self::optimal(study, instance, progress);
         }
+        uses_sweep(study, &instance)?;
+        Self::of_system(study, System::new(instance, Drive::Plain), progress)
+    }
+
+    /// The instance is the study's own, or one with other numbers.
+    pub fn optimal(study: &Study, instance: Arc<Instance>, progress: &Progress) -> Result<Self> {
+        let settings = study.settings()?;
+        let sweeps = uses_sweep(study, &instance)?;
+        let asked = &study.solver;
         let is_unused = !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some());
         let unused =
             is_unused.then(|| "the method, step and damping were not used: they belong to `--solver sweep`".into());
@@ -62,6 +72,11 @@ impl Solved {
             Some(chance) => Self::Random(RandomRun::new(system, chance, progress)?.into()),
             None => Self::Plain(Trajectory::solve(system, settings, progress)?.into()),
         })
+    }
+
+    /// Whether it follows a plan that was made for another run.
+    pub fn is_replay(&self) -> bool {
+        self.optimum().is_none() && matches!(self.trajectory().system.drive, Drive::Levels | Drive::Shares)
     }
 
     pub fn random(&self) -> Option<&RandomRun> {

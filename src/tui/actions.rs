@@ -11,7 +11,7 @@ use crate::base::text::{exact, round_step, rounded};
 use crate::base::{Error, Result, Text};
 use crate::report::draw::Glyphs;
 use crate::report::pages::{self, Ask, PageId, Pick, View};
-use crate::study::{Findings, Rows, USUAL_DRAWS};
+use crate::study::{Findings, Policy, Rows};
 
 const MOST_PINS: usize = 5;
 const MOST_STAGES: usize = 12;
@@ -96,8 +96,18 @@ impl App {
             Action::Scales if self.page() == PageId::Dimensions => {
                 self.prompt(Purpose::Scales, self.options.scales.join(","))
             }
+            Action::Chance if self.ask() == Ask::Uncertainty && self.options.policy == Policy::Optimize => {
+                return Err(Error::input("an optimum has no chance in it").help("press o for other runs"));
+            }
             Action::Chance if matches!(self.ask(), Ask::Run | Ask::Uncertainty) => self.options.stochastic ^= true,
-            Action::Optimised | Action::Chance | Action::Scales => {}
+            Action::Optimised if self.ask() == Ask::Uncertainty => self.next_policy(),
+            Action::Robust if self.shows_plan() && !self.has_unknowns() => {
+                return Err(
+                    Error::input("a robust plan needs [unknowns]").help("press e, and add `beta = [0.4, 0.6]` there")
+                );
+            }
+            Action::Robust if self.shows_plan() => self.options.robust ^= true,
+            Action::Optimised | Action::Chance | Action::Robust | Action::Scales => {}
             Action::Pin => self.pin()?,
             Action::Unpin => self.look.pins.clear(),
             Action::Export => self.dialog = self.exportable().map(|_| Some(Dialog::Export))?,
@@ -266,6 +276,16 @@ impl App {
         );
     }
 
+    /// Each has its own usual number of draws.
+    fn next_policy(&mut self) {
+        self.options.draws = None;
+        self.options.policy = match self.options.policy {
+            Policy::Plain => Policy::Plan,
+            Policy::Plan if self.has_unknowns() && !self.options.stochastic => Policy::Optimize,
+            _ => Policy::Plain,
+        };
+    }
+
     fn stride(&mut self, direction: isize) {
         match self.view {
             View::Methods => self.scale_steps(2f64.powi(direction as i32)),
@@ -283,9 +303,10 @@ impl App {
                 self.options.later_runs = self.options.later_runs.saturating_add_signed(direction as i64)
             }
             View::Uncertainty if self.ask() == Ask::Uncertainty => {
-                let draws = self.options.draws.unwrap_or(USUAL_DRAWS);
+                let usual = self.options.policy.usual_draws();
+                let draws = self.options.draws.unwrap_or(usual);
                 let draws = if direction > 0 { draws * 10 } else { draws / 10 }.clamp(DRAWS[0], DRAWS[1]);
-                self.options.draws = (draws != USUAL_DRAWS).then_some(draws);
+                self.options.draws = (draws != usual).then_some(draws);
             }
             _ => {}
         }

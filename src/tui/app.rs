@@ -13,13 +13,14 @@ use super::theme::Theme;
 use super::watch::Watch;
 use crate::base::{Error, Progress, Result, Text};
 use crate::control::WarmStart;
+use crate::ensemble::Sampling;
 use crate::expr::syntax::Key;
 use crate::model::{Catalog, Instance};
 use crate::report::pages::{self, Ask, PageId, Pick, View};
 use crate::report::{Ink, Line, Look};
 use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Override, SolverChoice, Sweep};
-use crate::study::{Answer, Question, Study};
+use crate::study::{Answer, Policy, Question, Study};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pane {
@@ -218,6 +219,7 @@ impl App {
             choice,
             solver: self.solver.clone(),
             warm: self.warm.clone(),
+            robust: self.is_robust().then(Sampling::default),
             ..Study::new(self.catalog.clone()?)
         })
     }
@@ -307,6 +309,26 @@ impl App {
         }
     }
 
+    /// Whether the open page is about one plan, which could then be made robust.
+    pub fn shows_plan(&self) -> bool {
+        match self.ask() {
+            Ask::Uncertainty => self.options.policy == Policy::Plan,
+            ask => matches!(ask, Ask::Optimize | Ask::Calendar | Ask::Calendars),
+        }
+    }
+
+    pub fn has_unknowns(&self) -> bool {
+        self.instance.as_ref().is_some_and(|instance| !instance.model.unknowns.is_empty())
+    }
+
+    pub fn has_objective(&self) -> bool {
+        self.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some())
+    }
+
+    fn is_robust(&self) -> bool {
+        self.options.robust && self.has_unknowns() && self.shows_plan()
+    }
+
     pub fn request(&self) -> Result<Request> {
         self.options.request(self.ask(), self.knob(), self.catalog.as_ref().map(|catalog| &*catalog.spec))
     }
@@ -324,6 +346,7 @@ impl App {
         let task = Task::Ask {
             kind,
             request: self.request().ok()?,
+            is_robust: self.is_robust(),
             variants: choice.variants.iter().map(|variant| variant.value.clone()).collect(),
             changes: choice.overrides().map(|change| (change.name.clone(), change.written.clone())).collect(),
         };
@@ -374,7 +397,8 @@ impl App {
         let has_failed = error.is_some() || answer.as_ref().is_some_and(|answer| answer.failure().is_some());
         let is_unfinished = was_stopped && has_failed;
         if error.is_none() && !is_unfinished {
-            self.warm = answer.as_ref().and_then(|answer| answer.run()?.optimum()?.warm.clone()).or(self.warm.take());
+            let run = answer.as_ref().and_then(|answer| answer.run()).filter(|run| !run.is_robust());
+            self.warm = run.and_then(|run| run.optimum()?.warm.clone()).or(self.warm.take());
         }
         self.kept.insert(kind, Kept { ticket: Some(ticket), error, seconds, answer, is_unfinished });
     }

@@ -28,6 +28,7 @@ pub fn footer(app: &App, width: usize) -> Vec<Line> {
 /// The keys that matter most here, as many as fit. Help and quit always do.
 fn key_bar(app: &App, width: usize) -> Line {
     let chance = (Action::Chance, if app.options.stochastic { "no chance" } else { "chance" });
+    let robust = (Action::Robust, if app.options.robust { "ordinary" } else { "robust" });
     let own: &[(Action, &str)] = match (app.pane, app.view, app.page()) {
         (Pane::Scenarios, ..) => {
             &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
@@ -49,16 +50,12 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, View::Trajectory, _) if app.options.stochastic && !app.options.optimised => {
             &[(Action::Page, "page"), (Action::Stride, "another run"), chance, (Action::Horizontal, "cursor")]
         }
-        (_, View::Trajectory, _)
-            if app.instance.as_ref().is_some_and(|instance| instance.model.objective.is_some()) =>
-        {
-            &[
-                (Action::Page, "page"),
-                (Action::Horizontal, "cursor"),
-                (Action::Curves, "curves"),
-                (Action::Optimised, if app.options.optimised { "plain" } else { "optimise" }),
-            ]
-        }
+        (_, View::Trajectory, _) if app.has_objective() => &[
+            (Action::Page, "page"),
+            (Action::Horizontal, "cursor"),
+            (Action::Curves, "curves"),
+            (Action::Optimised, if app.options.optimised { "plain" } else { "optimise" }),
+        ],
         (_, View::Trajectory, _) => {
             &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
         }
@@ -66,6 +63,7 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, View::Methods, _) => &[(Action::Page, "page"), (Action::Stride, "halve, double step")],
         (_, _, PageId::Branches) => &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")],
         (_, _, PageId::Equilibria) => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
+        (_, View::Calendar, _) if app.has_unknowns() => &[(Action::Page, "page"), (Action::Stride, "stages"), robust],
         (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
         (_, View::Sweep, _) => &[
             (Action::Page, "page"),
@@ -77,10 +75,19 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, _, PageId::Profiles) => &[(Action::Page, "page"), (Action::Vertical, "pick"), (Action::Adopt, "adopt")],
         (_, View::Fit, _) => &[(Action::Page, "page"), (Action::Adopt, "adopt"), (Action::Horizontal, "cursor")],
         (_, _, PageId::Tornado | PageId::Indices) => &[(Action::Page, "page"), (Action::Vertical, "pick")],
+        (_, View::Uncertainty, _) if app.shows_plan() && app.has_unknowns() => {
+            &[(Action::Page, "page"), chance, (Action::Optimised, "plans"), robust, (Action::Stride, "draws")]
+        }
+        (_, View::Uncertainty, _) if app.has_objective() => {
+            &[(Action::Page, "page"), chance, (Action::Optimised, "plans"), (Action::Stride, "draws")]
+        }
         (_, _, PageId::Predicted | PageId::Bands) => {
             &[(Action::Page, "page"), chance, (Action::Stride, "draws"), (Action::Horizontal, "cursor")]
         }
         (_, View::Uncertainty, _) => &[(Action::Page, "page"), chance, (Action::Stride, "draws")],
+        (_, View::Control, _) if app.has_unknowns() => {
+            &[(Action::Page, "page"), robust, (Action::Horizontal, "cursor")]
+        }
         (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
         _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
     };

@@ -31,6 +31,7 @@ pub enum Task {
         /// The kind under which its answer is kept.
         kind: Ask,
         request: Request,
+        is_robust: bool,
         variants: Vec<String>,
         /// Each override's target and value, as written.
         changes: Vec<(String, String)>,

@@ -8,7 +8,7 @@ use crate::base::{Error, Result, Text};
 use crate::ensemble::Sampling;
 use crate::report::pages::Ask;
 use crate::scenario::{Axis, Spec, Sweep};
-use crate::study::{Depth, Grid, Inquiry, Question, Randomness, Study};
+use crate::study::{Depth, Grid, Inquiry, Policy, Question, Randomness, Study};
 
 const SWEEP_POINTS: usize = 41;
 /// Fewer where each point is a solve of the optimiser.
@@ -16,8 +16,9 @@ const OPTIMISED_POINTS: usize = 13;
 /// And fewer still where each is a row of a table.
 const TABLE_POINTS: usize = 6;
 const LARGEST_CALENDAR_GRID: usize = 24;
-/// The draws of an ensemble's first picture.
+/// The draws of an ensemble's first picture, and those where each is a solve of the optimiser.
 const FIRST_DRAWS: usize = 100;
+const FIRST_OPTIMA: usize = 8;
 
 /// What the keys have chosen about the questions.
 #[derive(Default)]
@@ -32,6 +33,8 @@ pub struct Options {
     /// How many stochastic runs the trajectory has been stepped past.
     pub later_runs: u64,
     pub draws: Option<usize>,
+    pub policy: Policy,
+    pub robust: bool,
 }
 
 /// A `Question`, with only those options that bear on it.
@@ -68,6 +71,8 @@ pub enum Request {
     Uncertainty {
         draws: Option<usize>,
         stochastic: bool,
+        policy: Policy,
+        stages: Option<usize>,
     },
     Sensitivity,
     Verify,
@@ -169,7 +174,12 @@ impl Options {
             Ask::Fit => Request::Fit,
             Ask::Fits if spec.is_some_and(|spec| !spec.variants.is_empty()) => Request::Fits(None),
             Ask::Fits => Request::Fits(Some(Range::of(knob, TABLE_POINTS)?)),
-            Ask::Uncertainty => Request::Uncertainty { draws: self.draws, stochastic: self.stochastic },
+            Ask::Uncertainty => Request::Uncertainty {
+                draws: self.draws,
+                stochastic: self.stochastic && self.policy != Policy::Optimize,
+                policy: self.policy,
+                stages: self.stages.filter(|_| self.policy != Policy::Plain),
+            },
             Ask::Sensitivity => Request::Sensitivity,
             Ask::Verify => Request::Verify,
         })
@@ -199,10 +209,12 @@ impl Request {
                 Question::Fits(Grid::new(Sweep { axes: vec![axis], ..Sweep::default() })?)
             }
             Self::RandomRun { seed } => Question::RandomRun { randomness: Randomness::Leaping, seed: *seed },
-            Self::Uncertainty { draws, stochastic } => Question::Uncertainty(Inquiry {
+            Self::Uncertainty { draws, stochastic, policy, stages } => Question::Uncertainty(Inquiry {
                 sampling: Sampling { draws: *draws, ..Sampling::default() },
                 randomness: if *stochastic { Randomness::Leaping } else { Randomness::Off },
-                preview: Some(FIRST_DRAWS),
+                policy: *policy,
+                stages: *stages,
+                preview: Some(if *policy == Policy::Optimize { FIRST_OPTIMA } else { FIRST_DRAWS }),
                 ..Inquiry::default()
             }),
             Self::Sensitivity => Question::Sensitivity { sampling: Sampling::default(), is_preview: true },
@@ -222,8 +234,14 @@ impl Request {
                 line.word("--stochastic");
                 line.flag("seed", &seed.to_string());
             }
-            Self::Uncertainty { draws, stochastic } => {
+            Self::Uncertainty { draws, stochastic, policy, stages } => {
                 line.list("draws", draws.iter().map(usize::to_string));
+                line.list("stages", stages.iter().map(usize::to_string));
+                match policy {
+                    Policy::Plain => {}
+                    Policy::Plan => line.word("--plan"),
+                    Policy::Optimize => line.word("--optimize"),
+                }
                 if *stochastic {
                     line.word("--stochastic");
                 }
@@ -249,6 +267,9 @@ impl Request {
             Self::Sweep { over: Over::Own(index), .. } if spec.sweeps[*index].optimize => {}
             Self::Sweep { optimize: true, .. } => line.word("--optimize"),
             _ => {}
+        }
+        if study.robust.is_some() {
+            line.word("--robust");
         }
         line.changes(&study.choice);
         line.solver(&study.solver, ask != Ask::Compare);

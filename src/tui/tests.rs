@@ -30,8 +30,8 @@ fn open(library: Library) -> App {
 
 /// Runs the jobs that the screen needs, and says that everything took a millisecond.
 fn solve(app: &mut App) {
-    // One to load and one to answer.
-    for _ in 0..2 {
+    // One to load and one to answer; an ensemble then sharpens, each time with four times the draws.
+    for _ in 0..7 {
         let Some((ticket, job)) = app.needed() else { return };
         let mut done = job.run(ticket, &Progress::default());
         done.seconds = 1e-3;
@@ -128,6 +128,59 @@ const CURE: &str = r#"
     objective.minimize = "integral(I + 0.2 * u^2)"
     metrics.top = "peak(I)"
 "#;
+
+/// The weakest of the listed rates decides the robust effort, `1 / (2 a)`.
+const PUSH: &str = r#"
+    time.end = 2
+    parameters.a = 2
+    states.x = 0
+    controls.u = { min = 0, max = 9 }
+    model.equations = "-> x : a * u"
+    objective = { minimize = "integral(u^2)", subject_to = ["final(x) >= 1"] }
+    unknowns.a.values = [1, 2]
+"#;
+
+fn open_text(folder: &Path, text: &str) -> App {
+    let path = folder.join("m.toml");
+    fs::write(&path, text).unwrap();
+    let mut app = open(Library::with(vec![Origin::File(path)]));
+    solve(&mut app);
+    app
+}
+
+#[test]
+fn one_key_makes_a_plan_robust_and_another_tries_it_in_the_draws() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut app = open_text(folder.path(), PUSH);
+    for (keys, phrase, flags) in [
+        ("4", "cost 0.125", "m.toml"),
+        ("u", "cost 0.5", "m.toml --robust"),
+        ("5]", "the ordinary plan in 50%", "--stages 2 --robust"),
+        ("9o", "the robust plan in 2 stages, which keeps the limits in 100%", "--stages 2 --plan --robust"),
+        ("u", "keeps the limits in 50%", "--stages 2 --plan"),
+        ("o", "Each has its own optimal plan", "--stages 2 --optimize"),
+        ("od", "1,000 stochastic runs", "m.toml --stochastic"),
+    ] {
+        let shown = type_keys(&mut app, keys.chars().map(KeyCode::Char));
+        let words = shown.lines().flat_map(|line| line.rsplit('│').nth(1)).flat_map(str::split_whitespace);
+        assert!(words.collect::<Vec<_>>().join(" ").contains(phrase), "{keys}: {shown}");
+        assert!(app.command().unwrap().ends_with(flags), "{keys}: {:?}", app.command());
+    }
+}
+
+#[test]
+fn an_ensemble_is_drawn_from_its_first_hundred_runs_and_then_sharpens() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut app = open_text(folder.path(), &PUSH.replace("a.values", "a"));
+    press(&mut app, KeyCode::Char('9'));
+    for phrase in ["The first 100 of 1,000 draws", "The first 400 of 1,000 draws", "│ 1,000 draws"] {
+        let (ticket, job) = app.needed().unwrap();
+        app.finish(job.run(ticket, &Progress::default()));
+        let shown = screen(&mut app, [80, 24]).join("\n");
+        assert!(shown.contains(phrase), "{shown}");
+    }
+    assert!(app.needed().is_none());
+}
 
 const EXPLOSION: &str = "time.end = 2\nstates.x = 1\nmodel.equations = \"x' = x^2\"";
 

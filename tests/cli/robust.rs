@@ -158,6 +158,67 @@ fn held_levels_and_stages_serve_every_draw() {
 }
 
 #[test]
+fn the_ordinary_plan_is_replayed_in_each_epidemic() {
+    let found = flu(BEDS).json("uncertainty m.toml --plan");
+    assert_all_close(&found["samples"]["peak"], &[206.8, 191.5, 150.0, 239.2, 330.4], 1e-3);
+    assert_all_close(&found["samples"]["objective"], &[6.30334; 5], 1e-4);
+    assert_eq!(numbers(&found["samples"]["H <= beds"]), [0.0, 0.0, 1.0, 0.0, 0.0]);
+    assert_eq!((&found["plan"], number(&found["kept"])), (&"nominal".into(), 0.2));
+}
+
+/// The cost `u` buys `a` of `x` for each day left, so effort is at its most until `1 / a` before the end.
+#[test]
+fn each_draw_relaxes_on_its_own_day() {
+    let objective = "objective.minimize = 'integral(u - x)'";
+    let folder = push(&format!("controls.u = {{ min = 0, max = 1 }}\n{objective}\nunknowns.a.values = [1, 2, 4, 0.25]"));
+    let found = folder.json("uncertainty m.toml --optimize");
+    let days = list(&found["samples"]["relax(u)"]);
+    assert_all_close(&days[..3].into(), &[1.0, 1.5, 1.75], 2e-3);
+    assert!(days[3].is_null() && found["metrics"]["relax(u)"]["missing"] == 1);
+    assert_near(&found["metrics"]["objective"]["mean"], -(0.5 + 2.25 + 6.125) / 4.0, 1e-4);
+    let staged = folder.json("uncertainty m.toml --optimize --stages 2");
+    assert_eq!(numbers(&list(&staged["samples"]["relax(u)"])[..2].into()), [1.0, 2.0]);
+}
+
+#[test]
+fn a_draw_with_no_optimum_is_counted_and_the_others_give_their_choices() {
+    let objective = REACH.replace("u^2)", "u^2) + top").replace("] }", r#", "x <= top"], choose.top = [0, 9] }"#);
+    let folder = push(&format!("controls.u = {{ min = 0, max = 1 }}\n{objective}\nunknowns.goal.values = [1, 2, 5]"));
+    let outcome = folder.run("uncertainty m.toml --optimize --format json").exits(0);
+    let found = outcome.says(&["1 of 3 draws failed", "goal = 5", "infeasible"]).json();
+    assert_all_close(&list(&found["samples"]["top"])[..2].into(), &[1.0, 2.0], 1e-3);
+}
+
+/// The plan for `a = 1.5` reaches the goal in the upper half of the draws. The robust one is for the weakest of 100.
+#[test]
+fn a_replayed_plan_keeps_its_limit_as_often_as_the_optimiser_says() {
+    let folder = push(&format!("{FREE}\n{REACH}\nunknowns.a = [1, 2]"));
+    assert_near(&folder.json("uncertainty m.toml --plan --stages 1 --draws 256")["kept"], 0.5, 0.005);
+    let found = folder.json("uncertainty m.toml --robust");
+    let weakest = (2.0 * number(&found["metrics"]["objective"]["mean"])).sqrt().recip();
+    assert!((1.0..1.02).contains(&weakest), "{weakest}");
+    assert_near(&found["kept"], 2.0 - weakest, 0.003);
+    folder.run("uncertainty m.toml --stages 2").exits(2).says(&["add `--plan`"]);
+    push("unknowns.a = [1, 2]\ncontrols.u.max = 1").run("uncertainty m.toml --plan").exits(2).says(&["objective"]);
+}
+
+/// The plan is `u = 2.5 t`, so the arrivals are a Poisson number of mean 5, which is at most 6 with the chance 0.762183.
+#[test]
+fn a_plan_is_replayed_among_random_events() {
+    let folder = model(
+        r#"time.end = 2
+        states.x = 0
+        controls.u = { min = 0, max = 9 }
+        model.equations = "-> x : u"
+        metrics.early = "at(x, 1)"
+        objective = { minimize = "integral((u - 2.5 * t)^2)", subject_to = ["x <= 6"] }"#,
+    );
+    let found = folder.json("uncertainty m.toml --plan --stochastic --draws 400");
+    assert_near(&found["metrics"]["early"]["mean"], 1.25, 4.0 * (1.25f64 / 400.0).sqrt());
+    assert_near(&found["kept"], 0.762183, 4.0 * (0.1813f64 / 400.0).sqrt());
+}
+
+#[test]
 fn the_page_says_what_the_caution_costs_and_what_knowing_is_worth() {
     let folder = push(&format!("{FREE}\n{REACH}\nunknowns.a.values = [1, 2]"));
     let text = folder.run("optimize m.toml --robust").exits(0).stdout.split_whitespace().collect::<Vec<_>>().join(" ");

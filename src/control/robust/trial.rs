@@ -17,6 +17,13 @@ pub struct Closest {
     pub is_kept: bool,
 }
 
+impl Closest {
+    pub fn of(run: &Trajectory, constraint: usize, scale: f64) -> Result<Self> {
+        let approach = nearest_approach(run, &run.instance().model.constraints()[constraint])?;
+        Ok(Self { approach, is_kept: approach.excess <= (KEPT + NOISE) * scale })
+    }
+}
+
 impl Optimum {
     /// For a plan that is only compared with: one whose search was stopped is of no use.
     pub fn finished(self) -> Result<Self> {
@@ -33,9 +40,5 @@ impl Optimum {
 
 /// For each of the limits that a plan's `reports` are about.
 pub fn closest(run: &Trajectory, reports: &[LimitReport]) -> Result<Vec<Closest>> {
-    let judge = |report: &LimitReport| {
-        let approach = nearest_approach(run, &run.instance().model.constraints()[report.constraint])?;
-        Ok(Closest { approach, is_kept: approach.excess <= (KEPT + NOISE) * report.scale })
-    };
-    reports.iter().map(judge).collect()
+    reports.iter().map(|report| Closest::of(run, report.constraint, report.scale)).collect()
 }

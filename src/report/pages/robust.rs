@@ -47,7 +47,7 @@ fn page_of(run: &Run, smooth: Option<f64>, look: &Look) -> Result<Page> {
     ]))
 }
 
-fn percent(share: f64) -> String {
+pub fn percent(share: f64) -> String {
     // Rounded down, so that 100% means every draw.
     format!("{}%", number((1000.0 * share + 1e-9).floor() / 10.0))
 }

@@ -1,12 +1,13 @@
 //! How the unknowns and the metrics of an ensemble are spread: as tables, histograms and pairs.
 
+use super::robust::percent;
 use super::{Look, date_cell, value_axis};
 use crate::base::text::{number, plural, round_step, significant, whole};
 use crate::ensemble::{LEVELS, Moments, Source, Summary};
 use crate::model::Instance;
 use crate::numerics::vector::extent;
 use crate::report::*;
-use crate::study::{Nature, Randomness, Spread, Uncertainty};
+use crate::study::{Nature, Policy, Randomness, Spread, Uncertainty};
 
 /// A histogram has at most about this many bars.
 const MOST_BARS: f64 = 60.0;
@@ -52,7 +53,20 @@ pub fn provenance(found: &Uncertainty) -> String {
     };
     let failed = Some(found.failures.count()).filter(|&failed| failed > 0);
     let failed = failed.map_or(String::new(), |failed| format!("; {} failed", whole(failed)));
-    format!("{count}{source}, with seed {}{failed}.", found.draws.seed)
+    format!("{count}{source}, with seed {}{failed}.{}", found.inquiry.sampling.seed, policy(found))
+}
+
+/// What the controls do, and how often that keeps the limits.
+fn policy(found: &Uncertainty) -> String {
+    let stages = found.inquiry.stages.map_or(String::new(), |stages| format!(" in {}", plural(stages, "stage")));
+    let plan = match found.inquiry.policy {
+        Policy::Plain => return String::new(),
+        Policy::Optimize => return format!(" Each has its own optimal plan{stages}."),
+        Policy::Plan if found.has_robust_plan() => "the robust plan",
+        Policy::Plan => "the plan for the file's own values",
+    };
+    let kept = found.kept.map_or(String::new(), |kept| format!(", which keeps the limits in {}", percent(kept)));
+    format!(" All follow {plan}{stages}{kept}.")
 }
 
 /// What ends each page in the explorer.

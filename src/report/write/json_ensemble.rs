@@ -9,7 +9,7 @@ use super::Writer;
 use super::json::{List, Object, merged, timeline, write};
 use crate::ensemble::{LEVELS, Summary};
 use crate::model::Instance;
-use crate::study::{Failures, Influences, Predicted, Randomness, Sensitivity, Spread, Uncertainty};
+use crate::study::{Failures, Influences, Policy, Predicted, Randomness, Sensitivity, Spread, Uncertainty};
 
 #[derive(Serialize)]
 struct Document<A, B> {
@@ -54,11 +54,17 @@ pub fn uncertainty<'a>(instance: &Instance, found: &'a Uncertainty, rest: Value)
     };
     let metric =
         |spread: &Spread| (spread.name.clone(), merged(summary(&spread.summary), json!({ "missing": spread.missing })));
+    let plan = match found.inquiry.policy {
+        Policy::Plain => None,
+        Policy::Plan if found.has_robust_plan() => Some("robust"),
+        Policy::Plan => Some("nominal"),
+        Policy::Optimize => Some("informed"),
+    };
     let own = json!({
         "draws": found.made.len(), "first_draw": found.made.start + 1, "failed": found.failures.count(),
-        "failures": failures(&found.failures), "seed": found.draws.seed, "source": found.draws.source.name(),
+        "failures": failures(&found.failures), "seed": found.inquiry.sampling.seed, "source": found.draws.source.name(),
         "stochastic": found.inquiry.randomness != Randomness::Off, "converged": found.draws.failure().is_none(),
-        "levels": LEVELS,
+        "plan": plan, "kept": found.kept, "levels": LEVELS,
         "predicted": found.predicted.iter().map(|stream| predicted(instance, stream)).collect::<Map<_, _>>(),
         "unknowns": found.unknowns.iter().enumerate().map(unknown).collect::<Map<_, _>>(),
         "metrics": found.metrics.iter().map(metric).collect::<Map<_, _>>(),

@@ -199,7 +199,8 @@ impl<'a> Batch<'a> {
             Some(solver) => Outcome::new(study.clone(), solver(index, &study, instance, progress)?, progress),
             None => Outcome::of_instance(&study, instance, progress)?,
         };
-        self.gauge.read(&outcome, out, progress)
+        let of_optimum = outcome.solved.optimum().and_then(|optimum| optimum.warnings.first().cloned());
+        Ok(self.gauge.read(&outcome, out, progress)?.or(of_optimum))
     }
 
     /// Leaves undone each run that the lanes drop.

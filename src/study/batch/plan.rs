@@ -79,6 +79,7 @@ impl Planner<'_> {
                 self.operand(graph, Operand::Threshold(Reading::R0))
             }
             Quantity::R0 => self.operand(graph, Operand::SilentR0),
+            Quantity::Slot(_) | Quantity::Relax { .. } | Quantity::Keeps { .. } => self.impossible(),
         }
     }
 

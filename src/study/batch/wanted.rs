@@ -4,6 +4,8 @@ use std::sync::OnceLock;
 
 use crate::analysis::reproduction::reproduction;
 use crate::base::{Progress, Result};
+use crate::control::Closest;
+use crate::control::calendar::{phases, relax};
 use crate::expr::{Graph, Id, Kernel, Var};
 use crate::model::{Along, Drive, Dynamics, Instance, Model, Reading};
 use crate::ode::lanes::Times;
@@ -22,6 +24,12 @@ pub enum Quantity {
     Along(Along, Id),
     /// As `r0()`, but with nothing said of it.
     R0,
+    /// The value in a slot, which the optimiser may have chosen.
+    Slot(usize),
+    /// The day on which a control relaxes, as in the calendar.
+    Relax { control: usize, is_staged: bool },
+    /// 1 if the run keeps a limit of this scale, and 0 if not.
+    Keeps { constraint: usize, scale: f64 },
 }
 
 impl Quantity {
@@ -128,6 +136,9 @@ impl Gauge {
                 Quantity::Objective => outcome.objective(),
                 Quantity::Along(along, node) => outcome.along(along, node)?.unwrap_or(f64::NAN),
                 Quantity::R0 => outcome.known(&Reading::R0).map_or_else(|| silent_r0(run.instance(), progress), Ok)?,
+                Quantity::Slot(slot) => run.instance().values[slot],
+                Quantity::Relax { control, is_staged } => relax(&phases(run, control, is_staged)?).unwrap_or(f64::NAN),
+                Quantity::Keeps { constraint, scale } => Closest::of(run, constraint, scale)?.is_kept.into(),
             };
         }
         if !series.is_empty() {

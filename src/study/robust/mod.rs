@@ -17,7 +17,7 @@ use crate::ensemble::{Draws, Sampling};
 use crate::model::{Draw, Instance, Varying};
 
 /// A plan for this many keeps a limit on one unknown in about 49 of 50 other draws, and takes seconds.
-const USUAL_DRAWS: usize = 100;
+pub const PLANNING_DRAWS: usize = 100;
 /// Enough to know a share near 98% to half a point.
 const FRESH_DRAWS: usize = 1000;
 
@@ -44,7 +44,7 @@ impl Robust {
                 .help("add [unknowns], such as `beta = [0.4, 0.6]`, and hold none with `--fix`"));
         }
         Varying::with(&instance.model, &unknowns.slots()).require_one_plan()?;
-        let count = sampling.count(USUAL_DRAWS)?;
+        let count = sampling.count(PLANNING_DRAWS)?;
         let all = study.draws(&instance, sampling, count + FRESH_DRAWS, progress)?;
         all.failure().map_or(Ok(()), Err)?;
         let (planning, fresh) = all.split(count);

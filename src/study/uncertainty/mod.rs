@@ -1,6 +1,7 @@
 //! A run for each draw, and the bands and quantiles of them all.
 
 mod layout;
+mod policy;
 mod spread;
 
 use std::ops::Range;
@@ -8,18 +9,20 @@ use std::sync::Arc;
 
 use self::layout::Layout;
 pub(crate) use self::layout::{Fan, Predicted};
+pub(crate) use self::policy::Policy;
 pub(crate) use self::spread::{Measure, Nature, Spread};
-use super::batch::{Batch, Found, Solver};
+use super::batch::{Batch, Found, Quantity, Solver};
 use super::failures::{Failures, in_words};
+use super::robust::PLANNING_DRAWS;
 use super::solved::Solved;
 use super::{Randomness, Rows, Study};
 use crate::base::text::plural;
 use crate::base::{Error, Progress, Result};
-use crate::ensemble::{Bands, Coverage, Draws, Purpose, Sampling, Source, require_people, rounding_note};
+use crate::control::Optimum;
+use crate::ensemble::{Bands, Coverage, Draws, Keeping, Purpose, Sampling, Source, require_people, rounding_note};
 use crate::model::{Drive, Instance};
 use crate::ode::System;
 
-pub const USUAL_DRAWS: usize = 1000;
 /// Each picture that the explorer shows has this many times the draws of the one before.
 const SHARPENING: usize = 4;
 
@@ -28,20 +31,17 @@ const SHARPENING: usize = 4;
 pub struct Inquiry {
     pub sampling: Sampling,
     pub randomness: Randomness,
+    pub policy: Policy,
+    /// Those of the plan, or of each draw's own.
+    pub stages: Option<usize>,
     /// Share K, from 1, of N.
     pub shard: Option<(usize, usize)>,
     pub rows: Rows,
     /// For an early picture, how many of the draws to run.
     pub preview: Option<usize>,
-    /// The draws, where an earlier picture has made them.
+    /// The draws and the plan, where an earlier picture has made them.
     pub drawn: Option<Draws>,
-}
-
-/// Other runs than the plain ones, and what else is to be read from each.
-pub struct Course<'a> {
-    /// The study that it is given has the draw's `chance`, which `Solved::of_system` heeds.
-    pub solver: Solver<'a>,
-    pub measures: Vec<Measure>,
+    pub planned: Option<Arc<Solved>>,
 }
 
 pub struct Uncertainty {
@@ -57,18 +57,27 @@ pub struct Uncertainty {
     pub predicted: Vec<Predicted>,
     pub unknowns: Vec<Spread>,
     pub metrics: Vec<Spread>,
+    /// Under a plan with limits, the share of the runs that keep them all.
+    pub kept: Option<f64>,
     pub warnings: Vec<String>,
 }
 
 impl Inquiry {
     /// Fails if there is nothing that could differ from one draw to the next.
-    pub fn draws(&self, study: &Study, instance: &Instance, usual: usize, progress: &Progress) -> Result<Draws> {
-        let count = self.sampling.count(usual)?;
+    fn draws(&self, study: &Study, instance: &Instance, progress: &Progress) -> Result<Draws> {
+        let count = self.sampling.count(self.policy.usual_draws())?;
         let is_random = self.randomness != Randomness::Off;
         if is_random {
             require_people(instance)?;
         }
-        let draws = self.drawn.clone().map_or_else(|| study.draws(instance, self.sampling, count, progress), Ok)?;
+        let draws = match &self.drawn {
+            Some(drawn) => drawn.clone(),
+            // A robust plan is tried in other draws than it was made for.
+            None if study.robust.is_some() => {
+                study.draws(instance, self.sampling, PLANNING_DRAWS + count, progress)?.split(PLANNING_DRAWS).1
+            }
+            None => study.draws(instance, self.sampling, count, progress)?,
+        };
         match draws.source {
             _ if is_random => Ok(draws.repeated_to(count)),
             Source::None if instance.model.unknowns.is_empty() => {
@@ -82,12 +91,40 @@ impl Inquiry {
     }
 
     /// The shards' draws, in their order, are the whole's.
-    fn share_of(&self, draws: &Draws) -> Range<usize> {
+    fn share_of(&self, draws: &Draws) -> Result<Range<usize>> {
         let (shard, of) = self.shard.unwrap_or((1, 1));
+        if of > draws.count {
+            return Err(Error::input(format!("{} cannot fill {of} shards", plural(draws.count, "draw")))
+                .help("ask for fewer shards, or for more `--draws`"));
+        }
         let edge = |shard: usize| (draws.count as u128 * shard as u128 / of as u128) as usize;
         // The first combinations are no fair sample of them all.
         let preview = self.preview.filter(|_| !matches!(draws.source, Source::Combinations(_)));
-        edge(shard - 1)..edge(shard).min(preview.unwrap_or(usize::MAX))
+        Ok(edge(shard - 1)..edge(shard).min(preview.unwrap_or(usize::MAX)))
+    }
+
+    /// The plan that is replayed.
+    pub fn followed(&self) -> Option<&Optimum> {
+        self.planned.as_ref()?.optimum()
+    }
+
+    /// Makes each run, with the chance of its draw, counted from the `first`. None if the runs are the plain ones.
+    fn solver(&self, layout: &Layout, first: usize) -> Option<Solver<'_>> {
+        if self.policy == Policy::Plain && self.randomness == Randomness::Off {
+            return None;
+        }
+        let plan = self.followed();
+        // A limit is judged along the whole run.
+        let keeping = Arc::new(Keeping { path: plan.is_some_and(|plan| !plan.limits.is_empty()), ..layout.keeping() });
+        Some(Box::new(move |run, study, instance, progress| {
+            let system = match plan {
+                Some(plan) => plan.followed_in(&instance)?,
+                None if self.policy == Policy::Optimize => return self.optimum(study, instance, progress),
+                None => System::new(instance, Drive::Plain),
+            };
+            let chance = self.randomness.chance(self.sampling.seed, first + run, &keeping);
+            Solved::of_system(&Study { chance, ..study.clone() }, system, progress)
+        }))
     }
 
     fn warnings(&self, instance: &Instance, draws: &Draws) -> Vec<String> {
@@ -97,7 +134,9 @@ impl Inquiry {
             warnings.push(format!("each combination of the listed values is run equally often, which makes {count}"));
         }
         warnings.extend(rounding_note(instance).filter(|_| self.randomness != Randomness::Off));
-        warnings
+        let of_plan = self.followed().into_iter().flat_map(|plan| &plan.warnings);
+        let of_plan: Vec<String> = of_plan.filter(|warning| !warnings.contains(warning)).cloned().collect();
+        [warnings, of_plan].concat()
     }
 }
 
@@ -113,29 +152,18 @@ impl Uncertainty {
     pub fn new(study: &Study, inquiry: &Inquiry, progress: &Progress) -> Result<Self> {
         let instance = study.instance()?;
         // A wrong request is refused before a sampler has taken its time.
-        inquiry.rows.times(&instance, 1.0)?;
-        let draws = inquiry.draws(study, &instance, USUAL_DRAWS, progress)?;
-        Self::of_draws(study, inquiry, draws, None, progress)
-    }
-
-    pub fn of_draws(
-        study: &Study,
-        inquiry: &Inquiry,
-        draws: Draws,
-        course: Option<Course<'_>>,
-        progress: &Progress,
-    ) -> Result<Self> {
-        let instance = study.instance()?;
         let layout = Layout::new(&instance, &inquiry.rows)?;
-        let made = inquiry.share_of(&draws);
+        inquiry.policy.check(study, &instance)?;
+        let draws = inquiry.draws(study, &instance, progress)?;
+        let made = inquiry.share_of(&draws)?;
+        let inquiry = Inquiry { planned: inquiry.plan(study, progress)?, ..inquiry.clone() };
         let mut measures = Measure::all(&instance, progress);
-        let solver = course.map(|course| {
-            measures.extend(course.measures);
-            course.solver
-        });
+        let mut further = inquiry.further_measures(&instance.model, inquiry.followed());
+        further.retain(|measure| measures.iter().all(|own| own.name != measure.name));
+        measures.extend(further);
         let wanted = layout.wanted(measures.iter().map(|measure| measure.quantity).collect());
         let mut batch = Batch::new(study, draws.unknowns.slots(), wanted)?;
-        if let Some(solver) = with_chance(solver, inquiry, &layout, made.start) {
+        if let Some(solver) = inquiry.solver(&layout, made.start) {
             batch = batch.solving_by(solver);
         }
         let values: Vec<Vec<f64>> = made.clone().map(|draw| draws.values(draw)).collect();
@@ -156,6 +184,7 @@ impl Uncertainty {
             Spread::new(measure.name, measure.nature, samples, failures.count(), coverage)
         };
         Ok(Self {
+            kept: share_kept(&measures, &metrics),
             unknowns: (0..draws.unknowns.len()).map(unknown).collect(),
             metrics: measures.into_iter().zip(metrics).map(metric).collect(),
             warnings: [inquiry.warnings(&instance, &draws), failures.warnings(made.len(), "draw")].concat(),
@@ -170,6 +199,10 @@ impl Uncertainty {
         })
     }
 
+    pub fn has_robust_plan(&self) -> bool {
+        matches!(self.inquiry.planned.as_deref(), Some(Solved::Robust(_)))
+    }
+
     /// For an early picture, what gives the next.
     pub fn sequel(&self) -> Option<Inquiry> {
         let preview = self.inquiry.preview.filter(|_| self.made.end < self.draws.count)?;
@@ -177,20 +210,12 @@ impl Uncertainty {
     }
 }
 
-/// Gives each run the chance of its draw, counted from the `first`. None if the runs are the plain ones after all.
-fn with_chance<'a>(solver: Option<Solver<'a>>, inquiry: &Inquiry, layout: &Layout, first: usize) -> Option<Solver<'a>> {
-    let Inquiry { randomness, sampling, .. } = *inquiry;
-    if randomness == Randomness::Off {
-        return solver;
-    }
-    let keeping = Arc::new(layout.keeping());
-    Some(Box::new(move |run, study, instance, progress| {
-        let study = Study { chance: randomness.chance(sampling.seed, first + run, &keeping), ..study.clone() };
-        match &solver {
-            Some(solver) => solver(run, &study, instance, progress),
-            None => Solved::of_system(&study, System::new(instance, Drive::Plain), progress),
-        }
-    }))
+/// The share of all the runs in which every limit is kept. A run that failed keeps none.
+fn share_kept(measures: &[Measure], metrics: &[Vec<f64>]) -> Option<f64> {
+    let of_limits = measures.iter().zip(metrics).filter(|pair| matches!(pair.0.quantity, Quantity::Keeps { .. }));
+    let limits: Vec<&Vec<f64>> = of_limits.map(|pair| pair.1).collect();
+    let runs = limits.first()?.len();
+    Some((0..runs).filter(|&run| limits.iter().all(|kept| kept[run] == 1.0)).count() as f64 / runs as f64)
 }
 
 /// `values` has those of the unknowns in each draw that is to be `made`.
