@@ -21,6 +21,7 @@ from typing import Any
 import numpy as np
 
 import solvers
+from ensembles import bands, robust, stochastic
 from explorer import Explorer
 from harness import (
     Failure,
@@ -365,6 +366,9 @@ JOBS: dict[str, Callable[[], Rows]] = {
         catalogue,
         network,
         data,
+        bands,
+        stochastic,
+        robust,
     )
 }
 

@@ -51,7 +51,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
             let seed = seed.unwrap_or(Sampling::default().seed);
             answer(&asked, &plain, glyphs, |_| match stochastic.randomness() {
                 Randomness::Off => Ok(Question::Run),
-                randomness => Ok(Question::RandomRun { randomness, seed }),
+                randomness => Ok(Question::RandomRun { randomness, seed, rows: Rows::Usual }),
             })
         }
         Command::Optimize { asked, optimiser, caution } => {
@@ -128,9 +128,9 @@ fn answered(
     let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
     let mut question = question(&study.catalog.spec)?;
     let look = look(asked, &study)?;
-    // An ensemble keeps its runs only at the rows.
-    if let Question::Uncertainty(inquiry) = &mut question {
-        inquiry.rows = look.rows.clone();
+    // These note their states at the rows as they go.
+    if let Question::Uncertainty(Inquiry { rows, .. }) | Question::RandomRun { rows, .. } = &mut question {
+        *rows = look.rows.clone();
     }
     let is_run = matches!(question, Question::Run | Question::RandomRun { .. });
     if asked.dates && !is_run && !matches!(question, Question::Optimize | Question::Uncertainty(_)) {

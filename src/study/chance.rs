@@ -7,8 +7,8 @@ use crate::base::text::number;
 use crate::base::{Progress, Result};
 use crate::ensemble::{Chance, Keeping, require_people, rounding_note};
 
-/// A path that is too long to keep whole is noted at about this many round times.
-const THINNED: f64 = 5000.0;
+/// A run is noted at about this many round times, also inside its leaps. They stand for a path too long to keep whole.
+const ROUND_TIMES: f64 = 5000.0;
 
 /// How the flows move people.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,21 +30,20 @@ impl Randomness {
 
 impl Run {
     /// The run that an ensemble with this seed would make first.
-    pub fn random(study: &Study, randomness: Randomness, seed: u64, progress: &Progress) -> Result<Self> {
+    pub fn random(study: &Study, randomness: Randomness, seed: u64, rows: &Rows, progress: &Progress) -> Result<Self> {
         let instance = study.instance()?;
         require_people(&instance)?;
         let run_keeping = |keeping: Keeping| {
             Self::new(&Study { chance: randomness.chance(seed, 0, &keeping.into()), ..study.clone() }, false, progress)
         };
-        let mut run = run_keeping(Keeping { path: true, ..Keeping::default() })?;
+        let round = Rows::Usual.times(&instance, ROUND_TIMES)?;
+        let gap = number(round[1] - round[0]);
+        let times = [round, rows.times(&instance, 1.0)?].concat();
+        let mut run = run_keeping(Keeping { path: true, times: times.clone(), windows: Vec::new() })?;
         if run.random_run().is_some_and(|random| random.is_out_of_room) {
             drop(run);
-            let times = Rows::Usual.times(&instance, THINNED)?;
-            let gap = number(times[1] - times[0]);
             run = run_keeping(Keeping { times, ..Keeping::default() })?;
-            run.warnings.push(format!(
-                "the run has too many events to keep, so it was noted every {gap}; a row in between shows the next"
-            ));
+            progress.tell(|| format!("too many events to keep: the states are noted at the rows, and every {gap}"));
         }
         run.warnings.extend(rounding_note(&instance));
         Ok(run)

@@ -85,7 +85,7 @@ pub enum Question {
     Sweep(Grid),
     Fit(Depth),
     Fits(Grid),
-    RandomRun { randomness: Randomness, seed: u64 },
+    RandomRun { randomness: Randomness, seed: u64, rows: Rows },
     Uncertainty(Inquiry),
     Sensitivity { sampling: Sampling, is_preview: bool },
     Verify,
@@ -208,8 +208,8 @@ impl Study {
                 Findings::Fit(calibration.into())
             }
             Question::Fits(grid) => Findings::Fits(grid.clone(), Calibration::over(self, grid, progress)?),
-            Question::RandomRun { randomness, seed } => {
-                Findings::Run(Run::random(self, *randomness, *seed, progress)?.into())
+            Question::RandomRun { randomness, seed, rows } => {
+                Findings::Run(Run::random(self, *randomness, *seed, rows, progress)?.into())
             }
             Question::Uncertainty(inquiry) => Findings::Uncertainty(Uncertainty::new(self, inquiry, progress)?.into()),
             Question::Sensitivity { sampling, is_preview } => {

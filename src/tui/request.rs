@@ -8,7 +8,7 @@ use crate::base::{Error, Result, Text};
 use crate::ensemble::Sampling;
 use crate::report::pages::Ask;
 use crate::scenario::{Axis, Spec, Sweep};
-use crate::study::{Depth, Grid, Inquiry, Policy, Question, Randomness, Study};
+use crate::study::{Depth, Grid, Inquiry, Policy, Question, Randomness, Rows, Study};
 
 const SWEEP_POINTS: usize = 41;
 /// Fewer where each point is a solve of the optimiser.
@@ -208,7 +208,9 @@ impl Request {
                 let axis = Axis::parse(spec, &Text::standalone("--over", &fits_axis(range.as_ref(), spec)))?;
                 Question::Fits(Grid::new(Sweep { axes: vec![axis], ..Sweep::default() })?)
             }
-            Self::RandomRun { seed } => Question::RandomRun { randomness: Randomness::Leaping, seed: *seed },
+            Self::RandomRun { seed } => {
+                Question::RandomRun { randomness: Randomness::Leaping, seed: *seed, rows: Rows::Usual }
+            }
             Self::Uncertainty { draws, stochastic, policy, stages } => Question::Uncertainty(Inquiry {
                 sampling: Sampling { draws: *draws, ..Sampling::default() },
                 randomness: if *stochastic { Randomness::Leaping } else { Randomness::Off },

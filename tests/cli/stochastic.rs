@@ -141,6 +141,9 @@ fn a_model_that_does_not_count_people_is_refused_with_the_way_to_rewrite_it() {
     model(DECAY).run("run m.toml --stochastic").exits(2).says(&["`x` is written as a derivative", "S -> I"]);
     let shares = model(&SIR.replace("S = \"N - 1\", I = 1", "S = 0.99, I = 0.01"));
     shares.run("uncertainty m.toml --stochastic").exits(2).says(&["shares", "population `N`"]);
+    let states = "time.end = 9\nstates = { S = 0.99, I = 0.01, M = 3 }";
+    let with_vectors = model(&format!("{states}\nmodel.equations = '''S -> I : S * M\nM -> : M'''"));
+    with_vectors.run("run m.toml --stochastic").exits(2).says(&["shares", "`S` starts at 0.99"]);
     let backwards = model(&SIR.replace("I -> R : I", "I -> R : I - 3"));
     backwards.run("run m.toml --stochastic").exits(1).says(&["the rate of `I -> R` is -2", "each direction"]);
 }

@@ -118,6 +118,9 @@ fn a_wrong_request_for_draws_is_refused() {
     model(DECAY).run("uncertainty m.toml").exits(2).says(&["no [unknowns]", "--stochastic"]);
     let folder = model(UNCERTAIN_DECAY);
     folder.run("uncertainty m.toml --fix k --fix x0").exits(2).says(&["every unknown is held"]);
+    folder.run("uncertainty m.toml --draws 3 --shard 1/4").exits(2).says(&["3 draws cannot fill 4 shards"]);
+    folder.run("uncertainty m.toml --draws 3 --set k=1").exits(0).says(&["`k` is drawn", "--fix"]);
+    folder.run("uncertainty m.toml --draws 3 --set time.end=1/k").exits(0).says(&["start or end is unknown"]);
     folder.run("uncertainty m.toml --draws 0").exits(2).says(&["from 1 to 1,000,000"]);
     folder.run("uncertainty m.toml --every 1e-5").exits(2).says(&["fewer rows"]);
     folder.run("sensitivity m.toml --draws 3").exits(2).says(&["from 16"]);

@@ -12,6 +12,8 @@ use crate::model::{Instance, Model};
 const ROUNDING: f64 = 1e-7;
 /// Where no state is larger than this and some are not whole, the states are shares.
 const LARGEST_SHARE: f64 = 1.0 + ROUNDING;
+/// So are those of a population whose total is this near to 1, whatever the other populations count.
+const NEAR_ONE: f64 = 0.01;
 
 fn is_whole(count: f64) -> bool {
     (count - count.round()).abs() <= ROUNDING * count.abs().min(1.0)
@@ -20,6 +22,36 @@ fn is_whole(count: f64) -> bool {
 /// The states that flows move, with their first values.
 fn counted(instance: &Instance) -> impl Iterator<Item = (usize, f64)> {
     instance.initial.iter().copied().enumerate().filter(|&(state, _)| instance.model.states[state].has_flows)
+}
+
+/// For each state, the first total of all the states with which flows join it.
+fn population_sizes(instance: &Instance) -> Vec<f64> {
+    let mut leaders: Vec<usize> = (0..instance.initial.len()).collect();
+    let leader = |leaders: &mut [usize], mut state: usize| {
+        while leaders[state] != state {
+            leaders[state] = leaders[leaders[state]];
+            state = leaders[state];
+        }
+        state
+    };
+    for flow in &instance.model.flows {
+        let states: Vec<usize> = flow.changes().map(|change| change.0).collect();
+        for pair in states.windows(2) {
+            let [kept, joined] = [pair[0], pair[1]].map(|state| leader(&mut leaders, state));
+            leaders[joined] = kept;
+        }
+    }
+    let mut totals = vec![0.0; leaders.len()];
+    counted(instance).for_each(|(state, count)| totals[leader(&mut leaders, state)] += count);
+    (0..totals.len()).map(|state| totals[leader(&mut leaders, state)]).collect()
+}
+
+/// A state that is a share of its population, with its first value.
+fn first_share(instance: &Instance) -> Option<(usize, f64)> {
+    let are_all_small = counted(instance).all(|(_, count)| count.abs() <= LARGEST_SHARE);
+    let sizes = population_sizes(instance);
+    let is_share = |state: usize| are_all_small || (sizes[state] - 1.0).abs() <= NEAR_ONE;
+    counted(instance).find(|&(state, count)| !is_whole(count) && is_share(state))
 }
 
 /// Fails, with the way to rewrite it, for a model that does not say who moves where.
@@ -42,8 +74,7 @@ pub fn require_people(instance: &Instance) -> Result<()> {
         let message = format!("a stochastic run moves whole people, but `{}` does not", model.flow_name(flow));
         return Err(Error::input(message).help("give that part a flow of its own, with the fraction in its rate"));
     }
-    let are_shares = counted(instance).all(|(_, count)| count.abs() <= LARGEST_SHARE);
-    if let Some((state, share)) = counted(instance).find(|&(_, count)| are_shares && !is_whole(count)) {
+    if let Some((state, share)) = first_share(instance) {
         let name = &model.states[state].name;
         let message = format!(
             "a stochastic run counts whole people, but the states are shares: `{name}` starts at {}",

@@ -1,12 +1,12 @@
 //! Fan charts of an ensemble: of its curves, and of new observations beside the data.
 
 use super::curves::{Pick, chosen};
-use super::fit::data_trace;
 use super::spreads::{closing, in_brief, level_titles, stepper, summary_cells};
 use super::{Look, date_cell};
 use crate::base::text::{number, significant};
 use crate::ensemble::Summary;
-use crate::model::Instance;
+use crate::fit::Stream;
+use crate::model::{Instance, Model};
 use crate::report::*;
 use crate::study::{Fan, Predicted, Rows, Uncertainty, leading_curve};
 
@@ -16,12 +16,31 @@ const USUAL_ROWS: usize = 12;
 const WIDE: [usize; 2] = [0, 4];
 const NARROW: [usize; 2] = [1, 3];
 
+/// Up to this many data are drawn with the larger mark. Both differ from a curve and a band in every set of glyphs.
+const MOST_LARGE_MARKS: usize = 40;
+
 /// Each time with its summary.
 type Course = Vec<(f64, Summary)>;
 
 fn band(name: &str, shade: Shade, course: &Course, [low, high]: [usize; 2]) -> Band {
     let edges = course.iter().map(|(t, summary)| (*t, [summary.quantiles[low], summary.quantiles[high]]));
     Band { name: name.into(), edges: edges.collect(), shade, ink: Ink::Series(0), reading: None }
+}
+
+/// Those that have a value, with the one at the chart's cursor as the reading.
+fn data_trace(name: &str, points: impl Iterator<Item = (f64, f64)>, cursor: Option<f64>) -> Trace {
+    let seen: Vec<(f64, f64)> = points.filter(|point| !point.1.is_nan()).collect();
+    let reading = seen.iter().find(|point| Some(point.0) == cursor).map(|point| point.1);
+    let mark = if seen.len() <= MOST_LARGE_MARKS { '◆' } else { '×' };
+    Trace { reading, ..Trace::new(name, 1, seen).drawn(Stroke::Marks(mark)) }
+}
+
+/// The observations whose `value` is just this curve.
+fn streams_of<'a>(model: &'a Model, found: &'a Uncertainty, curve: &'a str) -> impl Iterator<Item = &'a Stream> {
+    let state = model.states.iter().find(|state| state.name == curve).map(|state| state.value);
+    let node = state.or_else(|| model.definitions.iter().find(|named| named.name == curve).map(|named| named.value));
+    let streams = found.predicted.iter().map(|predicted| &predicted.stream).zip(&model.observed);
+    streams.filter(move |(stream, observed)| !stream.is_count && Some(observed.expected) == node).map(|pair| pair.0)
 }
 
 /// The row nearest to the cursor.
@@ -110,6 +129,10 @@ pub fn curves(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
         let mut chart =
             fan_chart(instance, &pick.name(), unit, [("95%", &course, WIDE), ("50%", &course, NARROW)], look);
         chart.traces.extend(super::trajectory::observed(instance));
+        for stream in streams_of(&instance.model, found, &fan.name) {
+            let points = stream.rows.iter().map(|row| (row.t, row.observed));
+            chart.traces.push(data_trace(&stream.name, points, chart.cursor));
+        }
         Block::Chart(chart)
     };
     let Some(focus) = look.focus_among(picked.len()) else {
@@ -150,9 +173,7 @@ fn stream_chart(instance: &Instance, predicted: &Predicted, look: &Look) -> Char
     let bands = [("95% of new data", &observed, WIDE), ("95% of the curve", &expected, WIDE)];
     let mut chart = fan_chart(instance, &stream.name, unit, bands, look);
     let seen = stream.rows.iter().enumerate().map(|(at, row)| (row.t, row.observed * share(at)));
-    let seen: Vec<(f64, f64)> = seen.filter(|point| !point.1.is_nan()).collect();
-    let reading = seen.iter().find(|point| Some(point.0) == chart.cursor).map(|point| point.1);
-    chart.traces.push(Trace { reading, ..data_trace("data", seen) });
+    chart.traces.push(data_trace("data", seen, chart.cursor));
     chart
 }
 

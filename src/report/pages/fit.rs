@@ -17,7 +17,7 @@ const DEEPEST: f64 = 1.7 * DROP;
 /// An axis that spans this factor is logarithmic.
 const WIDE_RANGE: f64 = 50.0;
 
-pub fn data_trace(name: &str, points: Vec<(f64, f64)>) -> Trace {
+fn data_trace(name: &str, points: Vec<(f64, f64)>) -> Trace {
     let stroke = if points.len() <= MOST_MARKS { Stroke::Marks('●') } else { Stroke::Dots };
     Trace::new(name, 1, points).drawn(stroke)
 }

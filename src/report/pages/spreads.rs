@@ -104,8 +104,8 @@ fn all(found: &Uncertainty) -> impl Iterator<Item = &Spread> {
 }
 
 pub fn table(instance: &Instance, found: &Uncertainty, digits: usize) -> Table {
-    // The order in which the columns give way: the quartiles and the sd go before the mean.
-    let ranks = [0, 0, 5, 0, 5, 0, 2, 4];
+    // The order in which the columns give way: the sd and the quartiles go before the mean.
+    let ranks = [0, 0, 4, 0, 4, 0, 2, 5];
     let mut columns: Vec<(String, usize)> = ["name".into()].into_iter().chain(level_titles()).zip(ranks).collect();
     columns.extend(
         [("no value", 1), ("ESS", 3), ("R-hat", 3), ("95% dates", 6)].map(|(title, rank)| (title.into(), rank)),
@@ -201,7 +201,7 @@ pub fn histograms(instance: &Instance, found: &Uncertainty, look: &Look) -> Page
     let blocks = |spread: &&Spread| {
         let missing = (spread.missing > 0).then(|| ("no value in".into(), plural(spread.missing, "draw").into()));
         let facts = [(spread.name.clone(), Line::new(in_brief(spread), Ink::Strong))].into_iter().chain(missing);
-        let chart = (!spread.summary.mean.is_nan()).then(|| Block::Chart(histogram(instance, spread, look)));
+        let chart = (spread.summary.sd > 0.0).then(|| Block::Chart(histogram(instance, spread, look)));
         [Block::Facts(facts.collect())].into_iter().chain(chart)
     };
     match look.focus_among(spreads.len()) {

@@ -20,7 +20,7 @@ use crate::base::text::plural;
 use crate::base::{Error, Progress, Result};
 use crate::control::Optimum;
 use crate::ensemble::{Bands, Coverage, Draws, Keeping, Purpose, Sampling, Source, require_people, rounding_note};
-use crate::model::{Drive, Instance};
+use crate::model::{Drive, Instance, Varying};
 use crate::ode::System;
 
 /// Each picture that the explorer shows has this many times the draws of the one before.
@@ -127,13 +127,25 @@ impl Inquiry {
         }))
     }
 
-    fn warnings(&self, instance: &Instance, draws: &Draws) -> Vec<String> {
+    fn warnings(&self, study: &Study, instance: &Instance, draws: &Draws) -> Vec<String> {
         let mut warnings = draws.warnings();
         if self.sampling.draws.is_some_and(|asked| asked != draws.count) {
             let count = plural(draws.count, "draw");
             warnings.push(format!("each combination of the listed values is run equally often, which makes {count}"));
         }
         warnings.extend(rounding_note(instance).filter(|_| self.randomness != Randomness::Off));
+        let model = &*instance.model;
+        if Varying::with(model, &draws.unknowns.slots()).reaches(&[model.start, model.end]) {
+            warnings.push("the run's start or end is unknown, so a band is of the draws that cover its time".into());
+        }
+        // A posterior or a plan may well start from the estimates of a fit.
+        if self.policy != Policy::Plan && draws.posterior().is_none() {
+            let set = model.slots_set_by(study.choice.overrides());
+            let drawn = draws.unknowns.iter().find(|unknown| set.contains(&unknown.slot));
+            warnings.extend(drawn.map(|unknown| {
+                format!("`{}` is drawn, so the value that was set for it plays no part; `--fix` holds it", unknown.name)
+            }));
+        }
         let of_plan = self.followed().into_iter().flat_map(|plan| &plan.warnings);
         let of_plan: Vec<String> = of_plan.filter(|warning| !warnings.contains(warning)).cloned().collect();
         [warnings, of_plan].concat()
@@ -187,7 +199,7 @@ impl Uncertainty {
             kept: share_kept(&measures, &metrics),
             unknowns: (0..draws.unknowns.len()).map(unknown).collect(),
             metrics: measures.into_iter().zip(metrics).map(metric).collect(),
-            warnings: [inquiry.warnings(&instance, &draws), failures.warnings(made.len(), "draw")].concat(),
+            warnings: [inquiry.warnings(study, &instance, &draws), failures.warnings(made.len(), "draw")].concat(),
             inquiry: inquiry.clone(),
             draws,
             made,
