@@ -28,6 +28,7 @@ mod control;
 mod ensemble;
 mod expr;
 mod fit;
+mod import;
 mod model;
 mod numerics;
 mod ode;

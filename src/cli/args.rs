@@ -51,7 +51,7 @@ pub enum Command {
     New {
         /// The file to write; it must not exist yet
         file: PathBuf,
-        /// The scenario to copy
+        /// The scenario to copy, or a model in SBML or XPP to write as a scenario
         #[arg(long, value_name = "SCENARIO")]
         from: Option<PathBuf>,
     },
@@ -219,7 +219,7 @@ pub enum Command {
 
 #[derive(Args)]
 pub struct Asked {
-    /// A scenario file or a built-in's name
+    /// A scenario file, a model in SBML (.xml) or XPP (.ode), or a built-in's name
     #[arg(value_hint = ValueHint::FilePath)]
     pub scenario: PathBuf,
     #[command(flatten)]
@@ -321,7 +321,7 @@ pub struct Output {
     /// The form of the result [default: table]
     #[arg(long, value_parser = formats(), help_heading = "Output")]
     pub format: Option<Format>,
-    /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics) picks the format
+    /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics, .xml) picks the format
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
 }

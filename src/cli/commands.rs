@@ -136,6 +136,9 @@ fn answered(
     if asked.dates && !is_run && !matches!(question, Question::Optimize | Question::Uncertainty(_)) {
         return Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"));
     }
+    if destination.format == Format::Sbml && !matches!(question, Question::Show) {
+        return Err(write::sbml::not_a_model());
+    }
     destination.spare(study.files())?;
     if let Question::Sweep(grid) | Question::Fits(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;
@@ -150,6 +153,9 @@ fn answered(
         complain(&format!("note: {}", printable(notice)));
     }
     destination.send(write::prepare(&answer, page, &look, destination.format, destination.paper)?)?;
+    if destination.format == Format::Sbml {
+        write::sbml::omissions(&answer.instance).iter().for_each(|omission| complain(&format!("note: {omission}")));
+    }
     if asked.plot && destination.is_file() {
         print(write::prepare(&answer, page, &look, Format::Table, screen_paper(glyphs, true))?)?;
     }

@@ -24,7 +24,7 @@ pub fn file_for_variant(spec: &Spec, name: &str) -> Result<PathBuf> {
             .help("give `--save` a name that is not in use"));
     }
     match &spec.origin {
-        Origin::File(path) => Ok(path.clone()),
+        Origin::File(path) if !spec.is_imported => Ok(path.clone()),
         origin => Err(Error::input("`--save` needs a scenario file of your own")
             .help(format!("make one with `epiterm new mine.toml --from {}`", shell_quoted(&origin.argument())))),
     }

@@ -57,6 +57,8 @@ impl Destination {
         }
         let by_ending = output.output.as_deref().map(Format::of_path);
         let format = match (by_ending, output.format) {
+            // `--format` counted for the ending .xml before that named a format.
+            (Some(Ok(Format::Sbml)), Some(format)) => format,
             (Some(Ok(format)), _) | (_, Some(format)) => format,
             (Some(unknown), None) => unknown?,
             (None, None) => Format::Table,
@@ -118,7 +120,7 @@ impl Destination {
             Format::Markdown => text(write::markdown(title, page)),
             Format::Csv => Box::new(|out| write::csv(table, out)),
             Format::Json => Box::new(|out| write::json::write(json, out)),
-            Format::Svg | Format::Calendar => {
+            Format::Svg | Format::Calendar | Format::Sbml => {
                 return Err(Error::input("this command writes a table, CSV, JSON or Markdown"));
             }
         })

@@ -28,6 +28,7 @@ mod walk;
 pub(crate) use delays::delay_error;
 pub(crate) use derive::Entry;
 pub(crate) use doubts::doubts;
+pub(crate) use flow::MOST_ENDS;
 pub(crate) use graph::Graph;
 pub(crate) use kernel::{Evaluator, Kernel};
 pub(crate) use lanes::{LaneEvaluator, LaneTape};

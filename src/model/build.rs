@@ -77,7 +77,7 @@ impl Model {
         let use_costates = overrides().find(|change| matches!(change.target, Target::UseCostates));
         let (definitions, metrics) = (builder.named(Role::Definition), builder.named(Role::Metric));
         let Lowerer { graph, slots, knobs, readings, .. } = builder.lowerer;
-        let model = Self {
+        let mut model = Self {
             spec: spec.clone(),
             names: names.clone(),
             graph,
@@ -110,6 +110,9 @@ impl Model {
             compiled: Compiled::default(),
         };
         model.implicit.iter().try_for_each(|implicit| implicit.check(&model))?;
+        if spec.infers_infected {
+            model.clearly_infected().into_iter().for_each(|state| model.states[state].infected = true);
+        }
         Ok(model)
     }
 }

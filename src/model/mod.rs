@@ -10,6 +10,7 @@ mod elements;
 mod equations;
 mod flow;
 mod implicit;
+mod infection;
 mod instance;
 mod lower;
 mod names;

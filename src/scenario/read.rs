@@ -18,6 +18,7 @@ use crate::base::text::whole;
 use crate::base::{Diagnostic, Error, Result, Source, Text, limits};
 use crate::expr::syntax::{Expr, Key, Kind, Statement, Word};
 use crate::expr::{Binary, parser};
+use crate::import::{Language, Translation};
 
 const FORMAT: f64 = 1.0;
 const MOST_DOUBTS: usize = 6;
@@ -64,7 +65,11 @@ pub struct Reader<'a> {
 
 impl Spec {
     pub fn load(origin: Origin) -> Result<Self> {
-        Self::parse(&origin.source()?, origin)
+        let source = origin.source()?;
+        let Some(language) = Language::of(&source) else { return Self::parse(&source, origin) };
+        let Translation { text, doubts } = language.translate(&source)?;
+        let translated = Source::new(format!("{} (as a scenario)", source.name), text);
+        Ok(Self { is_imported: true, doubts, ..Self::parse(&translated, origin)? })
     }
 
     /// In the order of `scenarios/order.txt`, from the simplest on, and then by name.
@@ -224,6 +229,7 @@ impl<'a> Reader<'a> {
         let mut spec = Spec {
             origin: self.origin.clone(),
             text: top.table.span.source.clone(),
+            is_imported: false,
             filters: self.filters.clone(),
             data_files: Vec::new(),
             doubts: Vec::new(),
@@ -242,6 +248,7 @@ impl<'a> Reader<'a> {
             inputs: inputs.into_iter().filter_map(|family| self.keep(family)).flatten().collect(),
             equations: self.keep(model.need("equations").and_then(statements)).unwrap_or_default(),
             infected: self.listed(model.get("infected"), key),
+            infers_infected: model.get("infected").is_none(),
             signed: self.listed(model.get("signed"), key),
             new_infections: model.get("new_infections").map(|table| self.entries(Some(table))),
             disease_free: model.get("disease_free").map(|table| self.entries(Some(table))),

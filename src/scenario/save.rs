@@ -9,13 +9,16 @@ use super::atomic::{Existing, write_whole};
 use super::encoding::decode;
 use super::files::Origin;
 use super::{Override, Spec};
+use crate::base::text::shell_quoted;
 use crate::base::{Error, Result, Source, limits};
+use crate::import::Language;
 
 pub fn write_starter(path: &Path) -> Result<()> {
     write_whole(path, Existing::Refuse, |out| out.write_all(include_bytes!("starter.toml")))
 }
 
-/// Copies a scenario with its data. Nothing is overwritten, and a clash is found before anything is written.
+/// Copies a scenario with its data, or an imported model as a scenario.
+/// Nothing is overwritten, and a clash is found before anything is written.
 pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
     let mut files = Vec::new();
     for relative in spec.data_files.iter().filter(|file| file.is_relative()) {
@@ -35,7 +38,8 @@ pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
         }
         files.push((target, bytes));
     }
-    files.push((to.to_owned(), spec.origin.read()?));
+    let text = if spec.is_imported { spec.text.text.clone().into_bytes() } else { spec.origin.read()? };
+    files.push((to.to_owned(), text));
     if let Some((taken, _)) = files.iter().find(|file| file.0.symlink_metadata().is_ok()) {
         return Err(Error::input(format!("`{}` already exists", taken.display())).help("choose another name or folder"));
     }
@@ -52,6 +56,9 @@ pub fn add_variant(path: &Path, name: &str, overrides: &[Override]) -> Result<()
     let origin = Origin::File(path.to_owned());
     let before = origin.read()?;
     let (text, form) = decode(&before);
+    if Language::of(&Source::new(path.display().to_string(), &text)).is_some() {
+        return Err(not_a_scenario(&origin));
+    }
     let parse = |text: &str| Spec::parse(&Source::new(path.display().to_string(), text), origin.clone());
     if parse(&text)?.variants.iter().any(|variant| variant.name == name) {
         return Err(Error::input(format!("there is already a variant `{name}`")).help("choose another name"));
@@ -63,6 +70,11 @@ pub fn add_variant(path: &Path, name: &str, overrides: &[Override]) -> Result<()
         let is_unchanged = origin.read().is_ok_and(|now| now == before);
         if is_unchanged { Ok(()) } else { Err(io::Error::other("it was changed meanwhile; save again")) }
     })
+}
+
+fn not_a_scenario(origin: &Origin) -> Error {
+    Error::input("a variant can be saved only in a scenario file of your own")
+        .help(format!("make one with `epiterm new mine.toml --from {}`", shell_quoted(&origin.argument())))
 }
 
 /// The new table goes after the last line, since a comment belongs to whatever stands above it.

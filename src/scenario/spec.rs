@@ -17,6 +17,8 @@ pub struct Spec {
     pub origin: Origin,
     /// What it was read from, to be read again with other filters.
     pub(super) text: Arc<Source>,
+    /// That text is a translation, and the file is in another program's language.
+    pub is_imported: bool,
     pub(super) filters: Filters,
     /// The files that it reads, relative to itself.
     pub data_files: Vec<PathBuf>,
@@ -38,6 +40,8 @@ pub struct Spec {
     pub inputs: Vec<Input>,
     pub equations: Vec<Statement>,
     pub infected: Vec<Key>,
+    /// The file has no `infected`, not even an empty one.
+    pub infers_infected: bool,
     pub signed: Vec<Key>,
     pub new_infections: Option<Vec<Entry>>,
     pub disease_free: Option<Vec<Entry>>,

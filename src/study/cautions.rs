@@ -2,6 +2,7 @@
 
 use super::Study;
 use super::idle_events::idle_events;
+use super::thresholds::inferred_for_metric;
 use crate::analysis::slips::slips;
 use crate::base::Diagnostic;
 use crate::base::text::{number, significant};
@@ -38,7 +39,7 @@ pub fn faint_wave(run: &Trajectory) -> Option<String> {
         }
         None
     };
-    let infected = instance.model.infected();
+    let infected = instance.model.listed_as_infected();
     let (name, (t, low)) = match infected.is_empty() {
         true => populations()
             .take(50)
@@ -142,7 +143,7 @@ pub fn cautions(instance: &Instance) -> Vec<Diagnostic> {
         inputs.filter_map(|(written, input)| far_input(instance, written, &input.points)).take(MOST_INPUTS);
     let fleeting = model.cached(0, || FleetingEquality::of(model)).0.clone();
     let unplaced = pinned_outside.into_iter().chain(far_inputs).chain(fleeting).map(Diagnostic::new);
-    slips(instance).into_iter().chain(idle_events(instance)).chain(unplaced).collect()
+    slips(instance).into_iter().chain(idle_events(instance)).chain(unplaced).chain(inferred_for_metric(model)).collect()
 }
 
 /// A condition with `==` on something that moves continuously holds for an instant, which no solver lands on.

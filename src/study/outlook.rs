@@ -3,7 +3,7 @@
 use super::thresholds::invades;
 use crate::analysis::reproduction::{Basis, Finding, Periodic, Reproduction};
 use crate::analysis::timing::Cycle;
-use crate::base::text::{number, significant};
+use crate::base::text::{capitalised, number, significant};
 use crate::model::Instance;
 use crate::ode::Trajectory;
 
@@ -121,7 +121,7 @@ impl Evidence<'_> {
 
     fn meanings(&self) -> Vec<String> {
         let r0 = self.r0.value;
-        let mut meanings = Vec::new();
+        let mut meanings = Vec::from_iter(self.instance.model.inference().map(|said| capitalised(&said) + "."));
         if let Some((cycle, found)) = self.periodic() {
             let first = if cycle.repeats { "each" } else { "the first" };
             let held = if found.is_held { ", with the uninfected held as they start" } else { "" };

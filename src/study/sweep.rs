@@ -176,15 +176,14 @@ pub struct SweptRow {
 /// The curve that stands for a run: the first that the file shows, else the last infected state, else the first state.
 pub fn leading_curve(model: &Model) -> (String, usize) {
     let shown = |name: &String| Series::all(model).iter().position(|series| series.name == *name);
-    let infected = model.states.iter().rposition(|state| state.infected);
+    let infected = model.listed_as_infected();
     let listed: Vec<usize> = model.shown.iter().take(12).filter_map(shown).collect();
-    let column = listed.iter().copied().rfind(|&column| {
-        model.states.get(column).is_some_and(|state| state.infected && model.names.size(state.family) == 1)
-    });
+    let is_lone = |column: usize| model.names.size(model.states[column].family) == 1;
+    let column = listed.iter().copied().rfind(|&column| infected.contains(&column) && is_lone(column));
     let column = column
         .or(listed.first().copied())
         .filter(|&column| column < model.states.len() + model.definitions.len())
-        .or(infected)
+        .or(infected.last().copied())
         .unwrap_or(0);
     (Series::all(model)[column].name.clone(), column)
 }

@@ -4,7 +4,7 @@ use crate::analysis::reproduction::{Finding, periodic, r_start, reproduction};
 use crate::analysis::timing::{Timing, timing};
 use crate::base::text::{number, rounded};
 use crate::base::{Diagnostic, Error, Progress, Result};
-use crate::model::{Instance, Reading};
+use crate::model::{Instance, Model, Reading};
 
 /// Up to this many infected states, the periodic number is cheap enough to be found only to check `r0()` against.
 const MOST_CHECKED: usize = 24;
@@ -62,6 +62,18 @@ pub fn contradiction(instance: &Instance, r0: f64, progress: &Progress) -> Resul
 
 fn frozen_in_a_cycle(period: f64) -> String {
     format!("r0() freezes time at the start, but the model repeats every {}: see r0_periodic()", number(period))
+}
+
+/// A metric has no room to say that its infected states are a guess.
+pub fn inferred_for_metric(model: &Model) -> Option<Diagnostic> {
+    let needs_infected = |reading: &Reading| {
+        matches!(
+            reading,
+            Reading::R0 | Reading::RStart | Reading::R0Periodic | Reading::Endemic(_) | Reading::Growth { .. }
+        )
+    };
+    let said = model.inference().filter(|_| model.readings.iter().any(needs_infected))?;
+    Some(Diagnostic::new(said).help("to confirm or change them, list them in `infected` under [model]"))
 }
 
 /// What can be said without solving: a periodic model is asked only for its frozen R0.

@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, Source};
+use crate::import::Language;
 use crate::scenario::Spec;
 use crate::scenario::files::Origin;
 
@@ -20,16 +21,19 @@ pub struct Library {
 
 const YOURS: &str = "Your files";
 
-/// The TOML files of a folder that have states, so that a `Cargo.toml` is not taken for a scenario.
+/// The scenarios and the models to import in a folder, but not a `Cargo.toml` or a `pom.xml`.
 fn scenarios_in(folder: &Path) -> Vec<Origin> {
     let found = std::fs::read_dir(folder).into_iter().flatten().flatten().map(|entry| entry.path());
-    let mut paths: Vec<PathBuf> =
-        found.filter(|path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"))).collect();
+    let is_toml = |path: &Path| path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("toml"));
+    let mut paths: Vec<PathBuf> = found.filter(|path| is_toml(path) || Language::of_path(path).is_some()).collect();
     paths.sort();
     let origins =
         paths.into_iter().map(|path| Origin::File(path.strip_prefix(".").map_or(path.clone(), Path::to_owned)));
-    let is_scenario = |text: &str| text.contains("states") && text.contains("equations");
-    origins.filter(|origin| origin.source().is_ok_and(|source| is_scenario(&source.text))).collect()
+    let is_scenario = |source: &Source| match Language::of(source) {
+        Some(language) => language.is_model(&source.text),
+        None => source.text.contains("states") && source.text.contains("equations"),
+    };
+    origins.filter(|origin| origin.source().is_ok_and(|source| is_scenario(&source))).collect()
 }
 
 impl Library {

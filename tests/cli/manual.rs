@@ -54,7 +54,7 @@ fn follow(page: &str) -> usize {
     for block in text.split("\n```").skip(1).step_by(2) {
         let (language, body) = block.split_once('\n').unwrap_or((block, ""));
         match language {
-            "toml" | "csv" => save(&folder, language, body),
+            "toml" | "csv" | "ode" => save(&folder, language, body),
             "sh" => {
                 for line in body.lines() {
                     ran += usize::from(try_example(page, &folder, line, ""));

@@ -38,10 +38,11 @@ pub fn reproduction(instance: &Instance, progress: &Progress) -> Result<Finding<
         return Ok(Err(reason));
     }
     let (state, basis) = for_r0(instance, progress)?;
-    Ok(checked_matrices(instance, instance.start, &state).and_then(|matrices| {
+    let found = checked_matrices(instance, instance.start, &state).and_then(|matrices| {
         let (value, alternates) = radius(Split::of(&instance.model).infected.len(), &matrices)?;
         Ok(Reproduction { value, state, basis, alternates, matrices })
-    }))
+    });
+    Ok(found.map_err(|reason| [reason].into_iter().chain(instance.model.inference()).collect::<Vec<_>>().join("; ")))
 }
 
 /// The number at the starting state, with the infected returned.

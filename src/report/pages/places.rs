@@ -16,7 +16,7 @@ const MANY: u64 = 6;
 pub fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
     let picked = picks.iter().filter_map(|pick| model.names.find(pick.family()));
     let is_spread = |family: &usize| model.names.families[*family].sets.len() == 1 && model.names.size(*family) > MANY;
-    let infected = model.states.iter().rev().filter(|state| state.infected).map(|state| state.family);
+    let infected = model.listed_as_infected().into_iter().rev().map(|state| model.states[state].family);
     let unsaid = model.shown.is_empty() && picks == default_picks(model);
     infected.filter(|_| unsaid).chain(picked).chain(model.states.iter().map(|state| state.family)).find(is_spread)
 }
@@ -100,10 +100,11 @@ fn one_place(run: &Run, family: usize, label: &str, look: &Look) -> Result<Page>
     let chart = |title: &str, picks: Vec<Pick>| {
         Block::Chart(time_chart(title, run.trajectory(), &picks, sampled.traces(&picks), look))
     };
+    let has_list = !model.listed_as_infected().is_empty();
     let infected: Vec<Pick> = model
         .states
         .iter()
-        .filter(|state| state.name.ends_with(&ending) && (state.infected || model.infected().is_empty()))
+        .filter(|state| state.name.ends_with(&ending) && (state.infected || !has_list))
         .map(|state| Pick::One(state.name.clone()))
         .take(8)
         .collect();

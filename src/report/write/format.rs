@@ -14,17 +14,19 @@ pub enum Format {
     Markdown,
     Svg,
     Calendar,
+    Sbml,
 }
 
 impl Format {
     /// Each with its name and its file ending.
-    pub const ALL: [(Format, &str, &str); 6] = [
+    pub const ALL: [(Format, &str, &str); 7] = [
         (Self::Table, "table", "txt"),
         (Self::Csv, "csv", "csv"),
         (Self::Json, "json", "json"),
         (Self::Markdown, "markdown", "md"),
         (Self::Svg, "svg", "svg"),
         (Self::Calendar, "ics", "ics"),
+        (Self::Sbml, "sbml", "xml"),
     ];
 
     pub fn ending(self) -> &'static str {
@@ -33,9 +35,10 @@ impl Format {
 
     pub fn of_path(path: &Path) -> Result<Self> {
         let ending = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let ending = if ending == "sbml" { Self::Sbml.ending() } else { &ending };
         Self::ALL.iter().find(|format| format.2 == ending).map(|format| format.0).ok_or_else(|| {
             Error::input(format!("the ending of `{}` names no format", path.display()))
-                .help("end it in .csv, .json, .md, .svg, .ics or .txt")
+                .help("end it in .csv, .json, .md, .svg, .ics, .xml or .txt")
         })
     }
 }

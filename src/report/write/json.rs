@@ -317,6 +317,8 @@ fn stability(instance: &Instance, found: &Stability) -> Value {
     json!({
         "r0": reproduction.map(|found| found.value),
         "equilibria": (0..found.equilibria.list.len()).map(|at| equilibrium(instance, found, at)).collect::<Value>(),
+        "infected": infected,
+        "infected_inferred": instance.model.inference().is_some(),
         "r_start": found.start,
         "r0_periodic": found.periodic.as_ref().and_then(|(_, number)| number.as_ref().ok()).map(|number| number.value),
         "period": found.periodic.as_ref().map(|(cycle, _)| cycle.period),

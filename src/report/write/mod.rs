@@ -7,6 +7,7 @@ mod json_ensemble;
 mod json_fit;
 mod json_robust;
 mod json_sweep;
+pub(crate) mod sbml;
 mod svg;
 mod text;
 
@@ -45,6 +46,7 @@ pub fn prepare<'a>(
         Format::Markdown => markdown(&title(), &shown()?),
         Format::Svg => svg::draw(&title(), &pages::page(answer, page.unwrap_or(pages::of_answer(answer)[0]), look)?),
         Format::Calendar => ical::calendar(answer, &title())?,
+        Format::Sbml => sbml::document(answer, &title())?,
     };
     Ok(Box::new(move |out| out.write_all(text.as_bytes())))
 }
