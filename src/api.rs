@@ -5,11 +5,13 @@ use std::path::Path;
 use std::sync::Arc;
 
 use crate::base::{Error, Progress, Source, Text, threads};
+use crate::ensemble::Sampling;
+use crate::fit::Estimate;
 use crate::model::Catalog;
 use crate::report::write::json;
 use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Override, Spec};
-use crate::study::{self, Findings, Question, Rows, Samples, Study};
+use crate::study::{self, Depth, Findings, Inquiry, Question, Rows, Samples, Study};
 
 /// A checked scenario with its overrides. Cloning is cheap, and clones share their compiled model.
 #[derive(Clone)]
@@ -77,6 +79,23 @@ impl Scenario {
         self.ask(&Question::Equilibria(None))
     }
 
+    /// The likeliest values of the unknowns, with their intervals.
+    pub fn fit(&self) -> Result<Answer, Error> {
+        self.ask(&Question::Fit(Depth::Metrics))
+    }
+
+    /// With the unknowns set to their estimates, as by `--fitted`. [`Scenario::fit`] tells how far to trust them.
+    pub fn fitted(&self) -> Result<Self, Error> {
+        threads::prepare();
+        self.0.fitted(&Progress::default()).map(|(study, _)| Self(study))
+    }
+
+    /// A run for each draw of the unknowns: from the posterior if there are observations, and else from the priors.
+    pub fn uncertainty(&self, draws: usize, seed: u64) -> Result<Answer, Error> {
+        let sampling = Sampling { draws: Some(draws), seed, ..Sampling::default() };
+        self.ask(&Question::Uncertainty(Inquiry { sampling, ..Inquiry::default() }))
+    }
+
     fn then(&self, choice: &Choice) -> Result<Self, Error> {
         let study = self.0.then(choice);
         study.catalog.model(&study.choice).map(|_| Self(study))
@@ -119,6 +138,29 @@ impl Answer {
         } else {
             None
         }
+    }
+
+    /// The best value of an unknown or a metric, from [`Scenario::fit`].
+    pub fn estimate(&self, name: &str) -> Option<f64> {
+        Some(self.estimated(name)?.value)
+    }
+
+    /// The lower and the upper end of its 95% interval. An end is `None` where the data set no limit.
+    pub fn interval(&self, name: &str) -> Option<[Option<f64>; 2]> {
+        Some(self.estimated(name)?.limits())
+    }
+
+    /// An unknown or a metric in each draw of [`Scenario::uncertainty`]. It is NaN where it has no value.
+    pub fn samples(&self, name: &str) -> Option<Vec<f64>> {
+        let Findings::Uncertainty(found) = &self.0.result else { return None };
+        let spread = found.unknowns.iter().chain(&found.metrics).find(|spread| spread.name == name)?;
+        Some(spread.samples.clone())
+    }
+
+    fn estimated(&self, name: &str) -> Option<&Estimate> {
+        let Findings::Fit(calibration) = &self.0.result else { return None };
+        let mut all = calibration.fit.estimates.iter().chain(&calibration.fit.metrics);
+        all.find(|estimate| estimate.name == name && !estimate.value.is_nan())
     }
 
     /// What the matching command warns of.

@@ -7,6 +7,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::{Args, CommandFactory, FromArgMatches, Parser, Subcommand, ValueHint};
 
 use super::drawing::{Drawing, Planning, Stochastic};
+use super::report::Reporting;
 use crate::ensemble::Sampling;
 use crate::ode::METHODS;
 use crate::report::draw::Glyphs;
@@ -200,6 +201,9 @@ pub enum Command {
         #[command(flatten)]
         drawing: Drawing,
     },
+    /// Write one page for a browser: the findings, the charts of each view, the assumptions and the commands
+    #[command(after_help = "Example:\n  epiterm report sir -o plan.html")]
+    Report(Reporting),
     /// Rerun the checks: printed, expected and computed side by side
     #[command(after_help = "Example:\n  epiterm verify quarantine")]
     Verify {
@@ -327,7 +331,7 @@ pub struct Output {
 }
 
 /// The commands whose names a scenario or a folder of them could always have had.
-const LATER_COMMANDS: [&str; 4] = ["data", "fit", "uncertainty", "sensitivity"];
+const LATER_COMMANDS: [&str; 5] = ["data", "fit", "uncertainty", "sensitivity", "report"];
 
 /// `epiterm fit`, where that is also a scenario or a folder of them, opens it unless what follows suits the command.
 pub fn parse(arguments: Vec<OsString>) -> Result<Cli, clap::Error> {

@@ -11,6 +11,7 @@ use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
 use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
+use super::report::report;
 use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result, Text, threads};
@@ -46,6 +47,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
             check(&scenarios, &changes, &Destination::new(&output, glyphs, false)?)
         }
         Command::Verify { scenarios, output } => verify(&scenarios, &output, glyphs),
+        Command::Report(asked) => report(&asked, glyphs),
         Command::Show(asked) => answer(&asked, &plain, glyphs, |_| Ok(Question::Show)),
         Command::Run { asked, stochastic, seed } => {
             let seed = seed.unwrap_or(Sampling::default().seed);

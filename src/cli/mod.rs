@@ -9,6 +9,7 @@ mod flags;
 mod listings;
 mod manual;
 mod output;
+mod report;
 mod watcher;
 
 use std::ffi::OsString;

@@ -1,5 +1,6 @@
 //! An answer as pages of tables and charts, described once as data, then drawn as text or written to files.
 
+mod command;
 pub(crate) mod draw;
 mod line;
 mod page;
@@ -7,6 +8,7 @@ pub(crate) mod pages;
 mod ticks;
 pub(crate) mod write;
 
+pub(crate) use command::CommandLine;
 pub(crate) use line::{Ink, Line};
 pub(crate) use page::*;
 pub(crate) use pages::Look;

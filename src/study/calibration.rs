@@ -87,7 +87,7 @@ impl Study {
         elements.map(parse).collect()
     }
 
-    fn with_overrides(&self, changes: Vec<Override>) -> Self {
+    pub(super) fn with_overrides(&self, changes: Vec<Override>) -> Self {
         self.then(&Choice { sets: vec![changes.into()], ..Choice::default() })
     }
 

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use jiff::civil::Date;
 
-use super::cautions::{cautions, doubts, faint_wave};
+use super::cautions::{cautions, doubts, faint_wave, fit_by_misfit};
 use super::outcome::Outcome;
 use super::solved::{Solved, uses_sweep};
 use super::{Robustness, Rows, Study};
@@ -126,6 +126,7 @@ impl Run {
         );
         warnings.extend(cautions(&instance).iter().map(Diagnostic::in_brief));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
+        warnings.extend(outcome.solved.optimum().and_then(|_| fit_by_misfit(&instance.model)));
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
         let kind = match &outcome.solved {

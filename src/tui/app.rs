@@ -8,6 +8,7 @@ use super::dialogs::{Dialog, Purpose};
 use super::jobs::{Done, Job, Product, Running, Task, Ticket};
 use super::knobs::{self, Knob};
 use super::library::Library;
+use super::reporting::Order;
 use super::request::{Options, Request};
 use super::theme::Theme;
 use super::watch::Watch;
@@ -86,6 +87,8 @@ pub struct App {
     pub message: Option<Line>,
     pub shows_story: bool,
     pub running: Option<Running>,
+    /// A report to be written, before any view is solved.
+    pub order: Option<Order>,
     /// The columns and rows that the page last had.
     pub room: [usize; 2],
 }
@@ -121,6 +124,7 @@ impl App {
             message: None,
             shows_story: false,
             running: None,
+            order: None,
             room: [76, 19],
         };
         app.open_selected();
@@ -368,6 +372,10 @@ impl App {
     }
 
     pub fn needed(&self) -> Option<(Ticket, Job)> {
+        // It has its own copy of the study, and so outlives any version of the file.
+        if let Some((task, job)) = self.order.as_ref().map(Order::job) {
+            return Some((Ticket { version: 0, task }, job));
+        }
         if self.loaded_version != self.version {
             let ticket = Ticket { version: self.version, task: Task::Load };
             return Some((ticket, Job::Load(self.library.origin().clone())));
@@ -387,7 +395,9 @@ impl App {
         let (kind, answer, error) = match (product, &ticket.task) {
             (Ok(Product::Loaded(catalog)), _) => return self.take_loaded(Ok(catalog)),
             (Err(error), Task::Load) => return self.take_loaded(Err(error)),
-            (Ok(Product::Answered(_)), Task::Load) => unreachable!("loading gives no answer"),
+            (Ok(Product::Reported(news)), _) => return self.close_order(Ok(news)),
+            (Err(error), Task::Report(_)) => return self.close_order(Err(error)),
+            (Ok(Product::Answered(_)), Task::Load | Task::Report(_)) => unreachable!("only a question has an answer"),
             (Ok(Product::Answered(answer)), &Task::Ask { kind, .. }) => (kind, Some(answer), None),
             (Err(error), &Task::Ask { kind, .. }) => {
                 (kind, self.kept.remove(&kind).and_then(|kept| kept.answer), Some(error))
@@ -419,6 +429,10 @@ impl App {
 
     /// Asks for the best result so far if there is one, and else stops waiting. True if there was a job to end.
     pub fn interrupt(&mut self) -> bool {
+        if self.order.is_some() {
+            self.close_order(Ok("The report was cancelled.".into()));
+            return true;
+        }
         let Some((ticket, Job::Ask(..))) = self.needed() else { return false };
         match self.progress().filter(|progress| progress.can_stop()) {
             Some(progress) => progress.stop(),

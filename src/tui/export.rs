@@ -21,16 +21,18 @@ use crate::study::{Answer, Findings, Rows};
 #[derive(Clone, Copy, PartialEq)]
 pub enum Export {
     File(Format),
+    Report,
     Command,
     Table,
 }
 
-pub const EXPORTS: [(char, Export, &str); 7] = [
+pub const EXPORTS: [(char, Export, &str); 8] = [
     ('s', Export::File(Format::Svg), "this page as SVG"),
     ('m', Export::File(Format::Markdown), "this page's tables as Markdown"),
     ('c', Export::File(Format::Csv), "the numbers as CSV"),
     ('j', Export::File(Format::Json), "everything as JSON"),
     ('i', Export::File(Format::Calendar), "the plan as iCalendar"),
+    ('r', Export::Report, "a report of every view, as HTML"),
     ('y', Export::Command, "send the command to the clipboard"),
     ('t', Export::Table, "send the numbers to the clipboard"),
 ];
@@ -75,6 +77,11 @@ impl App {
             Some(Export::File(format)) => {
                 let name =
                     free_name(&format!("{}-{}", self.library.origin().name(), self.page().name()), format.ending());
+                self.prompt(Purpose::File, name.display().to_string());
+                return None;
+            }
+            Some(Export::Report) => {
+                let name = free_name(&format!("{}-report", self.library.origin().name()), "html");
                 self.prompt(Purpose::File, name.display().to_string());
                 return None;
             }
@@ -138,6 +145,9 @@ impl App {
     }
 
     pub fn write_file(&mut self, path: &Path) -> Result<()> {
+        if write::is_html(path) {
+            return self.order_report(path);
+        }
         let bytes = self.rendered(Format::of_path(path)?)?;
         write_whole(path, Existing::Refuse, |out| out.write_all(&bytes))?;
         self.report(Ok(format!("Wrote {}.", path.display())));

@@ -2,16 +2,18 @@
 
 use std::any::Any;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::PathBuf;
 use std::sync::{Arc, mpsc};
 use std::thread;
 use std::time::Instant;
 
 use tokio::sync::oneshot;
 
-use super::command::CommandLine;
+use super::reporting::Order;
 use super::request::Request;
 use crate::base::{Error, Progress, Result, threads};
 use crate::model::Catalog;
+use crate::report::CommandLine;
 use crate::report::pages::Ask;
 use crate::scenario::files::Origin;
 use crate::study::{Answer, Question, Study};
@@ -27,6 +29,7 @@ pub struct Ticket {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Task {
     Load,
+    Report(PathBuf),
     Ask {
         /// The kind under which its answer is kept.
         kind: Ask,
@@ -40,6 +43,7 @@ pub enum Task {
 
 pub enum Job {
     Load(Origin),
+    Report(Box<Order>),
     /// With the command that would do the same, for the log.
     Ask(Box<Study>, Question, CommandLine),
 }
@@ -47,6 +51,8 @@ pub enum Job {
 pub enum Product {
     Loaded(Arc<Catalog>),
     Answered(Arc<Answer>),
+    /// With what to tell the user.
+    Reported(String),
 }
 
 pub struct Done {
@@ -69,6 +75,7 @@ impl Job {
         let began = Instant::now();
         let product = match self {
             Job::Load(origin) => Catalog::open(origin).map(Product::Loaded),
+            Job::Report(order) => order.carry_out(progress).map(Product::Reported),
             Job::Ask(study, question, command) => {
                 progress.tell(|| command.to_string());
                 study.ask(&question, progress).map(Arc::new).map(Product::Answered)

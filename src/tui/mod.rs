@@ -2,7 +2,6 @@
 
 mod actions;
 mod app;
-mod command;
 mod content;
 mod converse;
 #[cfg(unix)]
@@ -17,6 +16,7 @@ mod jobs;
 mod keys;
 mod knobs;
 mod library;
+mod reporting;
 mod request;
 mod screen;
 mod sidebar;

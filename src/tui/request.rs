@@ -1,11 +1,11 @@
 //! What the explorer asks: a value that can be compared, put to a study, or spelled as a command.
 
-use super::command::CommandLine;
 use super::knobs::Knob;
 use crate::analysis::compare::Trial;
 use crate::base::text::exact;
 use crate::base::{Error, Result, Text};
 use crate::ensemble::Sampling;
+use crate::report::CommandLine;
 use crate::report::pages::Ask;
 use crate::scenario::{Axis, Spec, Sweep};
 use crate::study::{Depth, Grid, Inquiry, Policy, Question, Randomness, Rows, Study};

@@ -79,6 +79,9 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
 }
 
 fn status(app: &App) -> Line {
+    if app.order.is_some() {
+        return Line::new("writing the report; Esc cancels…", Ink::Warn);
+    }
     if app.needed().is_some() {
         let status = app.progress().map(Progress::status).unwrap_or_default();
         let best = status.best.map_or(String::new(), |best| format!("best {}, ", number(best)));

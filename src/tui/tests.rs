@@ -235,7 +235,9 @@ impl Dice {
                 Purpose::Variant => &["mine", "base", "a \"b\""],
                 Purpose::File => &[""],
             },
-            Some(Dialog::Export) => return vec![KeyCode::Char(self.pick(&['s', 'm', 'c', 'j', 'i', 'y', 't'])).into()],
+            Some(Dialog::Export) => {
+                return vec![KeyCode::Char(self.pick(&['s', 'm', 'c', 'j', 'i', 'r', 'y', 't'])).into()];
+            }
             Some(Dialog::Curves { .. }) if self.below(4) > 0 => {
                 return vec![
                     self.pick(&[KeyCode::Char(' '), KeyCode::Down, KeyCode::Backspace, KeyCode::Enter]).into(),

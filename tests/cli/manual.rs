@@ -5,8 +5,8 @@ use std::fs;
 use crate::support::{Folder, command, repository};
 
 /// Any other first word opens the explorer, which needs a terminal.
-const COMMANDS: &str =
-    "list new check show run compare equilibria scale optimize calendar sweep verify completions man";
+const COMMANDS: &str = "list new data check show run compare equilibria scale optimize calendar sweep fit uncertainty \
+                        sensitivity report verify completions man";
 
 /// The share by which a number may differ from the one shown.
 const TOLERANCE: f64 = 0.01;

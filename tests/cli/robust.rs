@@ -170,7 +170,8 @@ fn the_ordinary_plan_is_replayed_in_each_epidemic() {
 #[test]
 fn each_draw_relaxes_on_its_own_day() {
     let objective = "objective.minimize = 'integral(u - x)'";
-    let folder = push(&format!("controls.u = {{ min = 0, max = 1 }}\n{objective}\nunknowns.a.values = [1, 2, 4, 0.25]"));
+    let folder =
+        push(&format!("controls.u = {{ min = 0, max = 1 }}\n{objective}\nunknowns.a.values = [1, 2, 4, 0.25]"));
     let found = folder.json("uncertainty m.toml --optimize");
     let days = list(&found["samples"]["relax(u)"]);
     assert_all_close(&days[..3].into(), &[1.0, 1.5, 1.75], 2e-3);
@@ -222,7 +223,8 @@ fn a_plan_is_replayed_among_random_events() {
 fn the_page_says_what_the_caution_costs_and_what_knowing_is_worth() {
     let folder = push(&format!("{FREE}\n{REACH}\nunknowns.a.values = [1, 2]"));
     let text = folder.run("optimize m.toml --robust").exits(0).stdout.split_whitespace().collect::<Vec<_>>().join(" ");
-    for phrase in ["keeps final(x) >= goal in 100% 50%", "caution costs 0.2778 (125%)", "would be worth 0.1875 (37.5%)"] {
+    for phrase in ["keeps final(x) >= goal in 100% 50%", "caution costs 0.2778 (125%)", "would be worth 0.1875 (37.5%)"]
+    {
         assert!(text.contains(phrase), "{text}");
     }
 }
@@ -230,7 +232,12 @@ fn the_page_says_what_the_caution_costs_and_what_knowing_is_worth() {
 #[test]
 fn limits_that_no_plan_keeps_in_every_draw_are_an_error_that_names_the_draw() {
     let weak = push(&format!("controls.u = {{ min = 0, max = 1 }}\n{REACH}\nunknowns.a.values = [2, 0.25]"));
-    weak.run("optimize m.toml --robust").exits(1).prints_nothing().says(&["infeasible", "in every draw", "to 0.5", "a = 0.25"]);
+    weak.run("optimize m.toml --robust").exits(1).prints_nothing().says(&[
+        "infeasible",
+        "in every draw",
+        "to 0.5",
+        "a = 0.25",
+    ]);
     let exact = push(&format!("{FREE}\n{}\nunknowns.a.values = [1, 2]", REACH.replace(">=", "==")));
     exact.run("calendar m.toml --robust").exits(1).prints_nothing().says(&["infeasible", "in every draw"]);
 }

@@ -5,6 +5,7 @@ mod calendar;
 mod checks;
 mod control;
 mod curves;
+mod document;
 mod estimates;
 mod fans;
 mod fit;
@@ -28,6 +29,7 @@ mod trajectory;
 
 pub(crate) use checks::verdict_table;
 pub(crate) use curves::{MOST_CURVES, chosen, picks};
+pub(crate) use document::Document;
 pub(crate) use id::{Ask, PageId, View};
 pub(crate) use look::{Look, Pick};
 use parts::{date_cell, or_none, strong, value_axis, warnings};

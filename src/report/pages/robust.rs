@@ -57,7 +57,7 @@ pub fn planned_for(found: &Robustness) -> String {
     plural(found.draws, if matches!(found.source, Source::Combinations(_)) { "listed case" } else { "draw" })
 }
 
-fn tried_in(found: &Robustness) -> String {
+pub fn tried_in(found: &Robustness) -> String {
     match found.source {
         Source::Combinations(_) => format!("the {}", planned_for(found)),
         _ => format!("{} fresh draws", whole(found.fresh_draws)),

@@ -1,6 +1,7 @@
 //! Answers as files. In every format the user's text stays text.
 
 mod format;
+mod html;
 mod ical;
 pub(crate) mod json;
 mod json_ensemble;
@@ -14,6 +15,7 @@ mod text;
 use std::io::Write;
 
 pub(crate) use format::{Format, Paper, Writer};
+pub(crate) use html::{html, is_html};
 pub(crate) use text::{csv, markdown, plain};
 
 use super::pages::{self, PageId};

@@ -34,7 +34,7 @@ impl Frame {
     }
 }
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     printable(text)
         .replace(['\u{fffe}', '\u{ffff}'], "?")
         .replace('&', "&amp;")
@@ -63,7 +63,29 @@ pub fn draw(title: &str, page: &Page) -> String {
     let mut sheet = Sheet { y: 28.0, ..Sheet::default() };
     sheet.text([WIDTH / 2.0, sheet.y], "middle", r#" font-size="15" font-weight="bold""#, title);
     sheet.y += 12.0;
-    for block in page.leaves() {
+    fill(&mut sheet, page.leaves());
+    let height = sheet.y.ceil() + 14.0;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n\
+         <title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}\n</svg>\n",
+        escaped(title),
+        sheet.elements.join("\n")
+    )
+}
+
+/// One picture, to stand inside an HTML page.
+pub(super) fn figure(block: &Block) -> String {
+    let mut sheet = Sheet::default();
+    fill(&mut sheet, [block].into_iter());
+    format!(
+        "<svg viewBox=\"0 0 {WIDTH} {}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n{}\n</svg>\n",
+        sheet.y.ceil(),
+        sheet.elements.join("\n")
+    )
+}
+
+fn fill<'a>(sheet: &mut Sheet, blocks: impl Iterator<Item = &'a Block>) {
+    for block in blocks {
         match block {
             Block::Chart(chart) => sheet.chart(chart),
             Block::Strips(strips) => sheet.strips(strips),
@@ -83,13 +105,6 @@ pub fn draw(title: &str, page: &Page) -> String {
             }
         }
     }
-    let height = sheet.y.ceil() + 14.0;
-    format!(
-        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{WIDTH}\" height=\"{height}\" viewBox=\"0 0 {WIDTH} {height}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n\
-         <title>{}</title>\n<rect width=\"100%\" height=\"100%\" fill=\"white\"/>\n{}\n</svg>\n",
-        escaped(title),
-        sheet.elements.join("\n")
-    )
 }
 
 impl Sheet {

@@ -1,0 +1,283 @@
+//! What a study found, in sentences for someone who has not seen the model. Each is true of the answers beside it.
+
+use crate::base::text::{capitalised, number, plural, significant, whole};
+use crate::control::calendar::{Level, Phase};
+use crate::control::{self, Optimum};
+use crate::expr::Uses;
+use crate::fit::{Estimate, Status};
+use crate::model::Instance;
+use crate::report::pages::estimates::spelled;
+use crate::report::pages::robust::{percent, tried_in};
+use crate::report::{Ink, Line};
+use crate::study::{
+    Calendar, Calibration, ControlPlan, Dossier, Findings, Predicted, Reply, Run, Sensitivity, Stability, leading_curve,
+};
+
+/// More of one kind than this are left to the sections.
+const MOST_ALIKE: usize = 4;
+const DIGITS: usize = 3;
+
+/// Prose in which the figures stand out.
+trait Sentence {
+    fn figure(self, text: impl AsRef<str>) -> Line;
+}
+
+impl Sentence for Line {
+    fn figure(self, text: impl AsRef<str>) -> Line {
+        self.with(text, Ink::Strong)
+    }
+}
+
+/// Such as `a, b and c`.
+fn listed(items: impl IntoIterator<Item = Line>) -> Line {
+    let items: Vec<Line> = items.into_iter().collect();
+    let joint = |at: usize| match at {
+        0 => "",
+        _ if at + 1 == items.len() => " and ",
+        _ => ", ",
+    };
+    items.iter().enumerate().fold(Line::default(), |line, (at, item)| line.and(joint(at)).join(item))
+}
+
+/// A name, with what the file says that it is.
+fn named(instance: &Instance, name: &str) -> String {
+    let names = &instance.model.names;
+    let family = name.split('[').next().and_then(|family| names.find(family));
+    let about = family.and_then(|family| names.families[family].notes.about.as_ref());
+    about.map_or(format!("`{name}`"), |about| format!("`{name}` ({about})"))
+}
+
+/// Such as `22 June 2020`, or `day 45.2` without a calendar.
+fn when(instance: &Instance, t: f64) -> String {
+    let undated = || format!("{} {}", instance.model.spec.clock.unit, significant(t, DIGITS));
+    instance.date_at(t).map_or_else(undated, |date| date.strftime("%-d %B %Y").to_string())
+}
+
+/// The same, with the word that goes before it.
+fn on(instance: &Instance, t: f64) -> (&'static str, String) {
+    let clock = &instance.model.spec.clock;
+    (if clock.date.is_some() || clock.unit == "day" { " on " } else { " at " }, when(instance, t))
+}
+
+pub fn plain_run(dossier: &Dossier) -> Option<&Run> {
+    dossier.find(|answer| answer.run().filter(|run| run.optimum().is_none()).map(|run| &**run))
+}
+
+pub fn planned_run(dossier: &Dossier) -> Option<&Run> {
+    dossier.find(|answer| answer.run().filter(|run| run.optimum().is_some()).map(|run| &**run))
+}
+
+fn of_fit(calibration: &Calibration) -> Option<Line> {
+    let fit = &calibration.fit;
+    let r0 = fit.distinct_metrics().filter(|metric| metric.name == "R0" && !metric.value.is_nan());
+    let is_spread = |estimate: &&Estimate| estimate.name.ends_with(".spread");
+    let mut estimates: Vec<&Estimate> = r0.chain(fit.estimates.iter().filter(|one| !is_spread(one))).collect();
+    estimates.sort_by_key(|estimate| estimate.name != "R0");
+    let (known, open): (Vec<&Estimate>, Vec<&Estimate>) =
+        estimates.into_iter().partition(|estimate| estimate.status() == Some(Status::Determined));
+    let said = |estimate: &&Estimate| Line::from(format!("`{}` at ", estimate.name)).figure(spelled(estimate));
+    let data = plural(fit.rows(), "observation");
+    let mut line = match known.len() {
+        0 if open.is_empty() => return None,
+        0 => Line::from(format!("The model was fitted to {data}.")),
+        _ => Line::from(format!("A fit to {data} puts "))
+            .join(&listed(known.iter().take(MOST_ALIKE).map(said)))
+            .and(". The ranges are 95% intervals."),
+    };
+    if !open.is_empty() {
+        let names = listed(open.iter().map(|estimate| format!("`{}`", estimate.name).into()));
+        line = line.and(" The data do not pin down ").join(&names).and(".");
+    }
+    Some(line)
+}
+
+fn of_threshold(found: &Stability) -> Option<Line> {
+    let outlook = found.outlook.as_ref()?;
+    let (name, value) = outlook.threshold;
+    // Enough digits to tell it from 1.
+    let digits = (2.0 - (value - 1.0).abs().log10()).clamp(3.0, 6.0) as usize;
+    let line = Line::from(format!("{} is ", capitalised(name))).figure(significant(value, digits));
+    Some(line.and(format!(": {}.", outlook.verdict)))
+}
+
+fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
+    let instance = run.instance();
+    let model = &instance.model;
+    let (name, column) = leading_curve(model);
+    let definition = || model.definitions.get(column - model.states.len()).map(|named| named.value);
+    let node = model.states.get(column).map(|state| state.value).or_else(definition)?;
+    let mut probe = run.trajectory().probe(node);
+    let (t, peak) = probe.extreme(1.0).ok()?;
+    let last = probe.at(instance.end, false);
+    let line = Line::from(if has_plan { "Without the plan, " } else { "In this run, " }).and(named(instance, &name));
+    let (word, day) = on(instance, t);
+    Some(match () {
+        () if t <= instance.start => {
+            let line = line.and(" never passes its first value of ").figure(significant(peak, DIGITS));
+            line.and(format!(", and ends at {}.", significant(last, DIGITS)))
+        }
+        () if last >= peak => line.and(" is at its highest at the end, ").figure(significant(peak, DIGITS)).and("."),
+        () => line.and(" peaks at ").figure(significant(peak, DIGITS)).and(word).figure(day).and("."),
+    })
+}
+
+/// Four rows past the data, or as far as the run goes: four weeks for weekly counts.
+fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
+    let stream = &predicted.stream;
+    let last_seen = stream.rows.iter().rposition(|row| !row.observed.is_nan())?;
+    let row = Some((last_seen + 4).min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
+    let [low, _, median, _, high] = predicted.observed[row].quantiles.map(|value| significant(value, DIGITS));
+    let unit = &instance.model.spec.clock.unit;
+    let (word, day) = on(instance, stream.rows[row].t);
+    let period = match stream.window {
+        window if stream.is_count && window != 1.0 => format!(" in the {} {unit}s to {day}", number(window)),
+        _ => format!("{word}{day}"),
+    };
+    let line = Line::from(format!("If nothing changes, expect `{}` of about ", stream.name)).figure(median);
+    Some(line.and(period).and(", and between ").figure(format!("{low} and {high}")).and(" with a chance of 95%."))
+}
+
+fn of_control(run: &Run, index: usize, plan: &ControlPlan, is_staged: bool) -> Option<Line> {
+    let instance = run.instance();
+    let control = Some(&instance.model.controls[index]).filter(|control| control.pinned.is_none())?;
+    let name = named(instance, &plan.name);
+    let always = |level: Level| plan.phases.iter().all(|phase| phase.level == level);
+    let stage = |phase: &Phase| {
+        Line::default().figure(significant(phase.mean, 2)).and(" from ").figure(when(instance, phase.from))
+    };
+    Some(match plan.relax {
+        _ if always(Level::Min) => format!("The plan leaves {name} at its minimum.").into(),
+        _ if always(Level::Max) => format!("The plan holds {name} at its maximum throughout.").into(),
+        _ if is_staged && plan.phases.len() <= 2 * MOST_ALIKE => {
+            Line::from(format!("The plan sets {name} to ")).join(&listed(plan.phases.iter().map(stage))).and(".")
+        }
+        Some(t) if t > instance.start && t < instance.end => {
+            let (word, day) = on(instance, t);
+            let range = plan.relax_range.map(|ends| ends.map(|t| when(instance, t)));
+            let range = range.map(|[from, to]| format!(", though any time from {from} to {to} costs the same"));
+            let line = Line::from(format!("The plan eases {name} from its maximum for good{word}")).figure(day);
+            line.and(range.unwrap_or_default()).and(".")
+        }
+        _ => {
+            let (t, peak) = run.trajectory().probe(control.value).extreme(1.0).ok()?;
+            let (word, day) = on(instance, t);
+            let line = Line::from(format!("The plan has {name} at its highest, ")).figure(significant(peak, 2));
+            line.and(",").and(word).figure(day).and(".")
+        }
+    })
+}
+
+fn of_schedules(calendar: &Calendar) -> Vec<Line> {
+    let plans = calendar.controls.iter().enumerate();
+    let mut lines: Vec<Line> = plans
+        .filter_map(|(index, plan)| of_control(calendar.shown(), index, plan, calendar.staged.is_some()))
+        .collect();
+    if lines.len() > MOST_ALIKE {
+        lines = vec![format!("The plan has a schedule for each of {} controls.", whole(lines.len())).into()];
+    }
+    lines
+}
+
+/// The limits that the run without control would pass.
+fn limits_passed(run: &Run, optimum: &Optimum) -> Vec<Line> {
+    let model = &run.instance().model;
+    let baseline = run.baseline.as_ref().filter(|_| !model.controls.is_empty());
+    let closest = baseline.and_then(|baseline| control::closest(baseline.trajectory(), &optimum.limits).ok());
+    let said = |(closest, report): (control::Closest, &control::LimitReport)| {
+        let given = &model.constraints()[report.constraint];
+        // A limit that is read from the run is known only by its difference.
+        (!closest.is_kept && !model.graph.uses(given.limit.0, Uses::READING)).then(|| {
+            Line::from(format!("`{}` would reach ", given.quantity.1))
+                .figure(significant(closest.approach.quantity, DIGITS))
+                .and(format!(" against a limit of {}", significant(closest.approach.limit, DIGITS)))
+        })
+    };
+    closest.into_iter().flatten().zip(&optimum.limits).filter_map(said).take(2).collect()
+}
+
+fn of_limits(run: &Run, optimum: &Optimum) -> Option<Line> {
+    let limits = match run.instance().model.constraints() {
+        [] => return None,
+        [only] => format!("`{}`", only.name),
+        all => format!("all {} limits", whole(all.len())),
+    };
+    let kept = match &run.robustness {
+        Some(found) => {
+            let ordinary = found.nominal.as_ref().map(|nominal| percent(nominal.kept));
+            let ordinary = ordinary.map(|kept| format!(", where a plan for one set of values does in {kept}"));
+            let line = Line::from(format!("It keeps {limits} in ")).figure(percent(found.robust.kept));
+            line.and(format!(" of {}{}.", tried_in(found), ordinary.unwrap_or_default()))
+        }
+        None => format!("It keeps {limits}.").into(),
+    };
+    let passed = limits_passed(run, optimum);
+    Some(if passed.is_empty() { kept } else { kept.and(" Without control, ").join(&listed(passed)).and(".") })
+}
+
+fn of_cost(run: &Run, optimum: &Optimum) -> Line {
+    let model = &run.instance().model;
+    let word = if model.maximizes() { "payoff" } else { "cost" };
+    let mean = if run.is_robust() { "mean " } else { "" };
+    let chosen = run.chosen().into_iter().take(MOST_ALIKE);
+    let chosen = listed(chosen.map(|(name, value)| Line::from(format!("`{name}` at ")).figure(significant(value, 4))));
+    let line = match chosen.width() {
+        0 => Line::from(format!("Its {mean}{word} is ")),
+        _ => Line::from("The best choice found has ").join(&chosen).and(format!(", and a {mean}{word} of ")),
+    };
+    let line = line.figure(significant(optimum.objective, 4));
+    // Without control a limit would be passed, so those costs do not compare.
+    let compares = !model.controls.is_empty() && model.constraints().is_empty() && run.baseline_objective.is_finite();
+    let line = match compares {
+        true => line.and(format!(", against {} without control.", significant(run.baseline_objective, 4))),
+        false => line.and("."),
+    };
+    match (&run.robustness, model.unknowns.is_empty()) {
+        (None, false) => line.and(" It is made for one set of values, and does not allow for the doubt in them."),
+        _ => line,
+    }
+}
+
+fn of_sensitivity(found: &Sensitivity) -> Option<Line> {
+    let leads = found.metrics.iter().filter_map(|influences| {
+        let first = *influences.ranked().first()?;
+        let share = influences.effects[first].sobol.total.value;
+        (share > 0.0).then(|| Line::from(format!("`{}` by `{}`", influences.metric, found.factors[first].0)))
+    });
+    let leads = Some(listed(leads.take(MOST_ALIKE))).filter(|leads| leads.width() > 0 && found.factors.len() > 1)?;
+    let ranges = if found.has_unknowns { "Over the unknowns' priors" } else { "With each parameter varied alike" };
+    Some(Line::from(format!("{ranges}, the greatest changes are in ")).join(&leads).and("."))
+}
+
+pub fn all(dossier: &Dossier, warnings: usize) -> Vec<Line> {
+    let has_plan = planned_run(dossier).is_some();
+    let mut lines = Vec::new();
+    let mut later = Vec::new();
+    for part in &dossier.parts {
+        let answer = match &part.reply {
+            Reply::Answered(answer) => answer,
+            Reply::Failed(error) if part.is_plan() => {
+                lines.push(Line::new(format!("No plan was found: {}.", error.summary()), Ink::Bad));
+                continue;
+            }
+            _ => continue,
+        };
+        match &answer.result {
+            Findings::Fit(calibration) => lines.extend(of_fit(calibration)),
+            Findings::Run(run) if run.optimum().is_none() => lines.extend(of_course(run, has_plan)),
+            Findings::Uncertainty(found) => {
+                let streams = found.predicted.iter().take(2);
+                lines.extend(streams.filter_map(|predicted| of_forecast(&answer.instance, predicted)));
+            }
+            Findings::Calendar(calendar) => lines.extend(of_schedules(calendar)),
+            Findings::Stability(found, _) if part.is_fitted => later.extend(of_threshold(found)),
+            Findings::Stability(found, _) => drop(lines.splice(0..0, of_threshold(found))),
+            Findings::Sensitivity(found) => later.extend(of_sensitivity(found)),
+            _ => {}
+        }
+        if let Some((run, optimum)) = answer.run().and_then(|run| Some((run, run.optimum()?))) {
+            lines.extend(of_limits(run, optimum).into_iter().chain([of_cost(run, optimum)]));
+        }
+    }
+    let doubts = format!("{} on these results: read them first.", plural(warnings, "warning"));
+    lines.into_iter().chain(later).chain((warnings > 0).then(|| Line::new(doubts, Ink::Warn))).collect()
+}

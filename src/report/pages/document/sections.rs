@@ -1,0 +1,111 @@
+//! The charts and tables of a report, taken from the pages of each view.
+
+use super::Section;
+use crate::base::Result;
+use crate::base::text::{capitalised, some_of};
+use crate::report::pages::table::{body, of_answer};
+use crate::report::pages::{PageId, control, model};
+use crate::report::{Block, Ink, Line, Look};
+use crate::study::{Answer, Dossier, Findings, Part, Question, Reply, Run};
+
+/// Charts of one kind, such as a band for each curve, beyond which a reader only turns the pages.
+const MOST_CHARTS: usize = 3;
+
+pub fn title(part: &Part) -> String {
+    match &part.question {
+        Question::Fit(_) => "The fit to the data".into(),
+        Question::Run => "The course of the run".into(),
+        Question::Uncertainty(_) => "How sure that is".into(),
+        Question::Optimize | Question::Calendar { .. } => "The plan".into(),
+        Question::Equilibria(_) => "R0 and the equilibria".into(),
+        Question::Sensitivity { .. } => "What matters most".into(),
+        Question::Sweep(grid) => format!("The sweep {}", grid.sweep.name),
+        Question::Compare(_) => "Numerical methods".into(),
+        _ => "Assumptions".into(),
+    }
+}
+
+/// As they were asked, but with the assumptions last.
+pub fn in_order(dossier: &Dossier) -> impl Iterator<Item = &Part> {
+    let is_model = |part: &&Part| matches!(part.question, Question::Show);
+    dossier.parts.iter().filter(move |part| !is_model(part)).chain(dossier.parts.iter().filter(is_model))
+}
+
+/// The blocks of those of these pages that the answer has.
+fn pages(answer: &Answer, wanted: &[PageId]) -> Result<Vec<Block>> {
+    let known = of_answer(answer);
+    let mut blocks = Vec::new();
+    for &id in wanted.iter().filter(|id| known.contains(id)) {
+        blocks.extend(body(answer, id, &Look::default())?.blocks);
+    }
+    Ok(blocks)
+}
+
+fn charts(blocks: Vec<Block>) -> impl Iterator<Item = Block> {
+    blocks.into_iter().filter(|block| block.leaves().iter().all(|leaf| leaf.is_graphic())).take(MOST_CHARTS)
+}
+
+/// What a plan does to the outbreak and to its limits.
+fn effects(run: &Run) -> Result<Vec<Block>> {
+    let mut blocks = Vec::new();
+    // A robust plan has its own chart of the limit, in all the draws.
+    for id in [PageId::Effect].into_iter().chain((!run.is_robust()).then_some(PageId::Limits)) {
+        blocks.extend(charts(control::page(run, id, &Look::default())?.blocks));
+    }
+    Ok(blocks)
+}
+
+fn assumptions(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
+    let mut blocks = model::about(&answer.instance).blocks;
+    // The report has the title already, and a reader of it has no use for the lists of variants and sweeps.
+    blocks.retain(|block| !matches!(block, Block::Code(_)));
+    if let Some(Block::Text(heading)) = blocks.first_mut() {
+        heading.retain(|line| line.pieces().iter().all(|piece| piece.1 != Ink::Strong));
+    }
+    let estimated = dossier.find(|answer| match &answer.result {
+        Findings::Fit(found) => Some(some_of(found.fit.estimates.iter().map(|one| format!("`{}`", one.name)), 12)),
+        _ => None,
+    });
+    let estimated = estimated.filter(|names| !names.is_empty());
+    blocks.extend(estimated.map(|names| Block::text(format!("Estimated from the data: {names}. The rest is given."))));
+    blocks.extend(pages(answer, &[PageId::Equations])?);
+    Ok(blocks)
+}
+
+fn blocks(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
+    let drawn = |wanted: &[PageId]| pages(answer, wanted).map(|blocks| Vec::from_iter(charts(blocks)));
+    let parts = match &answer.result {
+        Findings::Fit(_) => vec![drawn(&[PageId::FitCurves])?, pages(answer, &[PageId::Estimates])?],
+        Findings::Run(run) if run.optimum().is_some() => vec![pages(answer, &[PageId::Schedules])?],
+        Findings::Run(_) => vec![drawn(&[PageId::Places, PageId::Curves])?],
+        Findings::Uncertainty(_) => {
+            vec![drawn(&[PageId::Predicted])?, drawn(&[PageId::Bands])?, pages(answer, &[PageId::Quantiles])?]
+        }
+        Findings::Calendar(calendar) => {
+            let stages = calendar.staged.as_ref().map(|_| PageId::Phases);
+            let own: Vec<PageId> = [PageId::Calendar].into_iter().chain(stages).collect();
+            vec![pages(answer, &own)?, effects(calendar.shown())?, pages(answer, &[PageId::CalendarInDraws])?]
+        }
+        Findings::Stability(..) => vec![pages(answer, &[PageId::Equilibria])?, drawn(&[PageId::Effective])?],
+        Findings::Sensitivity(_) => {
+            let (bars, words) = pages(answer, &[PageId::Tornado])?.into_iter().partition(Block::is_graphic);
+            vec![Vec::from_iter(charts(bars)), words]
+        }
+        Findings::Sweep(_) => vec![pages(answer, &[PageId::SweepMetric, PageId::SweepTable])?],
+        Findings::Comparison(_) => vec![pages(answer, &[PageId::Work])?],
+        _ => vec![assumptions(answer, dossier)?],
+    };
+    Ok(parts.into_iter().flatten().collect())
+}
+
+pub fn all(dossier: &Dossier) -> Result<Vec<Section>> {
+    let section = |part: &Part| {
+        let blocks = match &part.reply {
+            Reply::Answered(answer) => blocks(answer, dossier)?,
+            Reply::Failed(error) => vec![Block::text(Line::new(capitalised(&error.summary()) + ".", Ink::Bad))],
+            Reply::LeftOut(reason) => vec![Block::text(format!("Left out: {reason}. Its command is listed below."))],
+        };
+        Ok(Section { title: title(part), blocks })
+    };
+    in_order(dossier).map(section).collect()
+}

@@ -1,0 +1,119 @@
+//! The report: one page that stands alone, and whose sentences are true.
+
+use crate::support::*;
+
+/// An SIR model with R0 = 2, whose peak is 1 - (1 + ln(2 * 0.99)) / 2 = 0.158452.
+const SIR: &str = r#"
+    time = { end = 120, date = 2026-03-02 }
+    parameters = { beta = 0.5, gamma = 0.25 }
+    states = { S = 0.99, I = 0.01, R = 0 }
+    model.infected = ["I"]
+    model.equations = "S -> I : beta * S * I\nI -> R : gamma * I"
+    metrics.peak = "peak(I)"
+"#;
+
+/// The least `integral(u^2)` that takes `x` to 1 in two days has `u` = 1/2 and costs 1/2.
+const PUSH: &str = r#"
+    time = { end = 2, date = 2026-03-02 }
+    parameters.a = 1
+    states.x = 0
+    controls.u = { min = 0, max = 2, about = "effort" }
+    model.equations = "x' = a * u"
+    objective = { minimize = "integral(u^2)", subject_to = ["final(x) >= 1"] }
+"#;
+
+struct Report {
+    html: String,
+    findings: String,
+}
+
+impl Report {
+    fn of(folder: &Folder, arguments: &str) -> Self {
+        let printed = folder.run(&format!("report {arguments} -o r.html")).exits(0).stdout;
+        Self { html: folder.read("r.html"), findings: Vec::from_iter(printed.split_whitespace()).join(" ") }
+    }
+
+    /// The page is written so that all but its head is XML too.
+    fn body(&self) -> roxmltree::Document<'_> {
+        let (from, to) = (self.html.find("<main>").unwrap(), self.html.find("</body>").unwrap());
+        roxmltree::Document::parse(&self.html[from..to]).unwrap()
+    }
+
+    fn texts(&self, tag: &str) -> Vec<String> {
+        let body = self.body();
+        let text =
+            |node: roxmltree::Node| node.descendants().filter(|n| n.is_text()).filter_map(|n| n.text()).collect();
+        body.descendants().filter(|node| node.has_tag_name(tag)).map(text).collect()
+    }
+
+    #[track_caller]
+    fn finds(&self, phrases: &[&str]) {
+        for phrase in phrases {
+            assert!(self.findings.contains(phrase), "no `{phrase}` in: {}", self.findings);
+        }
+    }
+}
+
+#[test]
+fn it_leads_with_the_findings_and_ends_with_the_commands() {
+    let report = Report::of(&model(SIR), "m.toml");
+    report.finds(&["R0 is 1.98: the disease can invade", "`I` peaks at 0.158 on 20 March 2026"]);
+    let titles = report.texts("h2");
+    assert_eq!(titles[0], "Findings");
+    assert_eq!(titles[titles.len() - 3..], ["Assumptions", "Warnings", "To reproduce this"]);
+    assert!(!titles.contains(&"The plan".into()) && !titles.contains(&"The fit to the data".into()));
+    assert!(report.texts("svg").len() >= 3);
+}
+
+#[test]
+fn each_command_that_it_lists_runs_with_the_changes() {
+    let folder = model(&format!("{PUSH}unknowns.a.values = [1, 2]\nparameters.b = 1\nmetrics.reach = \"final(x)\""));
+    let report = Report::of(&folder, "m.toml --set b=-2 --robust --stages 1");
+    report.finds(&["sets `u` (effort) to 0.5 from 2 March 2026", "in 100% of the 2 listed cases", "mean cost is 0.5"]);
+    let commands: Vec<String> = report.texts("code").into_iter().filter(|code| code.starts_with("epiterm ")).collect();
+    assert!(commands.contains(&"epiterm calendar m.toml --stages 1 --robust --set b=-2".into()), "{commands:?}");
+    for command in commands {
+        folder.run(command.trim_start_matches("epiterm ")).exits(0);
+    }
+}
+
+#[test]
+fn with_observations_it_speaks_of_the_estimates_and_not_of_the_guesses() {
+    // By SciPy, R0 is 3.1913 (2.7653 to 3.6972). The file's guesses make it 4.
+    let report = Report::of(&Folder::empty(), "boarding-school --draws 200");
+    report.finds(&["A fit to 14 observations puts `R0` at 3.19 (2.77 to 3.7)", "R0 is 3.19"]);
+    assert!(report.texts("code").contains(&"epiterm run boarding-school --fitted".into()));
+}
+
+#[test]
+fn a_plan_that_fails_is_said_first_and_never_shown() {
+    let folder = model(PUSH);
+    let outcome = folder.run("report m.toml --set u.max=0.1 -o r.html").exits(1);
+    assert!(outcome.stdout.contains("No plan was found: the problem is infeasible"), "{}", outcome.stdout);
+    assert!(!folder.read("r.html").contains("Its cost is"));
+}
+
+#[test]
+fn the_users_text_stays_text_and_nothing_is_loaded() {
+    let hostile = r#"</title></style><script src=\"//x\">&amp;</script><img src=x onerror=y> `<b>`"#;
+    let described = PUSH.replace("effort", hostile);
+    let texts = ["title", "about", "source", "notice"].map(|key| format!("{key} = \"{hostile}\"\n")).concat();
+    let folder = Folder::empty().with("<i>.toml", texts + &described);
+    let report = Report::of(&folder, "'<i>.toml'");
+    assert_eq!(report.texts("h1"), [hostile.replace('\\', "")]);
+    for forbidden in ["<script", "<img", "<b>", "<i>", "<link", "href", "url(", "@import", "http:", "https:"] {
+        assert!(!report.html.contains(forbidden), "{forbidden}");
+    }
+}
+
+#[test]
+fn a_wrong_call_writes_nothing() {
+    let folder = model(SIR).with("kept.csv", "a,b\n");
+    folder.run("report m.toml -o kept.csv").exits(2).says(&["end it in .html"]);
+    folder.run("report m.toml -o m.toml").exits(2);
+    folder.run("report m.toml --stages 2 -o r.html").exits(2).says(&["`--stages` needs"]);
+    folder.run("report m.toml --robust -o r.html").exits(2).says(&["`--robust` needs"]);
+    assert_eq!(folder.read("kept.csv"), "a,b\n");
+    assert!(!folder.path().join("r.html").exists());
+    assert!(folder.run("report m.toml").exits(0).stdout.starts_with("<!DOCTYPE html>"));
+}
