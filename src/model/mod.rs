@@ -43,7 +43,7 @@ pub(crate) use self::observer::Observer;
 pub(crate) use self::readings::{Along, Reading, UnderKey};
 pub(crate) use self::stack::{Draw, Origin, Stacking, stack};
 pub(crate) use self::tuner::Tuner;
-pub(crate) use self::unknowns::{MEAN, Observed, Unknown};
+pub(crate) use self::unknowns::{Observed, Unknown};
 pub(crate) use self::varying::Varying;
 use crate::base::Span;
 use crate::base::text::exact;

@@ -79,9 +79,12 @@ fn each_command_that_it_lists_runs_with_the_changes() {
 
 #[test]
 fn with_observations_it_speaks_of_the_estimates_and_not_of_the_guesses() {
-    // By SciPy, R0 is 3.1913 (2.7653 to 3.6972). The file's guesses make it 4.
+    // By SciPy, R0 is 3.1913 (2.7653 to 3.6972). The file's guesses make it 4, and a peak of 308.
     let report = Report::of(&Folder::empty(), "boarding-school --draws 200");
-    report.finds(&["A fit to 14 observations puts `R0` at 3.19 (2.77 to 3.7)", "R0 is 3.19"]);
+    report.finds(&[
+        "A fit to 14 observations puts `R0` at 3.19 (2.77 to 3.7)",
+        "`I` (infectious, and in bed) peaks at 247",
+    ]);
     assert!(report.texts("code").contains(&"epiterm run boarding-school --fitted".into()));
 }
 

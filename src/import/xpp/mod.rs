@@ -198,7 +198,9 @@ impl Translator {
                 return Err(unsupported(span, "`global 0` events on anything but `t`", help));
             }
             _ => {
-                return Err(Error::at(span, format!("the sign of an event cannot be `{sign}`")).help("write 1, -1 or 0"));
+                return Err(
+                    Error::at(span, format!("the sign of an event cannot be `{sign}`")).help("write 1, -1 or 0")
+                );
             }
         };
         let mut set = std::collections::BTreeMap::<String, Math>::new();

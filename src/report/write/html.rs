@@ -9,6 +9,9 @@ use crate::report::{Block, Cell, Ink, Line, Table};
 const STYLE: &str = include_str!("report.css");
 /// A longer table is for a spreadsheet.
 const MOST_ROWS: usize = 40;
+/// In characters: of a table, and of a cell before its text wraps.
+const PAGE_WIDTH: usize = 96;
+const WRAPS_AT: usize = 26;
 
 pub fn is_html(path: &Path) -> bool {
     path.extension().is_some_and(|ending| ["html", "htm"].iter().any(|own| ending.eq_ignore_ascii_case(own)))
@@ -56,10 +59,25 @@ fn column_class(table: &Table, column: usize) -> &'static str {
     }
 }
 
+/// The columns that fit across a printed page, given up in the order in which the screen gives them up.
+fn fitting_columns(table: &Table) -> Vec<usize> {
+    let width = |column: usize| {
+        let cells = table.rows.iter().take(MOST_ROWS).map(|row| row[column].line().width());
+        2 + cells.chain([table.columns[column].0.len()]).map(|width| width.min(WRAPS_AT)).max().unwrap_or(0)
+    };
+    let mut kept: Vec<usize> = (0..table.columns.len()).collect();
+    while kept.iter().map(|&column| width(column)).sum::<usize>() > PAGE_WIDTH {
+        let droppable = kept.iter().copied().filter(|&column| table.columns[column].1 > 0);
+        let Some(first) = droppable.max_by_key(|&column| table.columns[column].1) else { break };
+        kept.retain(|&column| column != first);
+    }
+    kept
+}
+
 fn table(table: &Table) -> String {
-    let classes: Vec<&str> = (0..table.columns.len()).map(|column| column_class(table, column)).collect();
+    let columns = Vec::from_iter(fitting_columns(table).into_iter().map(|at| (at, column_class(table, at))));
     let row = |tag: &str, cells: Vec<String>| -> String {
-        let cells = cells.iter().zip(&classes).map(|(cell, class)| format!("<{tag}{class}>{cell}</{tag}>"));
+        let cells = columns.iter().map(|&(at, class)| format!("<{tag}{class}>{}</{tag}>", cells[at]));
         format!("<tr>{}</tr>\n", String::from_iter(cells))
     };
     let head = row("th", table.columns.iter().map(|column| escaped(&column.0)).collect());

@@ -1,6 +1,6 @@
 //! What a study found, in sentences for someone who has not seen the model. Each is true of the answers beside it.
 
-use crate::base::text::{capitalised, number, plural, significant, whole};
+use crate::base::text::{capitalised, number, plural, rounded, significant, whole};
 use crate::control::calendar::{Level, Phase};
 use crate::control::{self, Optimum};
 use crate::expr::Uses;
@@ -10,7 +10,8 @@ use crate::report::pages::estimates::spelled;
 use crate::report::pages::robust::{percent, tried_in};
 use crate::report::{Ink, Line};
 use crate::study::{
-    Calendar, Calibration, ControlPlan, Dossier, Findings, Predicted, Reply, Run, Sensitivity, Stability, leading_curve,
+    Calendar, Calibration, ControlPlan, Dossier, Findings, Influences, Part, Predicted, Reply, Run, Sensitivity,
+    Stability, leading_curve,
 };
 
 /// More of one kind than this are left to the sections.
@@ -26,6 +27,10 @@ impl Sentence for Line {
     fn figure(self, text: impl AsRef<str>) -> Line {
         self.with(text, Ink::Strong)
     }
+}
+
+fn roughly(value: f64) -> String {
+    if value.is_finite() { number(rounded(value, DIGITS)) } else { number(value) }
 }
 
 /// Such as `a, b and c`.
@@ -49,7 +54,7 @@ fn named(instance: &Instance, name: &str) -> String {
 
 /// Such as `22 June 2020`, or `day 45.2` without a calendar.
 fn when(instance: &Instance, t: f64) -> String {
-    let undated = || format!("{} {}", instance.model.spec.clock.unit, significant(t, DIGITS));
+    let undated = || format!("{} {}", instance.model.spec.clock.unit, roughly(t));
     instance.date_at(t).map_or_else(undated, |date| date.strftime("%-d %B %Y").to_string())
 }
 
@@ -113,11 +118,11 @@ fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
     let (word, day) = on(instance, t);
     Some(match () {
         () if t <= instance.start => {
-            let line = line.and(" never passes its first value of ").figure(significant(peak, DIGITS));
-            line.and(format!(", and ends at {}.", significant(last, DIGITS)))
+            let line = line.and(" never passes its first value of ").figure(roughly(peak));
+            line.and(format!(", and ends at {}.", roughly(last)))
         }
-        () if last >= peak => line.and(" is at its highest at the end, ").figure(significant(peak, DIGITS)).and("."),
-        () => line.and(" peaks at ").figure(significant(peak, DIGITS)).and(word).figure(day).and("."),
+        () if last >= peak => line.and(" is at its highest at the end, ").figure(roughly(peak)).and("."),
+        () => line.and(" peaks at ").figure(roughly(peak)).and(word).figure(day).and("."),
     })
 }
 
@@ -126,7 +131,7 @@ fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
     let stream = &predicted.stream;
     let last_seen = stream.rows.iter().rposition(|row| !row.observed.is_nan())?;
     let row = Some((last_seen + 4).min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
-    let [low, _, median, _, high] = predicted.observed[row].quantiles.map(|value| significant(value, DIGITS));
+    let [low, _, median, _, high] = predicted.observed[row].quantiles.map(|value| roughly(value));
     let unit = &instance.model.spec.clock.unit;
     let (word, day) = on(instance, stream.rows[row].t);
     let period = match stream.window {
@@ -188,8 +193,8 @@ fn limits_passed(run: &Run, optimum: &Optimum) -> Vec<Line> {
         // A limit that is read from the run is known only by its difference.
         (!closest.is_kept && !model.graph.uses(given.limit.0, Uses::READING)).then(|| {
             Line::from(format!("`{}` would reach ", given.quantity.1))
-                .figure(significant(closest.approach.quantity, DIGITS))
-                .and(format!(" against a limit of {}", significant(closest.approach.limit, DIGITS)))
+                .figure(roughly(closest.approach.quantity))
+                .and(format!(" against a limit of {}", roughly(closest.approach.limit)))
         })
     };
     closest.into_iter().flatten().zip(&optimum.limits).filter_map(said).take(2).collect()
@@ -238,20 +243,29 @@ fn of_cost(run: &Run, optimum: &Optimum) -> Line {
 }
 
 fn of_sensitivity(found: &Sensitivity) -> Option<Line> {
-    let leads = found.metrics.iter().filter_map(|influences| {
+    let leader = |influences: &Influences| {
         let first = *influences.ranked().first()?;
-        let share = influences.effects[first].sobol.total.value;
-        (share > 0.0).then(|| Line::from(format!("`{}` by `{}`", influences.metric, found.factors[first].0)))
-    });
-    let leads = Some(listed(leads.take(MOST_ALIKE))).filter(|leads| leads.width() > 0 && found.factors.len() > 1)?;
+        (influences.effects[first].sobol.total.value > 0.0).then(|| (first, format!("`{}`", influences.metric)))
+    };
+    let mut leaders: Vec<(usize, String)> = found.metrics.iter().filter_map(leader).take(MOST_ALIKE).collect();
+    leaders.sort_by_key(|leader| leader.0);
+    let said = |led: &[(usize, String)]| {
+        let metrics = listed(led.iter().map(|one| Line::from(&one.1)));
+        format!("`{}` matters most for {}", found.factors[led[0].0].0, metrics.text())
+    };
+    let clauses: Vec<String> = leaders.chunk_by(|a, b| a.0 == b.0).map(said).collect();
     let ranges = if found.has_unknowns { "Over the unknowns' priors" } else { "With each parameter varied alike" };
-    Some(Line::from(format!("{ranges}, the greatest changes are in ")).join(&leads).and("."))
+    (!clauses.is_empty() && found.factors.len() > 1).then(|| format!("{ranges}, {}.", clauses.join("; ")).into())
 }
 
 pub fn all(dossier: &Dossier, warnings: usize) -> Vec<Line> {
     let has_plan = planned_run(dossier).is_some();
-    let mut lines = Vec::new();
-    let mut later = Vec::new();
+    // After a fit, R0 is told with its interval instead.
+    let threshold = |part: &Part| match &part.answer().filter(|_| !part.is_fitted)?.result {
+        Findings::Stability(found, _) => of_threshold(found),
+        _ => None,
+    };
+    let mut lines = Vec::from_iter(dossier.parts.iter().find_map(threshold));
     for part in &dossier.parts {
         let answer = match &part.reply {
             Reply::Answered(answer) => answer,
@@ -269,15 +283,13 @@ pub fn all(dossier: &Dossier, warnings: usize) -> Vec<Line> {
                 lines.extend(streams.filter_map(|predicted| of_forecast(&answer.instance, predicted)));
             }
             Findings::Calendar(calendar) => lines.extend(of_schedules(calendar)),
-            Findings::Stability(found, _) if part.is_fitted => later.extend(of_threshold(found)),
-            Findings::Stability(found, _) => drop(lines.splice(0..0, of_threshold(found))),
-            Findings::Sensitivity(found) => later.extend(of_sensitivity(found)),
+            Findings::Sensitivity(found) => lines.extend(of_sensitivity(found)),
             _ => {}
         }
         if let Some((run, optimum)) = answer.run().and_then(|run| Some((run, run.optimum()?))) {
             lines.extend(of_limits(run, optimum).into_iter().chain([of_cost(run, optimum)]));
         }
     }
-    let doubts = format!("{} on these results: read them first.", plural(warnings, "warning"));
-    lines.into_iter().chain(later).chain((warnings > 0).then(|| Line::new(doubts, Ink::Warn))).collect()
+    let doubts = format!("Before you rely on this, read the {} near the end.", plural(warnings, "warning"));
+    lines.into_iter().chain((warnings > 0).then(|| Line::new(doubts, Ink::Warn))).collect()
 }

@@ -3,8 +3,9 @@
 use super::Section;
 use crate::base::Result;
 use crate::base::text::{capitalised, some_of};
+use crate::model::Model;
 use crate::report::pages::table::{body, of_answer};
-use crate::report::pages::{PageId, control, model};
+use crate::report::pages::{PageId, Pick, chosen, control, model};
 use crate::report::{Block, Ink, Line, Look};
 use crate::study::{Answer, Dossier, Findings, Part, Question, Reply, Run};
 
@@ -31,12 +32,21 @@ pub fn in_order(dossier: &Dossier) -> impl Iterator<Item = &Part> {
     dossier.parts.iter().filter(move |part| !is_model(part)).chain(dossier.parts.iter().filter(is_model))
 }
 
+/// Unless the file says what to show, the infected: beside the susceptible they would hardly leave the axis.
+fn look(model: &Model) -> Look {
+    let is_infected = |pick: &Pick| {
+        model.states.iter().any(|state| state.infected && model.names.families[state.family].name == pick.family())
+    };
+    let infected: Vec<Pick> = chosen(model, &Look::default()).into_iter().filter(is_infected).collect();
+    Look { picks: Some(infected).filter(|picks| model.shown.is_empty() && !picks.is_empty()), ..Look::default() }
+}
+
 /// The blocks of those of these pages that the answer has.
 fn pages(answer: &Answer, wanted: &[PageId]) -> Result<Vec<Block>> {
     let known = of_answer(answer);
     let mut blocks = Vec::new();
     for &id in wanted.iter().filter(|id| known.contains(id)) {
-        blocks.extend(body(answer, id, &Look::default())?.blocks);
+        blocks.extend(body(answer, id, &look(&answer.instance.model))?.blocks);
     }
     Ok(blocks)
 }
@@ -50,7 +60,7 @@ fn effects(run: &Run) -> Result<Vec<Block>> {
     let mut blocks = Vec::new();
     // A robust plan has its own chart of the limit, in all the draws.
     for id in [PageId::Effect].into_iter().chain((!run.is_robust()).then_some(PageId::Limits)) {
-        blocks.extend(charts(control::page(run, id, &Look::default())?.blocks));
+        blocks.extend(charts(control::page(run, id, &look(&run.instance().model))?.blocks));
     }
     Ok(blocks)
 }
@@ -86,7 +96,11 @@ fn blocks(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
             let own: Vec<PageId> = [PageId::Calendar].into_iter().chain(stages).collect();
             vec![pages(answer, &own)?, effects(calendar.shown())?, pages(answer, &[PageId::CalendarInDraws])?]
         }
-        Findings::Stability(..) => vec![pages(answer, &[PageId::Equilibria])?, drawn(&[PageId::Effective])?],
+        Findings::Stability(..) => {
+            let mut words = pages(answer, &[PageId::Equilibria])?;
+            words.retain(|block| !block.leaves().into_iter().any(Block::is_graphic));
+            vec![words, drawn(&[PageId::Effective])?]
+        }
         Findings::Sensitivity(_) => {
             let (bars, words) = pages(answer, &[PageId::Tornado])?.into_iter().partition(Block::is_graphic);
             vec![Vec::from_iter(charts(bars)), words]
