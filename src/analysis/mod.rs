@@ -2,6 +2,7 @@
 
 pub(crate) mod branches;
 pub(crate) mod compare;
+pub(crate) mod compartments;
 mod dimension;
 pub(crate) mod equilibria;
 mod field;

@@ -80,7 +80,7 @@ pub enum Command {
         output: Output,
     },
     /// Print the model as understood, with its Hamiltonian, costates and control law
-    #[command(after_help = "Example:\n  epiterm show sir")]
+    #[command(after_help = "Example:\n  epiterm show sir\n  epiterm show sir -o model.tex")]
     Show(Asked),
     /// Solve one trajectory and its metrics
     #[command(after_help = "Example:\n  epiterm run sir --set beta=2 --at 3.5,7.7")]
@@ -325,7 +325,7 @@ pub struct Output {
     /// The form of the result [default: table]
     #[arg(long, value_parser = formats(), help_heading = "Output")]
     pub format: Option<Format>,
-    /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics, .xml) picks the format
+    /// Write to a file, whose ending (.csv, .json, .md, .svg, .ics, .tex, .xml) picks the format
     #[arg(short, long, value_name = "FILE", help_heading = "Output")]
     pub output: Option<PathBuf>,
 }

@@ -120,7 +120,7 @@ impl Destination {
             Format::Markdown => text(write::markdown(title, page)),
             Format::Csv => Box::new(|out| write::csv(table, out)),
             Format::Json => Box::new(|out| write::json::write(json, out)),
-            Format::Svg | Format::Calendar | Format::Sbml => {
+            Format::Svg | Format::Calendar | Format::Sbml | Format::Latex => {
                 return Err(Error::input("this command writes a table, CSV, JSON or Markdown"));
             }
         })

@@ -19,7 +19,7 @@ mod transcribe;
 
 pub(crate) use driver::optimize;
 pub(crate) use forward_backward::forward_backward;
-pub(crate) use problem::{check_bounds, derivation, objective as require_objective};
+pub(crate) use problem::{check_bounds, derivation, law, objective as require_objective, subscripted};
 pub(crate) use result::{LimitReport, Optimum, WarmStart, calendar, functional};
 pub(crate) use robust::{Closest, SharedPlan, closest, own_objectives};
 pub(crate) use stages::staged;

@@ -22,6 +22,7 @@ mod rulebook;
 mod rules;
 mod stack;
 mod switching;
+pub(crate) mod symbolic;
 mod tuner;
 mod unknowns;
 mod varying;

@@ -1,8 +1,10 @@
 //! An answer as pages of tables and charts, described once as data, then drawn as text or written to files.
 
 mod command;
+mod diagram;
 pub(crate) mod draw;
 mod line;
+mod math;
 mod page;
 pub(crate) mod pages;
 mod ticks;

@@ -1,5 +1,6 @@
 //! Tables and charts as data.
 
+use super::diagram::Diagram;
 use super::{Ink, Line};
 use crate::base::text::significant;
 use crate::numerics::vector::extent;
@@ -24,6 +25,8 @@ pub enum Block {
     Strips(Strips),
     Heat(HeatMap),
     Bars(Bars),
+    /// Boxes and arrows. Unlike a chart, it is printed without being asked for.
+    Diagram(Diagram),
     /// Side by side where there is room, else one above the other.
     Beside(Box<[Block; 2]>),
     /// Left out where there is no room.

@@ -309,6 +309,7 @@ impl App {
     pub fn ask(&self) -> Ask {
         match self.page().question() {
             Ask::Run if self.options.optimised => Ask::Optimize,
+            Ask::Show if self.page() == PageId::Diagram && self.look.cursor.is_some() => Ask::Run,
             ask => ask,
         }
     }

@@ -105,7 +105,8 @@ impl App {
     /// The command that prints the open page, with its curves.
     pub fn command(&self) -> Result<String> {
         let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
-        let ask = self.ask();
+        let is_diagram = self.page() == PageId::Diagram;
+        let ask = if is_diagram { Ask::Show } else { self.ask() };
         let mut line = self.request()?.command(ask, &study);
         if ask == Ask::Verify {
             return Ok(line.to_string());
@@ -116,7 +117,9 @@ impl App {
         if matches!(ask, Ask::Run | Ask::Optimize | Ask::Uncertainty) {
             self.look.picks.iter().flatten().for_each(|pick| line.flag("show", pick.spelling()));
         }
-        if let Rows::At(times) = &self.look.rows {
+        if let Some(cursor) = self.look.cursor.filter(|_| is_diagram) {
+            line.flag("at", &exact(cursor));
+        } else if let Rows::At(times) = &self.look.rows {
             line.list("at", times.iter().map(|&t| exact(t)));
         }
         if self.look.log == Some(true) {
@@ -137,8 +140,10 @@ impl App {
         let mut bytes = Vec::new();
         let pen = Pen { colour: false, ..self.theme.pen };
         let paper = Paper { width: 100, pictures: true, pen, ascii_words: false };
-        let look =
-            Look { cursor: self.look.cursor.filter(|_| self.page() == PageId::MethodValues), ..self.look.clone() };
+        let look = Look {
+            cursor: self.look.cursor.filter(|_| matches!(self.page(), PageId::MethodValues | PageId::Diagram)),
+            ..self.look.clone()
+        };
         write::prepare(self.exportable()?, Some(self.page()), &look, format, paper)?(&mut bytes)
             .map_err(|error| Error::failed(error.to_string()))?;
         Ok(bytes)

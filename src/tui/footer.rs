@@ -71,6 +71,9 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Knob, "parameter"),
             (Action::Vertical, "metric"),
         ],
+        (_, _, PageId::Diagram) => {
+            &[(Action::Page, "page"), (Action::Horizontal, "sizes"), (Action::Vertical, "scroll")]
+        }
         (_, _, PageId::Dimensions) => &[(Action::Page, "page"), (Action::Scales, "scales")],
         (_, _, PageId::Profiles) => &[(Action::Page, "page"), (Action::Vertical, "pick"), (Action::Adopt, "adopt")],
         (_, View::Fit, _) => &[(Action::Page, "page"), (Action::Adopt, "adopt"), (Action::Horizontal, "cursor")],

@@ -102,6 +102,16 @@ fn a_matrix_opens_as_a_grid_whose_cells_can_be_changed() {
     assert_eq!(app.changes.len(), 1);
 }
 
+#[test]
+fn the_diagram_shows_the_sizes_at_the_cursor() {
+    let mut app = open(Library::with(vec![Origin::Builtin("flatten-the-curve".into())]));
+    let shown = type_keys(&mut app, ['7', 'v'].map(KeyCode::Char));
+    assert!(shown.contains("β (1 - u) S I") && !shown.contains("Sizes"), "{shown}");
+    let shown = type_keys(&mut app, [KeyCode::Right]);
+    assert!(shown.contains("Sizes at t = 0") && shown.contains(" 0.99 "), "{shown}");
+    assert_eq!(app.command().unwrap(), "epiterm show flatten-the-curve --page diagram --at 0");
+}
+
 /// Small, so that any question is quick, but with places, dates, data, a control, a variant, a sweep and a check.
 const TOWNS: &str = r#"
     title = "Towns \u001b[2J 東京 é"

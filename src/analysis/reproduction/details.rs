@@ -3,7 +3,7 @@
 use rayon::prelude::*;
 
 use super::disease_free::{Basis, for_r0};
-use super::formula::formula;
+use super::formula::{Formula, formula};
 use super::matrices::number_at;
 use super::numbers::Reproduction;
 use super::split::Split;
@@ -26,7 +26,13 @@ pub struct Details {
     pub gap: Option<String>,
 }
 
-pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -> Result<Details> {
+/// The part of the details that is algebra.
+pub struct Written {
+    pub split: Vec<(String, String)>,
+    pub formula: Option<Formula>,
+}
+
+pub fn written(instance: &Instance, found: &Reproduction) -> Written {
     let (model, split) = (&instance.model, Split::of(&instance.model));
     let definitions = model.definition_names();
     let describe = |(&state, &new): (&usize, _)| {
@@ -35,12 +41,18 @@ pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -
     let split_text = split.infected.iter().zip(&split.new).take(24).map(describe).collect();
     let is_at_rest = matches!(found.basis, Basis::Rest | Basis::Given);
     let formula = formula(instance, &split, &found.state, is_at_rest, found.value);
-    let gap = match model.states.len() > MOST_STATES {
+    Written { split: split_text, formula }
+}
+
+pub fn details(instance: &Instance, found: &Reproduction, progress: &Progress) -> Result<Details> {
+    let Written { split, formula } = written(instance, found);
+    let formula = formula.map(|formula| formula.expression + &formula.note);
+    let gap = match instance.model.states.len() > MOST_STATES {
         true => Some(format!("Elasticities were not computed: the model has over {} states.", whole(MOST_STATES))),
         false => (found.value == 0.0).then(|| "An R0 of 0 has no elasticities.".into()),
     };
     let elasticities = if gap.is_some() { Vec::new() } else { elasticities(instance, found, progress)? };
-    Ok(Details { split: split_text, formula, elasticities, gap })
+    Ok(Details { split, formula, elasticities, gap })
 }
 
 /// By central differences of the whole computation, so that they include the move of the disease-free state.

@@ -10,7 +10,13 @@ use crate::model::Instance;
 const MOST_INFECTED: usize = 5;
 const LONGEST: usize = 150;
 
-pub fn formula(instance: &Instance, split: &Split, state: &[f64], is_at_rest: bool, r0: f64) -> Option<String> {
+pub struct Formula {
+    pub expression: String,
+    /// Where the states in it are taken, as a clause to follow it.
+    pub note: String,
+}
+
+pub fn formula(instance: &Instance, split: &Split, state: &[f64], is_at_rest: bool, r0: f64) -> Option<Formula> {
     let (model, size) = (&instance.model, split.infected.len());
     if size > MOST_INFECTED || model.states.len() > 20 {
         return None;
@@ -71,7 +77,7 @@ pub fn formula(instance: &Instance, split: &Split, state: &[f64], is_at_rest: bo
     } else {
         format!(", with {} at the {}", states.join(", "), if is_at_rest { "disease-free state" } else { "start" })
     };
-    (text.len() <= LONGEST).then(|| text + &note)
+    (text.len() <= LONGEST).then_some(Formula { expression: text, note })
 }
 
 /// The uninfected states that a linear equation of their own gives in terms of parameters.

@@ -15,7 +15,7 @@ mod radius;
 mod split;
 mod terms;
 
-pub(crate) use details::{Details, details};
+pub(crate) use details::{Details, Written, details, written};
 pub(crate) use disease_free::{Basis, at_rest, heavily_infected};
 pub(crate) use extinction::extinction;
 pub(crate) use numbers::{Reproduction, effective, r_start, reproduction};

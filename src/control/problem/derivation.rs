@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
+
+use super::law::{Law, Shape};
 use super::statement::{objective, seen_states};
 use crate::base::{Diagnostic, Result};
-use crate::expr::algebra::{Polynomial, tidy};
-use crate::expr::interval::is_switch;
+use crate::expr::algebra::tidy;
 use crate::expr::{Graph, Id, Uses, Var};
 use crate::model::{Instance, Model, Objective};
 
@@ -72,13 +74,15 @@ pub struct Derivation {
     /// Each costate's name, its rate and its final value.
     pub costates: Vec<[String; 3]>,
     /// Each free control's name, and the law or condition that gives it.
-    pub laws: Vec<(String, String)>,
+    pub laws: Vec<(String, Law)>,
+    /// How many more costates there are.
+    pub left_out: usize,
 }
 
 struct Writer<'a> {
     instance: &'a Instance,
     graph: Graph,
-    definitions: rustc_hash::FxHashMap<Id, &'a str>,
+    definitions: FxHashMap<Id, &'a str>,
 }
 
 impl<'a> Writer<'a> {
@@ -90,73 +94,49 @@ impl<'a> Writer<'a> {
         self.instance.print(&self.graph, node, &self.definitions)
     }
 
-    fn tidied(&mut self, node: Id) -> Id {
-        tidy(&mut self.graph, node, Uses::COSTATE, &|id| self.definitions.contains_key(&id))
-    }
-
     fn tidy(&mut self, node: Id) -> String {
-        let tidied = self.tidied(node);
+        let tidied = tidy(&mut self.graph, node, Uses::COSTATE, &|id| self.definitions.contains_key(&id));
         self.plain(tidied)
     }
 
-    fn law(&mut self, index: usize, slope: Id, maximize: bool) -> String {
-        let (control, own) = (&self.instance.model.controls[index], Var::Control(index as u32));
-        let is_open = |bound: Id| {
-            !self.instance.model.graph.uses(bound, Uses::CLOCK)
-                && self.instance.value_at(bound, self.instance.start).is_infinite()
+    fn law(&mut self, control: usize, slope: Id) -> (String, Law) {
+        let model = &self.instance.model;
+        let keep = |id: Id| self.definitions.contains_key(&id);
+        let shape = Shape::of(&mut self.graph, slope, Var::Control(control as u32), &keep);
+        let law = Law {
+            shape: shape.printed(|node| self.plain(node)),
+            bounds: bounds(self.instance, control, &self.definitions),
+            maximize: model.maximizes(),
         };
-        let [min, max] = [control.min, control.max].map(|bound| (!is_open(bound)).then(|| self.plain(bound)));
-        let bend = self.graph.derivative(slope, own);
-        let holds_itself = |graph: &Graph, node: Id| graph.variables(&[node], Uses::CONTROL).contains(&own);
-        if !holds_itself(&self.graph, slope) {
-            let (switch, [min, max]) = (self.tidy(slope), [min.unwrap_or("-inf".into()), max.unwrap_or("inf".into())]);
-            return format!(
-                "= if({switch} {} 0, {max}, {min})    # bang-bang, or singular while that stays 0",
-                if maximize { ">" } else { "<" }
-            );
-        }
-        let is_kinked = self
-            .graph
-            .reachable(&[slope])
-            .into_iter()
-            .any(|id| is_switch(self.graph.node(id)) && holds_itself(&self.graph, id));
-        if is_kinked || holds_itself(&self.graph, bend) {
-            return format!("solves 0 = {}    # within its bounds; no closed form was found", self.tidy(slope));
-        }
-        let rest = self.graph.substitute(&[slope], |_, var| (var == own).then_some(Id::ZERO))[0];
-        let (pull, keep) = (self.graph.neg(rest), |id: Id| self.definitions.contains_key(&id));
-        let divisor = Polynomial::expand(&self.graph, bend, &keep).map_or(bend, |bend| bend.factored(&mut self.graph));
-        let quotient = self.graph.div(pull, divisor);
-        // Multiplied out, a law with a price in it would be harder to read than the one fraction.
-        let quotient = match self.tidied(quotient) {
-            tidied if self.graph.terms(tidied, |_| true).len() == 1 => tidied,
-            _ => {
-                let pull = self.tidied(pull);
-                self.graph.div(pull, divisor)
-            }
-        };
-        match (self.plain(quotient), min, max) {
-            (law, Some(min), Some(max)) => format!("= clamp({law}, {min}, {max})"),
-            (law, Some(min), None) => format!("= max({law}, {min})"),
-            (law, None, Some(max)) => format!("= min({law}, {max})"),
-            (law, None, None) => format!("= {law}"),
-        }
+        (model.controls[control].name.clone(), law)
     }
 }
 
-/// Writes out at most `most` costates and laws.
+/// A control's lower and upper bound as text; None for one that does not bind.
+pub fn bounds(instance: &Instance, control: usize, definitions: &FxHashMap<Id, &str>) -> [Option<String>; 2] {
+    let graph = &instance.model.graph;
+    let control = &instance.model.controls[control];
+    let is_open = |bound: Id| !graph.uses(bound, Uses::CLOCK) && instance.first_value(bound).is_infinite();
+    [control.min, control.max].map(|bound| (!is_open(bound)).then(|| instance.print(graph, bound, definitions)))
+}
+
+pub(super) fn derive_laws(instance: &Instance, principle: &Principle, controls: &[usize]) -> Vec<(String, Law)> {
+    let mut writer = Writer::new(instance, principle);
+    controls.iter().map(|&control| writer.law(control, principle.slopes[control])).collect()
+}
+
+/// Writes out at most `most` costates and laws, element by element.
 pub fn derive(instance: &Instance, most: usize) -> Result<Derivation> {
     let (model, principle) = (&instance.model, Principle::of(&instance.model)?);
-    let (mut writer, maximize) = (Writer::new(instance, &principle), objective(model)?.maximize);
+    let mut writer = Writer::new(instance, &principle);
     let costate = |state: usize| {
         [model.costate_name(state), writer.tidy(principle.rates[state]), writer.tidy(principle.finals[state])]
     };
     let costates = (0..model.states.len().min(most)).map(costate).collect();
-    let law = |control: usize| {
-        (model.controls[control].name.clone(), writer.law(control, principle.slopes[control], maximize))
-    };
+    let law = |control: usize| writer.law(control, principle.slopes[control]);
     let laws = model.free_controls().into_iter().take(most).map(law).collect();
-    Ok(Derivation { hamiltonian: writer.plain(principle.hamiltonian), costates, laws })
+    let left_out = model.states.len().saturating_sub(most);
+    Ok(Derivation { hamiltonian: writer.plain(principle.hamiltonian), costates, laws, left_out })
 }
 
 /// Written and derived costate equations are compared at this many points, spread over the run.

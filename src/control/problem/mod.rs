@@ -5,9 +5,11 @@ mod compile;
 mod copies;
 pub(crate) mod derivation;
 mod kinks;
+pub(crate) mod law;
 mod map;
 mod signals;
 mod statement;
+pub(crate) mod subscripted;
 
 pub use compile::{END, EVENTS, Level, PATH, Problem, RATES, START};
 pub use copies::Copies;

@@ -51,7 +51,7 @@ pub fn locale(variable: impl Fn(&str) -> Option<String>) -> Option<String> {
 const LOOKALIKES: [(&str, &str); 5] = [
     ("─━╌│┊┌┐└┘╭╮╰╯├┤┬┴┼", "-=-|:++++++++++++++"),
     ("▁▂▃▄▅▆▇█▀░▒▓■", "_..-==##\".:*#"),
-    ("●○◆◇▲▼▸▾◂←→↑↓…·•×±−✓µ", "*o#o^v>v<<>^v~.*x~-+u"),
+    ("●○◆◇▲▼▸►▾◂◄←→↑↓…·•×±−✓µ", "*o#o^v>>v<<<>^v~.*x~-+u"),
     ("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΠΣΦΩ", "abgdezhtiklmnxprstufcywGDTLPSFW"),
     ("áàâãäéèêëíìîïóòôõöúùûüñçÁÀÂÃÉÊÍÓÔÕÚÑÇ", "aaaaaeeeeiiiiooooouuuuncAAAAEEIOOOUNC"),
 ];

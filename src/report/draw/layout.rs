@@ -1,6 +1,6 @@
 //! Sharing out the room among a page's blocks.
 
-use super::{Pen, bands, bars, chart, table};
+use super::{Pen, bands, bars, chart, diagram, table};
 use crate::report::line::flow;
 use crate::report::{Block, Ink, Line, Page, Strips};
 
@@ -92,6 +92,7 @@ fn demand(of: &Block, width: usize, pen: Pen) -> [usize; 2] {
         }
         Block::Strips(strips) => [strips.rows.len().min(5) + 3, strips.rows.len() + 3],
         Block::Bars(bars) => [bars.names.len().min(5) + 2, bars.names.len() + 2],
+        Block::Diagram(picture) => diagram::heights(picture, width, pen),
         Block::Table(table) if table.focus.is_some() => [table.rows.len().min(5) + 1, table.rows.len() + 1],
         Block::Table(table) => [table.rows.len() + 1; 2],
         Block::Beside(pair) => {
@@ -116,6 +117,7 @@ fn block(of: &Block, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         Block::Strips(strips) => bands::strips(strips, width, height, pen),
         Block::Heat(map) => bands::heat_map(map, width, height),
         Block::Bars(bars) => bars::draw(bars, width, height),
+        Block::Diagram(picture) => diagram::draw(picture, width, height, pen),
         Block::Optional(inner) => block(inner, width, height, pen),
         Block::Beside(pair) => {
             let left = left_width(&pair[0], width);

@@ -4,6 +4,7 @@ mod bands;
 mod bars;
 mod canvas;
 mod chart;
+mod diagram;
 mod glyphs;
 mod layout;
 mod table;

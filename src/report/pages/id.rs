@@ -34,6 +34,7 @@ pub enum PageId {
     SweepCurves,
     SweepTable,
     About,
+    Diagram,
     Equations,
     Data,
     Derivation,

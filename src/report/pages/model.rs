@@ -2,7 +2,8 @@
 
 use super::strong;
 use crate::base::text::{number, plural, significant, some_of};
-use crate::control::derivation::{compare_written, derive};
+use crate::control::derivation::compare_written;
+use crate::control::subscripted::derive_briefly;
 use crate::expr::Id;
 use crate::expr::syntax::{Expr, Kind, Statement};
 use crate::model::{Control, Instance, Role};
@@ -78,10 +79,8 @@ pub fn values_table(instance: &Instance, most: usize) -> Table {
         };
         if same.len() > most {
             let [low, high] = extent(same.iter().map(|element| element.2));
-            row(
-                model.names.signature(family),
-                Cell::Shown(low, format!("{} to {}", significant(low, 3), significant(high, 3))),
-            );
+            let range = Cell::Shown(low, format!("{} to {}", significant(low, 3), significant(high, 3)));
+            row(model.names.signature(family), if low == high { Cell::number(low) } else { range });
         } else {
             same.iter()
                 .for_each(|&(_, element, value)| row(model.names.element_name(family, element), Cell::number(value)));
@@ -177,7 +176,7 @@ pub fn equations(instance: &Instance) -> Page {
 }
 
 pub fn derivation(instance: &Instance) -> Page {
-    let derived = match derive(instance, MOST_LINES) {
+    let derived = match derive_briefly(instance, MOST_LINES) {
         Ok(derived) => derived,
         Err(error) => return Page::saying(format!("No costates: {}", error.in_brief())),
     };
@@ -200,8 +199,12 @@ pub fn derivation(instance: &Instance) -> Page {
     let sections = [
         section(&format!("Hamiltonian, {sense} over the controls"), [equation("H =", &derived.hamiltonian)]),
         section(&heading, derived.costates.iter().map(|[name, rate, _]| equation(format!("{name}' ="), rate))),
+        (derived.left_out > 0).then(|| Block::text(format!("and {} more", derived.left_out))),
         section("At the end", finals),
-        section("Control law", derived.laws.iter().map(|(name, law)| Line::new(name, Ink::Accent).and(" ").and(law))),
+        section(
+            "Control law",
+            derived.laws.iter().map(|(name, law)| Line::new(name, Ink::Accent).and(format!(" {law}"))),
+        ),
         section("Against the file's own costates", differing),
         limited,
     ];

@@ -23,10 +23,11 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
         Ask::Equilibria => vec![PageId::Equilibria, PageId::R0],
         Ask::Branches => vec![PageId::Branches],
         Ask::Sweep => vec![PageId::SweepTable, PageId::SweepMetric],
+        Ask::Show => all.into_iter().filter(|&id| id != PageId::Diagram).collect(),
         Ask::Fit => vec![PageId::FitCurves, PageId::Estimates],
         Ask::Uncertainty => vec![all[0], PageId::Quantiles],
         Ask::Sensitivity => vec![PageId::Indices],
-        Ask::Fits | Ask::Show | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
+        Ask::Fits | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
     };
     let mut blocks = Vec::new();
     for id in chosen {

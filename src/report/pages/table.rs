@@ -2,8 +2,8 @@
 
 use super::{Ask, Look, PageId, View, warnings};
 use super::{
-    branches, calendar, checks, control, estimates, fans, fit, influences, methods, model, places, readings, robust,
-    scaling, spreads, stability, sweep, trajectory,
+    branches, calendar, checks, control, diagram, estimates, fans, fit, influences, methods, model, places, readings,
+    robust, scaling, spreads, stability, sweep, trajectory,
 };
 use crate::analysis::branches::Diagram;
 use crate::analysis::compare::Comparison;
@@ -26,6 +26,7 @@ struct Row {
 /// The function that builds a page, by the findings that it takes.
 #[derive(Clone, Copy)]
 enum Builder {
+    Answer(fn(&Answer, &Look) -> Result<Page>),
     Model(fn(&Instance) -> Page),
     Run(fn(&Run, &Look) -> Result<Page>),
     Optimum(fn(&Run, PageId, &Look) -> Result<Page>),
@@ -79,6 +80,7 @@ const PAGES: &[Row] = &[
     row(PageId::SweepCurves,   "curves",     View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::curves_page)),
     row(PageId::SweepTable,    "table",      View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::table_page)),
     row(PageId::About,         "about",      View::Model,      Ask::Show,       Builder::Model(model::about)),
+    row(PageId::Diagram,       "diagram",    View::Model,      Ask::Show,       Builder::Answer(diagram::page)),
     row(PageId::Equations,     "equations",  View::Model,      Ask::Show,       Builder::Model(model::equations)),
     row(PageId::Data,          "data",       View::Model,      Ask::Show,       Builder::Model(readings::page)),
     row(PageId::Derivation,    "derivation", View::Model,      Ask::Show,       Builder::Model(model::derivation)),
@@ -178,6 +180,7 @@ pub fn notice(answer: &Answer) -> Option<Block> {
 pub fn body(answer: &Answer, id: PageId, look: &Look) -> Result<Page> {
     let instance = &answer.instance;
     Ok(match (PAGES[id as usize].builder, &answer.result) {
+        (Builder::Answer(build), _) => build(answer, look)?,
         (Builder::Model(build), Findings::Model) => build(instance),
         (Builder::Run(build), Findings::Run(run)) => {
             let mut page = build(run, look)?;

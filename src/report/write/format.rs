@@ -15,11 +15,12 @@ pub enum Format {
     Svg,
     Calendar,
     Sbml,
+    Latex,
 }
 
 impl Format {
     /// Each with its name and its file ending.
-    pub const ALL: [(Format, &str, &str); 7] = [
+    pub const ALL: [(Format, &str, &str); 8] = [
         (Self::Table, "table", "txt"),
         (Self::Csv, "csv", "csv"),
         (Self::Json, "json", "json"),
@@ -27,6 +28,7 @@ impl Format {
         (Self::Svg, "svg", "svg"),
         (Self::Calendar, "ics", "ics"),
         (Self::Sbml, "sbml", "xml"),
+        (Self::Latex, "latex", "tex"),
     ];
 
     pub fn ending(self) -> &'static str {
@@ -38,7 +40,7 @@ impl Format {
         let ending = if ending == "sbml" { Self::Sbml.ending() } else { &ending };
         Self::ALL.iter().find(|format| format.2 == ending).map(|format| format.0).ok_or_else(|| {
             Error::input(format!("the ending of `{}` names no format", path.display()))
-                .help("end it in .csv, .json, .md, .svg, .ics, .xml or .txt")
+                .help("end it in .csv, .json, .md, .svg, .ics, .tex, .xml or .txt")
         })
     }
 }

@@ -418,7 +418,7 @@ fn model(instance: &Instance) -> Value {
     let derived = derive(instance, 200).ok().map(|derived| {
         let costates =
             derived.costates.into_iter().map(|[name, rate, last]| (name, json!({ "rate": rate, "final": last })));
-        let laws = derived.laws.into_iter().map(|(name, law)| (name, json!(law.trim_start_matches("= "))));
+        let laws = derived.laws.into_iter().map(|(name, law)| (name, json!(law.to_string().trim_start_matches("= "))));
         json!({
             "hamiltonian": derived.hamiltonian, "costates": costates.collect::<Map<_, _>>(),
             "laws": laws.collect::<Map<_, _>>(),

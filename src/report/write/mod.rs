@@ -8,8 +8,10 @@ mod json_ensemble;
 mod json_fit;
 mod json_robust;
 mod json_sweep;
+mod latex;
 pub(crate) mod sbml;
 mod svg;
+mod svg_diagram;
 mod text;
 
 use std::io::Write;
@@ -47,6 +49,7 @@ pub fn prepare<'a>(
         Format::Table => plain(&shown()?, paper),
         Format::Markdown => markdown(&title(), &shown()?),
         Format::Svg => svg::draw(&title(), &pages::page(answer, page.unwrap_or(pages::of_answer(answer)[0]), look)?),
+        Format::Latex => latex::document(answer, &title())?,
         Format::Calendar => ical::calendar(answer, &title())?,
         Format::Sbml => sbml::document(answer, &title())?,
     };

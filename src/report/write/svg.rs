@@ -2,6 +2,7 @@
 
 use unicode_width::UnicodeWidthStr;
 
+use super::svg_diagram;
 use crate::base::text::{printable, significant};
 use crate::report::draw::{self, Glyphs, Pen};
 use crate::report::ticks::{Scale, clip, edges_at};
@@ -91,6 +92,11 @@ fn fill<'a>(sheet: &mut Sheet, blocks: impl Iterator<Item = &'a Block>) {
             Block::Strips(strips) => sheet.strips(strips),
             Block::Heat(map) => sheet.heat_map(map),
             Block::Bars(bars) => sheet.bars(bars),
+            Block::Diagram(diagram) => {
+                let (elements, height) = svg_diagram::draw(diagram, [24.0, sheet.y + 12.0], WIDTH - 48.0);
+                sheet.elements.extend(elements);
+                sheet.y += height + 12.0;
+            }
             words => {
                 for line in draw::alone(words, 100, Pen { glyphs: Glyphs::Braille, colour: true }) {
                     sheet.y += 15.0;

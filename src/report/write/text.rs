@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use super::Paper;
 use crate::base::text::{exact, printable};
-use crate::report::draw::{self, Glyphs, symbol_to_ascii, to_ascii};
+use crate::report::draw::{self, Glyphs, Pen, symbol_to_ascii, to_ascii};
 use crate::report::{Block, Cell, Ink, Line, Page, Table};
 
 /// The terminal's own sixteen colours, which suit its theme.
@@ -102,6 +102,12 @@ fn markdown_table(table: &Table) -> String {
     [titles, rule].into_iter().chain(rows).collect::<Vec<_>>().join("\n")
 }
 
+fn fenced(lines: &[Line]) -> String {
+    let code: Vec<String> = lines.iter().map(|line| line.text().trim_end().to_owned()).collect();
+    let fence = "`".repeat(3 + code.iter().map(|line| line.matches('`').count()).max().unwrap_or(0));
+    format!("{fence}\n{}\n{fence}", code.join("\n"))
+}
+
 /// Charts have no form in Markdown, and are left to SVG.
 pub fn markdown(title: &str, page: &Page) -> String {
     let part = |block: &Block| match block {
@@ -111,11 +117,8 @@ pub fn markdown(title: &str, page: &Page) -> String {
             .map(|text| if text.starts_with(['-', '+', '=']) { format!("\\{text}") } else { text })
             .collect::<Vec<_>>()
             .join("\n\n"),
-        Block::Code(lines) => {
-            let code: Vec<String> = lines.iter().map(Line::text).collect();
-            let fence = "`".repeat(3 + code.iter().map(|line| line.matches('`').count()).max().unwrap_or(0));
-            format!("{fence}\n{}\n{fence}", code.join("\n"))
-        }
+        Block::Code(lines) => fenced(lines),
+        Block::Diagram(_) => fenced(&draw::alone(block, 100, Pen { glyphs: Glyphs::Braille, colour: false })),
         Block::Facts(facts) => facts
             .iter()
             .map(|(name, value)| format!("- {}: {}", escaped(&name.into()), escaped(value)))
