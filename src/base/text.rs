@@ -58,9 +58,17 @@ pub fn capitalised(text: &str) -> String {
     text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
 }
 
-/// Six significant digits.
+/// The significant digits of a number that is given in full, and of a result that is taken in at a glance.
+pub const FULL: usize = 6;
+pub const BRIEF: usize = 4;
+
 pub fn number(value: f64) -> String {
-    significant(value, 6)
+    significant(value, FULL)
+}
+
+/// A result at a glance. The side of 1 on which a share or a reproduction number lies is never rounded away.
+pub fn brief(value: f64) -> String {
+    Some(significant(value, BRIEF)).filter(|text| text != "1").unwrap_or_else(|| number(value))
 }
 
 pub fn significant(value: f64, digits: usize) -> String {

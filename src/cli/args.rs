@@ -168,6 +168,9 @@ pub enum Command {
         /// Compute only share K, from 1, of N
         #[arg(long, value_name = "K/N", value_parser = shard)]
         shard: Option<(usize, usize)>,
+        /// Rank by cost-effectiveness, on two metrics or `objective`; write -EFFECT where less is better
+        #[arg(long, value_name = "COST,EFFECT", allow_hyphen_values = true, conflicts_with = "fit")]
+        icer: Option<String>,
     },
     /// Estimate the unknowns from the observations, with 95% intervals
     #[command(after_help = "Example:\n  epiterm fit boarding-school --plot")]

@@ -72,9 +72,13 @@ pub fn dispatch(cli: Cli) -> Result<()> {
                 axes => Ok(Question::Calendars { grid: Grid::new(Sweep { axes, ..Sweep::default() })?, stages }),
             })
         }
-        Command::Sweep { asked, name, over, optimize, fit, optimiser, shard } => {
+        Command::Sweep { asked, name, over, optimize, fit, optimiser, shard, icer } => {
             answer(&asked, &optimiser, glyphs, |spec| {
-                let (sweep, (shard, of)) = (sweep(spec, name.as_deref(), over.axes(spec)?)?, shard.unwrap_or((1, 1)));
+                let mut sweep = sweep(spec, name.as_deref(), over.axes(spec)?)?;
+                if let Some(pair) = &icer {
+                    sweep = sweep.ranked_by(&Text::standalone("--icer", pair))?;
+                }
+                let (shard, of) = shard.unwrap_or((1, 1));
                 let grid = Grid::new(Sweep { optimize: optimize || sweep.optimize, ..sweep })?.shard(shard, of);
                 Ok(if fit { Question::Fits(grid) } else { Question::Sweep(grid) })
             })

@@ -17,8 +17,12 @@ pub enum Ink {
     Bad,
     Selected,
     Series(usize),
-    /// From 0 to 4.
+    /// For text, from 0 to 4.
     Heat(usize),
+    /// Levels of the ramp: of the symbol, and of what lies behind it.
+    Ramp(u8, Option<u8>),
+    /// Whatever stands out on this level.
+    OnRamp(u8),
 }
 
 /// Text enters only through `push`, which makes it safe to show.

@@ -2,7 +2,9 @@
 
 mod command;
 mod diagram;
+mod digits;
 pub(crate) mod draw;
+mod heat;
 mod line;
 mod math;
 mod page;
@@ -11,6 +13,7 @@ mod ticks;
 pub(crate) mod write;
 
 pub(crate) use command::CommandLine;
+pub(crate) use heat::HeatMap;
 pub(crate) use line::{Ink, Line};
 pub(crate) use page::*;
 pub(crate) use pages::Look;

@@ -1,8 +1,8 @@
 //! Tables and charts as data.
 
 use super::diagram::Diagram;
-use super::{Ink, Line};
-use crate::base::text::significant;
+use super::{HeatMap, Ink, Line};
+use crate::base::text::{FULL, brief, significant};
 use crate::numerics::vector::extent;
 use crate::scenario::clock::Clock;
 
@@ -86,7 +86,7 @@ impl Cell {
     }
 
     pub fn number(value: impl Into<Option<f64>>) -> Self {
-        value.into().filter(|value| !value.is_nan()).map_or(Self::Empty, |value| Self::Number(value, 6))
+        value.into().filter(|value| !value.is_nan()).map_or(Self::Empty, |value| Self::Number(value, FULL))
     }
 
     pub fn shown(value: impl Into<Option<f64>>, show: impl FnOnce(f64) -> String) -> Self {
@@ -188,6 +188,8 @@ pub enum Stroke {
     Dots,
     /// A symbol at each point.
     Marks(char),
+    /// Observations: a symbol at each if they are few, and else a dot. They leave the curves whole.
+    Data(char),
 }
 
 /// A point that is not finite breaks the line.
@@ -251,11 +253,24 @@ pub struct Chart {
     pub traces: Vec<Trace>,
     pub focus: Option<usize>,
     pub cursor: Option<f64>,
+    /// What some names stand for, for a legend with room to say.
+    pub glossary: Vec<(String, String)>,
+    /// In a terminal, what lies at 0 has a row of its own, and shares no colour with what comes near it.
+    pub has_floor: bool,
 }
 
 impl Chart {
     pub fn new(title: impl Into<String>, x: Axis, y: Axis, traces: impl IntoIterator<Item = Trace>) -> Self {
         Self { title: title.into(), x, y, traces: traces.into_iter().collect(), ..Self::default() }
+    }
+
+    pub fn about(&self, name: &str) -> Option<&str> {
+        self.glossary.iter().find(|entry| entry.0 == name).map(|entry| entry.1.as_str())
+    }
+
+    /// The entries of the glossary that name no one trace, such as a family's.
+    pub fn other_entries(&self) -> impl Iterator<Item = &(String, String)> {
+        self.glossary.iter().filter(|entry| self.traces.iter().all(|trace| trace.name != entry.0))
     }
 }
 
@@ -273,6 +288,8 @@ pub struct Panel {
     pub values: Vec<f64>,
     /// If there are any, each bar is solid only this far.
     pub parts: Vec<f64>,
+    /// Whether its values are of any size, like a cost, and not near 1, like an index.
+    pub is_amount: bool,
 }
 
 impl Panel {
@@ -280,17 +297,34 @@ impl Panel {
         // Adding 0 takes the sign from what was rounded to it.
         match (100.0 * self.values[row]).round() / 100.0 + 0.0 {
             value if value.is_nan() => "-".into(),
+            _ if self.is_amount => brief(self.values[row]),
             value if value.abs() < 100.0 => format!("{value:.2}"),
             value => format!("{value:.0e}"),
         }
     }
 
     pub fn ink(&self, row: usize) -> Ink {
-        Ink::Series(if self.range[0] < 0.0 { usize::from(self.values[row] > 0.0) } else { 2 })
+        Ink::Series(match () {
+            () if self.is_amount => row,
+            () if self.range[0] < 0.0 => usize::from(self.values[row] > 0.0),
+            () => 2,
+        })
     }
 }
 
 impl Bars {
+    /// One amount for each name. They picture a column of a table, and are left out where pictures are.
+    pub fn of_amounts(title: &str, names: Vec<String>, values: Vec<f64>) -> Self {
+        let finite = values.iter().copied().filter(|value| value.is_finite());
+        let range = Some(extent(finite.chain([0.0]))).filter(|[low, high]| low < high).unwrap_or([0.0, 1.0]);
+        let panel = Panel { title: String::new(), range, values, parts: Vec::new(), is_amount: true };
+        Self { title: title.into(), names, panels: vec![panel] }
+    }
+
+    pub fn are_amounts(&self) -> bool {
+        self.panels.iter().all(|panel| panel.is_amount)
+    }
+
     /// For a format that has no pictures.
     pub fn table(&self) -> Table {
         let titles = [&self.title].into_iter().chain(self.panels.iter().map(|panel| &panel.title));
@@ -307,9 +341,10 @@ pub struct Strips {
     pub title: String,
     pub x: Axis,
     pub rows: Vec<Strip>,
-    /// Levels are heights of bars; otherwise they are shades.
-    pub bars: bool,
-    pub log: bool,
+    /// What the notes are.
+    pub note_title: String,
+    /// With a key, levels are colours of the ramp; without one, heights of bars.
+    pub key: Option<Axis>,
     pub focus: Option<usize>,
     pub cursor: Option<f64>,
 }
@@ -319,33 +354,4 @@ pub struct Strip {
     /// From 0 to 1, evenly spaced over the axis.
     pub levels: Vec<f64>,
     pub note: String,
-}
-
-pub struct HeatMap {
-    pub title: String,
-    /// Each axis with the values along it.
-    pub axes: [(Axis, Vec<f64>); 2],
-    /// With the second axis moving fastest.
-    pub values: Vec<f64>,
-    /// A line's name, and values laid out likewise that change sign on it.
-    pub contour: Option<(String, Vec<f64>)>,
-}
-
-impl HeatMap {
-    pub fn range(&self) -> [f64; 2] {
-        extent(self.values.iter().copied().filter(|value| value.is_finite()))
-    }
-
-    /// Interpolates `values` at these shares of the two axes.
-    pub fn at(&self, values: &[f64], shares: [f64; 2]) -> f64 {
-        let [(i, a), (j, b)] = [0, 1].map(|axis| {
-            let last = self.axes[axis].1.len() - 1;
-            let place = shares[axis].clamp(0.0, 1.0) * last as f64;
-            let cell = (place as usize).min(last.saturating_sub(1));
-            ([cell, (cell + 1).min(last)], place - cell as f64)
-        });
-        let value = |i: usize, j: usize| values[i * self.axes[1].1.len() + j];
-        (1.0 - a) * ((1.0 - b) * value(i[0], j[0]) + b * value(i[0], j[1]))
-            + a * ((1.0 - b) * value(i[1], j[0]) + b * value(i[1], j[1]))
-    }
 }

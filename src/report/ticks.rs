@@ -75,6 +75,11 @@ impl Scale {
     pub fn share(&self, value: f64) -> f64 {
         ((if self.log { value.log10() } else { value }) - self.low) / (self.high - self.low)
     }
+
+    /// The share, with a value off the axis at its nearer end.
+    pub fn held(&self, value: f64) -> f64 {
+        if self.log && value <= 0.0 { 0.0 } else { self.share(value).clamp(0.0, 1.0) }
+    }
 }
 
 impl Axis {

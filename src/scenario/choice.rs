@@ -164,7 +164,7 @@ impl Axis {
     }
 }
 
-fn split_outside_brackets(text: &Text, separator: char) -> Vec<Text> {
+pub(super) fn split_outside_brackets(text: &Text, separator: char) -> Vec<Text> {
     let (mut parts, mut start, mut depth) = (Vec::new(), 0, 0);
     for (at, c) in text.value.char_indices().chain([(text.value.len(), separator)]) {
         depth += i32::from("([{".contains(c)) - i32::from(")]}".contains(c));

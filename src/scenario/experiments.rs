@@ -1,6 +1,6 @@
 //! Variants, sweeps and checks.
 
-use super::choice::{Axis, Choice, point_count};
+use super::choice::{Axis, Choice, point_count, split_outside_brackets};
 use super::document::{Fields, Item, Shape};
 use super::overrides::dotted;
 use super::read::Reader;
@@ -16,6 +16,19 @@ pub struct Sweep {
     /// What holds at every point.
     pub common: Choice,
     pub optimize: bool,
+    /// The cost and the effect by which to rank the points.
+    pub icer: Option<[Text; 2]>,
+}
+
+impl Sweep {
+    /// From `COST,EFFECT`.
+    pub fn ranked_by(self, flag: &Text) -> Result<Self> {
+        let pair = split_outside_brackets(flag, ',').try_into().map_err(|_| {
+            Error::at(&flag.span, "a ranking takes two names, a cost and an effect")
+                .help("write `--icer cost,averted`, or `--icer cost,-deaths` where less is better")
+        })?;
+        Ok(Self { icer: Some(pair), ..self })
+    }
 }
 
 pub struct Check {
@@ -52,7 +65,7 @@ impl Reader<'_> {
     }
 
     pub fn sweep(&self, name: &Text, item: &Item) -> Result<Sweep> {
-        let fields = item.fields("this sweep", &["about", "over", "cases", "set", "variant", "optimize"])?;
+        let fields = item.fields("this sweep", &["about", "over", "cases", "set", "variant", "optimize", "icer"])?;
         let mut axes = Vec::new();
         match fields.one_of(&["over", "cases"])? {
             ("over", over) => {
@@ -71,7 +84,11 @@ impl Reader<'_> {
                 .help("list some values, as in `over = { beta = [1, 2] }`"));
         }
         let (about, optimize) = (fields.read("about", Item::string)?, fields.read_or_default("optimize", Item::flag)?);
-        Ok(Sweep { name: name.value.clone(), about, axes, common: self.choice(fields)?, optimize })
+        let icer = fields.read("icer", |item| {
+            let form = r#"write `icer = ["cost", "averted"]`"#;
+            item.texts()?.try_into().map_err(|_| Error::at(&item.span, "expected a cost and an effect").help(form))
+        })?;
+        Ok(Sweep { name: name.value.clone(), about, axes, common: self.choice(fields)?, optimize, icer })
     }
 
     fn case(&self, case: &Item) -> Result<Choice> {

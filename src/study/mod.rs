@@ -8,6 +8,7 @@ mod chance;
 mod dossier;
 mod draws;
 mod failures;
+mod icer;
 mod idle_events;
 mod implicit;
 mod lattice;
@@ -23,6 +24,7 @@ mod series;
 mod solved;
 mod stability;
 mod sweep;
+mod telling;
 mod thresholds;
 mod uncertainty;
 mod verify;
@@ -35,6 +37,7 @@ pub(crate) use calibration::{Calibration, Depth};
 pub(crate) use chance::Randomness;
 pub(crate) use dossier::{Brief, Dossier, Part, Reply};
 pub(crate) use failures::Failures;
+pub(crate) use icer::{Dominated, Ranking};
 pub(crate) use marks::marks;
 pub(crate) use robust::{Performance, Record, Robustness};
 pub(crate) use rows::Rows;
@@ -264,7 +267,7 @@ impl Answer {
         let own = match (self.run(), &self.result) {
             (Some(run), _) => return run.warnings.clone(),
             (_, Findings::Stability(found, _)) => Vec::from_iter(found.slip.clone()),
-            (_, Findings::Sweep(swept)) => Vec::from_iter(swept.warning()),
+            (_, Findings::Sweep(swept)) => swept.warnings(),
             (_, Findings::Comparison(comparison)) => Vec::from_iter(comparison.shortened()),
             (_, Findings::Fit(calibration)) => calibration.warnings(),
             (_, Findings::Fits(grid, found)) => Calibration::warnings_over(grid, found),

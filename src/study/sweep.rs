@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use rayon::prelude::*;
 
 use super::batch::{Batch, Found, Gauge, Quantity, Traced, Wanted};
+use super::icer::{Criterion, Ranking};
 use super::lattice::{Lattice, Sheet};
 use super::outcome::Outcome;
 use super::{Series, Study};
@@ -110,7 +111,13 @@ impl Grid {
                 study.catalog.model(&self.study_at(study, &axis.point(index)).choice).map(drop)
             })?;
         }
+        self.criteria(&study.catalog.base)?;
         study.settings().map(drop)
+    }
+
+    /// The cost and the effect, if the points are to be ranked.
+    fn criteria(&self, model: &Model) -> Result<Option<[Criterion; 2]>> {
+        self.sweep.icer.as_ref().map(|names| Criterion::pair(names, model)).transpose()
     }
 
     pub fn map<T: Send>(
@@ -160,6 +167,7 @@ pub struct Swept {
     pub extra_names: Vec<String>,
     pub curve_name: String,
     pub rows: Vec<SweptRow>,
+    pub ranking: Option<Ranking>,
 }
 
 #[derive(Default)]
@@ -196,8 +204,13 @@ fn node_of(model: &Model, column: usize) -> Id {
 }
 
 impl Swept {
+    pub fn warnings(&self) -> Vec<String> {
+        let of_ranking = self.ranking.iter().flat_map(|ranking| ranking.warnings(&self.rows));
+        self.warning().into_iter().chain(of_ranking).collect()
+    }
+
     /// One for the whole sweep, however many points have their own.
-    pub fn warning(&self) -> Option<String> {
+    fn warning(&self) -> Option<String> {
         let mut warned =
             self.grid.points.clone().zip(&self.rows).filter_map(|(at, row)| Some((at, row.warning.as_ref()?)));
         let (first, warning) = warned.next()?;
@@ -212,6 +225,11 @@ impl Swept {
             crate::control::require_objective(base)?;
         }
         grid.validate(study)?;
+        let criteria = grid.criteria(base)?;
+        if criteria.is_some() && grid.points.len() < count {
+            return Err(Error::input("a shard cannot be ranked, since each row's `icer` depends on all the others")
+                .help("leave out `--shard`, or the ranking"));
+        }
         let (curve_name, column) = leading_curve(base);
         let sweeper = Sweeper {
             study,
@@ -229,13 +247,15 @@ impl Swept {
             (sweeper.is_illustrated, format!("final({curve_name})")),
             (sweeper.has_r0, "r0()".into()),
         ];
+        let rows = sweeper.rows()?;
         Ok(Self {
             grid: grid.clone(),
             has_objective: base.objective.is_some(),
             metric_names: base.metrics.iter().map(|metric| metric.name.clone()).collect(),
             extra_names: names.into_iter().filter(|name| name.0).map(|name| name.1).collect(),
             curve_name,
-            rows: sweeper.rows()?,
+            ranking: criteria.map(|criteria| Ranking::new(criteria, &rows)),
+            rows,
         })
     }
 }

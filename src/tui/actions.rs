@@ -75,7 +75,7 @@ impl App {
             Action::Enter => self.enter(),
             Action::Back => self.back(),
             Action::Filter => self.prompt(Purpose::Filter, String::new()),
-            Action::Knob => self.selected_knob = stepped(self.selected_knob, direction, self.knobs.len()),
+            Action::Knob => self.step_knob(direction),
             Action::Assign => self.prompt(Purpose::Assign, String::new()),
             Action::Reset | Action::ResetAll => self.reset(action == Action::ResetAll),
             Action::Adopt => self.adopt()?,
@@ -138,10 +138,19 @@ impl App {
         (self.scroll, self.look.focus) = (0, self.look.focus.filter(|_| same_list).or(Some(0)));
     }
 
+    /// To select a parameter is to ask for its sweep. But the list can be walked while one of the file's is on show.
+    fn step_knob(&mut self, by: isize) {
+        self.selected_knob = stepped(self.selected_knob, by, self.knobs.len());
+        let is_tuning = self.view == View::Sweep && self.pane == Pane::Knobs;
+        if !is_tuning && (self.view == View::Sweep || self.options.sweep.is_none()) {
+            self.options.sweep = Some(0);
+        }
+    }
+
     fn move_by(&mut self, by: isize) {
         match self.pane {
             Pane::Scenarios => self.move_in_library(by),
-            Pane::Knobs => self.selected_knob = stepped(self.selected_knob, by, self.knobs.len()),
+            Pane::Knobs => self.step_knob(by),
             Pane::View => {
                 let shown = compose(self);
                 let hidden = shown.lines(self).len().saturating_sub(self.room[1]);
@@ -296,7 +305,9 @@ impl App {
                 })
             }
             View::Sweep => {
-                self.options.sweep = wrapped(self.options.sweep, direction, self.own_sweeps().len() + 1);
+                let count = self.own_sweeps().len();
+                let place = self.options.own_sweep(count).map_or(0, |index| index + 1);
+                self.options.sweep = Some(wrapped(place, direction, count + 1));
                 self.look.focus = Some(0);
             }
             View::Trajectory if self.options.stochastic => {

@@ -9,19 +9,22 @@ use super::jobs::{Done, Job, Product, Running, Task, Ticket};
 use super::knobs::{self, Knob};
 use super::library::Library;
 use super::reporting::Order;
-use super::request::{Options, Request};
+use super::request::{Options, Request, glimpse};
 use super::theme::Theme;
 use super::watch::Watch;
 use crate::base::{Error, Progress, Result, Text};
 use crate::control::WarmStart;
 use crate::ensemble::Sampling;
 use crate::expr::syntax::Key;
-use crate::model::{Catalog, Instance};
+use crate::model::{Catalog, Instance, Role};
 use crate::report::pages::{self, Ask, PageId, Pick, View};
 use crate::report::{Ink, Line, Look};
 use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Override, SolverChoice, Sweep};
 use crate::study::{Answer, Policy, Question, Study};
+
+/// A sweep opens on the most telling of this many parameters.
+const MOST_WEIGHED: usize = 24;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pane {
@@ -91,6 +94,8 @@ pub struct App {
     pub order: Option<Order>,
     /// The columns and rows that the page last had.
     pub room: [usize; 2],
+    /// Whether that page had rows to pick from or to scroll through.
+    pub can_move: bool,
 }
 
 impl App {
@@ -126,6 +131,7 @@ impl App {
             running: None,
             order: None,
             room: [76, 19],
+            can_move: false,
         };
         app.open_selected();
         app
@@ -293,7 +299,11 @@ impl App {
     }
 
     pub fn view_pages(&self) -> Vec<PageId> {
-        pages::of_view(self.view, self.instance.as_deref())
+        let sweeps = self.own_sweeps();
+        let is_ranked = self.options.own_sweep(sweeps.len()).is_some_and(|index| sweeps[index].icer.is_some());
+        let mut pages = pages::of_view(self.view, self.instance.as_deref());
+        pages.retain(|&page| is_ranked || page != PageId::Frontier);
+        pages
     }
 
     pub fn page(&self) -> PageId {
@@ -381,6 +391,9 @@ impl App {
             let ticket = Ticket { version: self.version, task: Task::Load };
             return Some((ticket, Job::Load(self.library.origin().clone())));
         }
+        if let Some(job) = self.weighing() {
+            return Some((Ticket { version: self.version, task: Task::Weigh }, job));
+        }
         let ticket = self.ticket()?;
         let question = match self.kept().filter(|kept| kept.ticket.as_ref() == Some(&ticket)) {
             _ if self.load_error.is_some() => return None,
@@ -392,13 +405,38 @@ impl App {
         Some((ticket, Job::Ask(study.into(), question, command)))
     }
 
+    /// Where neither the file nor the user has said what to sweep, the job that finds what matters most. A parameter
+    /// with a range of its own is one that its author meant to be varied.
+    fn weighing(&self) -> Option<Job> {
+        if self.ask() != Ask::Sweep || self.options.sweep.is_some() || !self.own_sweeps().is_empty() {
+            return None;
+        }
+        let study = self.study().filter(|_| self.load_error.is_none())?;
+        let numbers = || self.knobs.iter().filter(|knob| knob.role != Role::State && knob.value.is_some());
+        let has_ranges = numbers().any(|knob| knob.range.is_some());
+        let candidates = numbers().filter(|knob| !has_ranges || knob.range.is_some()).take(MOST_WEIGHED);
+        let with_grid = |knob: &Knob| Some((knob.key.clone(), glimpse(knob, &study.catalog.spec).ok()?));
+        let (keys, grids) = candidates.filter_map(with_grid).unzip();
+        Some(Job::Weigh(study.into(), keys, grids))
+    }
+
+    fn open_sweep_on(&mut self, key: Option<String>) {
+        self.options.sweep = Some(0);
+        let place = self.knobs.iter().position(|knob| Some(&knob.key) == key.as_ref());
+        self.selected_knob = place.unwrap_or(self.selected_knob);
+    }
+
     pub fn finish(&mut self, Done { ticket, product, seconds }: Done) {
         let (kind, answer, error) = match (product, &ticket.task) {
             (Ok(Product::Loaded(catalog)), _) => return self.take_loaded(Ok(catalog)),
             (Err(error), Task::Load) => return self.take_loaded(Err(error)),
+            (Ok(Product::Weighed(key)), _) => return self.open_sweep_on(key),
+            (Err(_), Task::Weigh) => return self.open_sweep_on(None),
             (Ok(Product::Reported(news)), _) => return self.close_order(Ok(news)),
             (Err(error), Task::Report(_)) => return self.close_order(Err(error)),
-            (Ok(Product::Answered(_)), Task::Load | Task::Report(_)) => unreachable!("only a question has an answer"),
+            (Ok(Product::Answered(_)), Task::Load | Task::Weigh | Task::Report(_)) => {
+                unreachable!("only a question has an answer")
+            }
             (Ok(Product::Answered(answer)), &Task::Ask { kind, .. }) => (kind, Some(answer), None),
             (Err(error), &Task::Ask { kind, .. }) => {
                 (kind, self.kept.remove(&kind).and_then(|kept| kept.answer), Some(error))
@@ -433,6 +471,9 @@ impl App {
         if self.order.is_some() {
             self.close_order(Ok("The report was cancelled.".into()));
             return true;
+        }
+        if self.weighing().is_some() {
+            self.open_sweep_on(None);
         }
         let Some((ticket, Job::Ask(..))) = self.needed() else { return false };
         match self.progress().filter(|progress| progress.can_stop()) {

@@ -17,8 +17,11 @@ impl Shown {
     }
 
     pub fn is_logarithmic(&self) -> bool {
-        self.page.leaves().any(|leaf| {
-            matches!(leaf, Block::Chart(chart) if chart.y.log) || matches!(leaf, Block::Strips(strips) if strips.log)
+        self.page.leaves().any(|leaf| match leaf {
+            Block::Chart(chart) => chart.y.log,
+            Block::Strips(strips) => strips.key.as_ref().is_some_and(|key| key.log),
+            Block::Heat(map) => map.log,
+            _ => false,
         })
     }
 }

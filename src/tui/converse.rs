@@ -45,7 +45,7 @@ impl App {
             (Dialog::Help { .. } | Dialog::Export | Dialog::Grid(_), KeyCode::Char('q')) => return Some(Effect::Quit),
             (Dialog::Help { scroll }, _) => {
                 self.dialog = (by != 0).then(|| Dialog::Help {
-                    scroll: stepped(scroll, by, help(self.room[0]).len().saturating_sub(self.room[1]) + 1),
+                    scroll: stepped(scroll, by, help(self, self.room[0]).len().saturating_sub(self.room[1]) + 1),
                 })
             }
             (Dialog::Grid(cell), _) => self.work_in_grid(cell, action),
@@ -151,7 +151,7 @@ impl App {
         let (title, lines) = match self.dialog.as_ref()? {
             Dialog::Grid(cell) => return self.grid_box(cell, [width, height]),
             Dialog::Prompt { .. } => return None,
-            Dialog::Help { scroll } => ("Keys", help(width).into_iter().skip(*scroll).collect()),
+            Dialog::Help { scroll } => ("Keys for this page", help(self, width).into_iter().skip(*scroll).collect()),
             Dialog::Curves { selected, filter } => {
                 let (listed, shown) = (self.listed_curves(filter), self.picks());
                 let row = |at: usize| {
@@ -192,14 +192,18 @@ impl App {
 }
 
 /// In two columns where there is room.
-fn help(width: usize) -> Vec<Line> {
+fn help(app: &App, width: usize) -> Vec<Line> {
     let column = |groups: &[(&str, &[keys::Binding])]| {
         let widest =
             groups.iter().flat_map(|group| group.1).map(|binding| Line::from(binding.label).width()).max().unwrap_or(0);
-        let row = |binding: &keys::Binding| Line::new(binding.label, Ink::Accent).fitted(widest + 1).and(binding.about);
+        let row = |binding: &keys::Binding| {
+            Some(Line::new(binding.label, Ink::Accent).fitted(widest + 1).and(app.meaning(binding)?))
+        };
         groups
             .iter()
-            .flat_map(|(title, bindings)| [Line::new(title, Ink::Strong)].into_iter().chain(bindings.iter().map(row)))
+            .map(|(title, bindings)| (title, bindings.iter().filter_map(row).collect::<Vec<Line>>()))
+            .filter(|(_, rows)| !rows.is_empty())
+            .flat_map(|(title, rows)| [Line::new(title, Ink::Strong)].into_iter().chain(rows))
             .collect::<Vec<Line>>()
     };
     let (left, right) = (column(&GROUPS[..2]), column(&GROUPS[2..]));

@@ -47,6 +47,9 @@ fn key_bar(app: &App, width: usize) -> Line {
             (Action::Filter, "filter"),
             (Action::Horizontal, "cursor"),
         ],
+        (_, _, PageId::Rows | PageId::Metrics | PageId::SweepTable) => {
+            &[(Action::Page, "page"), (Action::Vertical, "move"), (Action::Time, "times"), (Action::Curves, "curves")]
+        }
         (_, View::Trajectory, _) if app.options.stochastic && !app.options.optimised => {
             &[(Action::Page, "page"), (Action::Stride, "another run"), chance, (Action::Horizontal, "cursor")]
         }
@@ -64,7 +67,7 @@ fn key_bar(app: &App, width: usize) -> Line {
         (_, _, PageId::Branches) => &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")],
         (_, _, PageId::Equilibria) => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
         (_, View::Calendar, _) if app.has_unknowns() => &[(Action::Page, "page"), (Action::Stride, "stages"), robust],
-        (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages")],
+        (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages"), (Action::Horizontal, "cursor")],
         (_, View::Sweep, _) => &[
             (Action::Page, "page"),
             (Action::Stride, "sweep"),
@@ -92,7 +95,7 @@ fn key_bar(app: &App, width: usize) -> Line {
             &[(Action::Page, "page"), robust, (Action::Horizontal, "cursor")]
         }
         (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
-        _ => &[(Action::Page, "page"), (Action::Vertical, "move")],
+        _ => &[(Action::Page, "page"), (Action::Vertical, "move"), (Action::Horizontal, "cursor")],
     };
     let common = [
         (Action::Pane, "pane"),
@@ -110,6 +113,7 @@ fn key_bar(app: &App, width: usize) -> Line {
     let fresh = common.iter().filter(|common| own.iter().all(|own| own.1 != common.1));
     own.iter()
         .chain(fresh)
+        .filter(|hint| app.applies(hint.0))
         .map(hint)
         .fold(
             Line::default(),

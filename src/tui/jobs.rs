@@ -16,7 +16,7 @@ use crate::model::Catalog;
 use crate::report::CommandLine;
 use crate::report::pages::Ask;
 use crate::scenario::files::Origin;
-use crate::study::{Answer, Question, Study};
+use crate::study::{Answer, Grid, Question, Study};
 
 /// Names a job: two with the same ticket would give the same result.
 #[derive(Clone, Debug, PartialEq)]
@@ -30,6 +30,7 @@ pub struct Ticket {
 pub enum Task {
     Load,
     Report(PathBuf),
+    Weigh,
     Ask {
         /// The kind under which its answer is kept.
         kind: Ask,
@@ -44,12 +45,16 @@ pub enum Task {
 pub enum Job {
     Load(Origin),
     Report(Box<Order>),
+    /// Finds which of these numbers matters most. Each has its key, and a grid over it.
+    Weigh(Box<Study>, Vec<String>, Vec<Grid>),
     /// With the command that would do the same, for the log.
     Ask(Box<Study>, Question, CommandLine),
 }
 
 pub enum Product {
     Loaded(Arc<Catalog>),
+    /// The key of the number that matters most.
+    Weighed(Option<String>),
     Answered(Arc<Answer>),
     /// With what to tell the user.
     Reported(String),
@@ -76,6 +81,9 @@ impl Job {
         let product = match self {
             Job::Load(origin) => Catalog::open(origin).map(Product::Loaded),
             Job::Report(order) => order.carry_out(progress).map(Product::Reported),
+            Job::Weigh(study, keys, grids) => {
+                study.most_telling(&grids, progress).map(|at| Product::Weighed(keys.get(at).cloned()))
+            }
             Job::Ask(study, question, command) => {
                 progress.tell(|| command.to_string());
                 study.ask(&question, progress).map(Arc::new).map(Product::Answered)

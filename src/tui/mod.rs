@@ -18,6 +18,7 @@ mod knobs;
 mod library;
 mod reporting;
 mod request;
+mod scope;
 mod screen;
 mod sidebar;
 mod terminal;

@@ -15,6 +15,7 @@ const SWEEP_POINTS: usize = 41;
 const OPTIMISED_POINTS: usize = 13;
 /// And fewer still where each is a row of a table.
 const TABLE_POINTS: usize = 6;
+const GLIMPSE_POINTS: usize = 3;
 const LARGEST_CALENDAR_GRID: usize = 24;
 /// The draws of an ensemble's first picture, and those where each is a solve of the optimiser.
 const FIRST_DRAWS: usize = 100;
@@ -26,8 +27,8 @@ pub struct Options {
     pub optimised: bool,
     pub steps: Vec<f64>,
     pub stages: Option<usize>,
-    /// 0 for the selected parameter; else one of the scenario's sweeps, from 1.
-    pub sweep: usize,
+    /// 0 for the selected parameter; else one of the scenario's sweeps, from 1. None until a key has chosen.
+    pub sweep: Option<usize>,
     pub scales: Vec<String>,
     pub stochastic: bool,
     /// How many stochastic runs the trajectory has been stepped past.
@@ -142,7 +143,17 @@ fn suits_calendars(sweep: &Sweep) -> bool {
         && sweep.axes.iter().all(|axis| spelled(axis).is_some())
 }
 
+/// A few values over the whole span of a number, to see how much it matters.
+pub fn glimpse(knob: &Knob, spec: &Spec) -> Result<Grid> {
+    Grid::new(Over::Range(Range::of(Some(knob), GLIMPSE_POINTS)?).sweep(spec)?)
+}
+
 impl Options {
+    /// Which of the scenario's `count` sweeps is on show, if it is one of them.
+    pub fn own_sweep(&self, count: usize) -> Option<usize> {
+        self.sweep.unwrap_or(1).checked_sub(1).filter(|&index| index < count)
+    }
+
     pub fn request(&self, ask: Ask, knob: Option<&Knob>, spec: Option<&Spec>) -> Result<Request> {
         let sweeps = spec.map_or(&[][..], |spec| &spec.sweeps);
         Ok(match ask {
@@ -162,7 +173,7 @@ impl Options {
                 };
                 Request::Calendars { over, stages: self.stages }
             }
-            Ask::Sweep => match self.sweep.checked_sub(1).filter(|&index| index < sweeps.len()) {
+            Ask::Sweep => match self.own_sweep(sweeps.len()) {
                 Some(index) => {
                     Request::Sweep { over: Over::Own(index), optimize: self.optimised || sweeps[index].optimize }
                 }

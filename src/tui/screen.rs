@@ -47,10 +47,9 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
         ));
         return app.theme.put(frame, &notice.wrapped(area.width.into(), 0), area);
     }
-    let footer = footer(app, area.width.into());
+    let footer_height = footer(app, area.width.into()).len() as u16;
     let [header, middle, bottom] =
-        Layout::vertical([Constraint::Length(1), Constraint::Fill(1), Constraint::Length(footer.len() as u16)])
-            .areas(area);
+        Layout::vertical([Constraint::Length(1), Constraint::Fill(1), Constraint::Length(footer_height)]).areas(area);
     let side_width = match area.width {
         WIDE.. => 31,
         _ if app.pane == Pane::View => 0,
@@ -66,7 +65,7 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
     app.theme.put(frame, &[heading(app, area.width.into())], header);
     app.theme.put(frame, &[view_tabs(app, tabs.width.into())], tabs);
     view(frame, app, body, side_width == 0);
-    app.theme.put(frame, &footer, bottom);
+    app.theme.put(frame, &footer(app, area.width.into()), bottom);
     if app.shows_story {
         let log =
             TuiLoggerWidget::default().output_level(None).output_target(false).output_file(false).output_line(false);
@@ -135,8 +134,10 @@ fn view_tabs(app: &App, width: usize) -> Line {
 fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     let inner = area.inner(Margin::new(2, 1));
     app.room = [inner.width.into(), inner.height.into()];
-    let lines = compose(app).lines(app);
+    let shown = compose(app);
+    let lines = shown.lines(app);
     let hidden = lines.len().saturating_sub(app.room[1]);
+    app.can_move = hidden > 0 || shown.page.choices > 1;
     app.scroll = app.scroll.min(hidden);
     let current = app.page();
     let set = app.instance.as_ref().and_then(|instance| strip_set(&instance.model, &app.look));

@@ -18,6 +18,7 @@ use super::library::Library;
 use super::theme::Theme;
 use super::{keys, screen};
 use crate::base::Progress;
+use crate::report::draw::ramp::Palette;
 use crate::report::draw::{Glyphs, Pen};
 use crate::report::pages::{PageId, View};
 use crate::scenario::files::Origin;
@@ -25,7 +26,7 @@ use crate::scenario::{Spec, save};
 use crate::study::Findings;
 
 fn open(library: Library) -> App {
-    App::new(library, Theme { pen: Pen { glyphs: Glyphs::Braille, colour: true }, rich: true }, true)
+    App::new(library, Theme { pen: Pen { glyphs: Glyphs::Braille, colour: true }, palette: Palette::Indexed }, true)
 }
 
 /// Runs the jobs that the screen needs, and says that everything took a millisecond.
@@ -89,6 +90,42 @@ fn ages_keep_their_order_and_their_name_and_the_closure_is_marked() {
     let places = ["0-4 ", "5-9 ", "10-14", "70-74", "75+"].map(|age| shown.find(&format!("│ {age}")).expect(age));
     assert!(places.is_sorted() && !shown.contains("places") && shown.contains("I by age"), "{shown}");
     assert_eq!(shown.matches('▲').count(), 2, "{shown}");
+}
+
+#[test]
+fn strips_that_do_not_fit_are_counted_and_can_be_reached() {
+    let mut app = open(Library::with(vec![Origin::Builtin("seir-ages".into())]));
+    solve(&mut app);
+    let top = screen(&mut app, [80, 18]).concat();
+    assert!(top.contains(" of 16, ↓ more") && !top.contains("75+"), "{top}");
+    press(&mut app, KeyCode::End);
+    let bottom = screen(&mut app, [80, 18]).concat();
+    assert!(bottom.contains(" of 16, ↑ more") && bottom.contains("75+"), "{bottom}");
+}
+
+#[test]
+fn a_sweep_opens_on_the_files_own_or_else_on_the_parameter_that_matters_most() {
+    let decay = |more: &str| {
+        let model = "time.end = 5\nstates.x = 1\nmodel.equations = \"x' = -(slight / 1000 + k) * x\"";
+        busy(&format!("{model}\nparameters = {{ slight = 1, k = 0.5 }}\n{more}")).0
+    };
+    let own = "sweeps.mine.over.slight = [1, 2]";
+    for (more, keys, asked) in
+        [("", "6", " --over k="), ("", ",6", " --over slight="), (own, "6", " mine"), (own, "6.", " --over k=")]
+    {
+        let mut app = decay(more);
+        type_keys(&mut app, keys.chars().map(KeyCode::Char));
+        assert!(app.command().unwrap().contains(asked), "{keys}: {:?}", app.command());
+    }
+}
+
+#[test]
+fn the_help_names_only_the_keys_that_do_something_on_the_page() {
+    let (mut app, _) = busy(CURE);
+    let mut help = |view: char| type_keys(&mut app, [KeyCode::Esc, KeyCode::Char(view), KeyCode::Char('?')]);
+    let (calendar, model) = (help('5'), help('7'));
+    assert!(calendar.contains("fewer or more stages") && calendar.contains("pin this run"), "{calendar}");
+    assert!(["stages", "pin this run", "log scale", "adopt"].iter().all(|words| !model.contains(words)), "{model}");
 }
 
 #[test]

@@ -6,14 +6,14 @@ use ratatui::style::{Color, Style};
 use ratatui::text::Span;
 use ratatui::widgets::{Block, BorderType, Paragraph};
 
+use crate::report::draw::ramp::{Colour, Palette};
 use crate::report::draw::{Glyphs, Pen, wants_colour};
 use crate::report::{Ink, Line};
 
 #[derive(Clone, Copy)]
 pub struct Theme {
     pub pen: Pen,
-    /// Whether the terminal has 256 colours.
-    pub rich: bool,
+    pub palette: Palette,
 }
 
 /// Each as one of the sixteen named colours and as one of the 256.
@@ -32,13 +32,20 @@ const SERIES: [Hue; 8] = [
 const HEAT: [Hue; 5] =
     [(Color::DarkGray, 244), (Color::Blue, 33), (Color::Cyan, 37), (Color::Magenta, 172), (Color::Red, 167)];
 
+const NAMED: [Color; 8] =
+    [Color::Black, Color::Red, Color::Green, Color::Yellow, Color::Blue, Color::Magenta, Color::Cyan, Color::White];
+
+fn color(colour: Colour) -> Color {
+    match colour {
+        Colour::Named(place) => NAMED[usize::from(place)],
+        Colour::Indexed(index) => Color::Indexed(index),
+        Colour::Rgb([red, green, blue]) => Color::Rgb(red, green, blue),
+    }
+}
+
 impl Theme {
     pub fn detect(glyphs: Glyphs) -> Self {
-        let variable = |name: &str| std::env::var(name).unwrap_or_default();
-        Self {
-            pen: Pen { glyphs, colour: wants_colour() },
-            rich: variable("TERM").contains("256color") || !variable("COLORTERM").is_empty(),
-        }
+        Self { pen: Pen { glyphs, colour: wants_colour() }, palette: Palette::detect() }
     }
 
     pub fn style(self, ink: Ink) -> Style {
@@ -48,6 +55,10 @@ impl Theme {
             Ink::Selected => return Style::new().reversed(),
             Ink::Warn | Ink::Bad if !self.pen.colour => return Style::new().bold(),
             _ if !self.pen.colour => return Style::new(),
+            Ink::Ramp(..) | Ink::OnRamp(_) => {
+                let (front, back) = self.palette.colours(ink).unzip();
+                return Style { fg: front.map(color), bg: back.flatten().map(color), ..Style::new() };
+            }
             Ink::Faint => (Color::DarkGray, 244),
             Ink::Accent => (Color::Cyan, 31),
             Ink::Good => (Color::Green, 35),
@@ -56,7 +67,7 @@ impl Theme {
             Ink::Series(series) => SERIES[series % SERIES.len()],
             Ink::Heat(step) => HEAT[step % HEAT.len()],
         };
-        Style::new().fg(if self.rich { Color::Indexed(indexed) } else { named })
+        Style::new().fg(if self.palette == Palette::Sixteen { named } else { Color::Indexed(indexed) })
     }
 
     pub fn line(self, line: &Line) -> ratatui::text::Line<'static> {

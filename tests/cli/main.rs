@@ -22,6 +22,7 @@ mod fitting;
 mod flows;
 mod format;
 mod hard_runs;
+mod icer;
 mod integrators;
 mod layouts;
 mod library;

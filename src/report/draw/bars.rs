@@ -4,20 +4,22 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::report::{Bars, Ink, Line, Panel};
 
-/// The room of a value, and the least and the most for the bars beside it.
+/// The least room of a value, and the least and the most for the bars beside it.
 const VALUE: usize = 7;
 const SHORTEST: usize = 9;
 const LONGEST: usize = 31;
 const GAP: usize = 2;
+/// The least room of an amount, so that charts one above another start alike.
+const AMOUNT: usize = 11;
 
-fn bar(panel: &Panel, row: usize, width: usize) -> Line {
+fn bar(panel: &Panel, row: usize, [value_width, width]: [usize; 2]) -> Line {
     let [low, high] = panel.range;
     let column = |value: f64| ((value.clamp(low, high) - low) / (high - low) * (width - 1) as f64).round() as usize;
     let value = panel.values[row];
     let zero = column(0.0);
     let covers =
         |value: f64, at: usize| !value.is_nan() && (zero.min(column(value))..=zero.max(column(value))).contains(&at);
-    let mut line = Line::from(panel.label(row)).right_aligned(VALUE - 1).and(" ");
+    let mut line = Line::from(panel.label(row)).right_aligned(value_width - 1).and(" ");
     for at in 0..width {
         let (symbol, ink) = match panel.parts.get(row) {
             _ if at == zero => ('│', Ink::Faint),
@@ -30,23 +32,33 @@ fn bar(panel: &Panel, row: usize, width: usize) -> Line {
     line
 }
 
+/// The lines above the bars.
+pub fn headings(bars: &Bars) -> usize {
+    1 + usize::from(bars.panels.iter().any(|panel| !panel.title.is_empty()))
+}
+
 /// Drops the first panels where there is no room for all, and the last rows.
 pub fn draw(bars: &Bars, width: usize, height: usize) -> Vec<Line> {
-    let margin = bars.names.iter().map(|name| name.width()).max().unwrap_or(0).min(width / 3);
-    let count = ((width - margin) / (GAP + VALUE + SHORTEST)).min(bars.panels.len());
+    let margin = bars.names.iter().map(|name| name.width()).max().unwrap_or(0);
+    let margin = margin.min(width / if bars.panels.len() > 1 { 3 } else { 2 });
+    let labels = bars.panels.iter().flat_map(|panel| (0..bars.names.len()).map(|row| panel.label(row).len() + 1));
+    let value = labels.fold(if bars.are_amounts() { AMOUNT } else { VALUE }, usize::max);
+    let count = ((width - margin) / (GAP + value + SHORTEST)).min(bars.panels.len());
     let Some(pitch) = (width - margin).checked_div(count) else { return Vec::new() };
     // An odd length puts 0 in the middle.
-    let length = ((pitch - GAP - VALUE).min(LONGEST) - 1) | 1;
+    let length = ((pitch - GAP - value).min(if bars.are_amounts() { width } else { LONGEST }) - 1) | 1;
     let panels = &bars.panels[bars.panels.len() - count..];
     let line = |name: &str, cell: &dyn Fn(&Panel) -> Line| {
         let start = Line::from(name).fitted(margin);
-        panels.iter().fold(start, |line, panel| line.and(" ".repeat(GAP)).join(&cell(panel).fitted(VALUE + length)))
+        panels.iter().fold(start, |line, panel| line.and(" ".repeat(GAP)).join(&cell(panel).fitted(value + length)))
     };
-    let room = height.saturating_sub(2);
+    let room = height.saturating_sub(headings(bars));
     let shown = if bars.names.len() > room { room.saturating_sub(1) } else { bars.names.len() };
     let mut lines = vec![Line::new(&bars.title, Ink::Strong).clipped(width)];
-    lines.push(line("", &|panel| Line::new(format!(" {}", panel.title), Ink::Accent)));
-    lines.extend((0..shown).map(|row| line(&bars.names[row], &|panel| bar(panel, row, length))));
+    if headings(bars) > 1 {
+        lines.push(line("", &|panel| Line::new(format!(" {}", panel.title), Ink::Accent)));
+    }
+    lines.extend((0..shown).map(|row| line(&bars.names[row], &|panel| bar(panel, row, [value, length]))));
     lines.extend((shown < bars.names.len()).then(|| format!("and {} more", bars.names.len() - shown).into()));
     lines
 }

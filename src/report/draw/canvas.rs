@@ -1,5 +1,7 @@
 //! A grid of cells to draw dots and symbols on. Places are shares of the width and of the height, from the bottom left.
 
+use std::collections::BTreeSet;
+
 use unicode_width::UnicodeWidthChar;
 
 use super::{Glyphs, Pen};
@@ -11,6 +13,12 @@ const PATTERNS: [u16; 5] = [0xffff, 0x3f3f, 0x5555, 0x13ff, 0x3333];
 /// The same for dashed curves.
 const SPARSE: [u16; 4] = [0x1111, 0x0303, 0x0505, 0x0107];
 const DASHED: u16 = 0x3333;
+/// Data with fewer columns than this to a point are dots.
+const COLUMNS_TO_A_DATUM: usize = 2;
+/// What lies within this share of the height from the floor is on it.
+const ON_FLOOR: f64 = 1e-5;
+/// A square of four braille dots, at or by each of a cell's four rows.
+const KNOTS: [u8; 4] = [0x1b, 0x36, 0x36, 0xe4];
 const SYMBOLS: [char; 8] = ['*', 'o', '+', 'x', '#', '@', '%', '='];
 
 #[derive(Clone, Copy, Default)]
@@ -50,6 +58,8 @@ impl Cell {
 
 pub struct Canvas {
     pub size: [usize; 2],
+    /// What lies at or under this share of the height has the last row to itself.
+    pub floor: Option<f64>,
     pen: Pen,
     cells: Vec<Cell>,
 }
@@ -60,7 +70,7 @@ fn series(trace: &Trace) -> usize {
 
 impl Canvas {
     pub fn new(size: [usize; 2], pen: Pen) -> Self {
-        Self { size, pen, cells: vec![Cell::default(); size[0] * size[1]] }
+        Self { size, floor: None, pen, cells: vec![Cell::default(); size[0] * size[1]] }
     }
 
     /// The dots across and down one cell.
@@ -74,9 +84,11 @@ impl Canvas {
 
     fn dot_at(&self, place: [f64; 2]) -> [usize; 2] {
         let last = |axis: usize| (self.size[axis] * self.grain()[axis] - 1) as f64;
+        let lowest = last(1) - if self.floor.is_some() { self.grain()[1] as f64 } else { 0.0 };
+        let is_on_floor = self.floor.is_some_and(|floor| place[1] < floor + ON_FLOOR);
         [
             (place[0].clamp(0.0, 1.0) * last(0)).round() as usize,
-            ((1.0 - place[1].clamp(0.0, 1.0)) * last(1)).round() as usize,
+            ((1.0 - place[1].clamp(0.0, 1.0)) * lowest).round() as usize + usize::from(is_on_floor),
         ]
     }
 
@@ -130,21 +142,53 @@ impl Canvas {
         }
     }
 
+    /// The dots of a straight line, each as a column and a row.
+    fn dots_along(&self, ends: [[f64; 2]; 2]) -> impl Iterator<Item = [usize; 2]> + use<> {
+        let [from, to] = ends.map(|end| self.dot_at(end).map(|x| x as f64));
+        let steps = (to[0] - from[0]).abs().max((to[1] - from[1]).abs()).max(1.0);
+        let along = move |k: usize, axis: usize| from[axis] + (to[axis] - from[axis]) * k as f64 / steps;
+        (0..=steps as usize).map(move |k| [0, 1].map(|axis| along(k, axis).round() as usize))
+    }
+
+    /// An unbroken line, whatever the trace's pattern.
+    pub fn join(&mut self, trace: &Trace, ends: [[f64; 2]; 2]) {
+        self.dots_along(ends).for_each(|dot| self.set_dot(dot, trace));
+    }
+
+    /// A cell has one symbol and one colour. So where a curve passes, a datum is made of dots, which add to the curve's.
+    fn scatter(&mut self, places: &[[f64; 2]], symbol: char, trace: &Trace) {
+        let are_few = places.len() * COLUMNS_TO_A_DATUM <= self.size[0];
+        // A dot would be lost in a band.
+        let has_bands = self.cells.iter().any(|cell| cell.shaded != [0; 3]);
+        for &place in places {
+            let dot = self.dot_at(place);
+            let (at, bit) = self.bit_of(dot);
+            let cell = &mut self.cells[at];
+            if are_few && cell.dots != 0 && self.pen.glyphs == Glyphs::Braille {
+                cell.dots |= KNOTS[dot[1] % 4];
+                cell.ink = trace.ink;
+            } else if are_few || has_bands && cell.dots == 0 {
+                *cell = Cell { symbol: Some(symbol), ink: trace.ink, ..Cell::default() };
+            } else if cell.dots != 0 && cell.ink != trace.ink {
+                cell.dots |= bit;
+            } else {
+                self.set_dot(dot, trace);
+            }
+        }
+    }
+
     /// `places` are the trace's points as shares.
     pub fn draw(&mut self, trace: &Trace, places: &[[f64; 2]]) {
         let visible = places.iter().copied().filter(|&place| clip(place, place).is_some());
         match trace.stroke {
             Stroke::Dots => return visible.for_each(|place| self.set_dot(self.dot_at(place), trace)),
             Stroke::Marks(symbol) => return visible.for_each(|place| self.put(self.cell_at(place), symbol, trace.ink)),
+            Stroke::Data(symbol) => return self.scatter(&visible.collect::<Vec<_>>(), symbol, trace),
             Stroke::Solid | Stroke::Dashed => {}
         }
         let (pattern, mut count, mut last) = (self.pattern(trace), 0, None);
         for ends in places.windows(2).filter_map(|pair| clip(pair[0], pair[1])) {
-            let [from, to] = ends.map(|end| self.dot_at(end).map(|x| x as f64));
-            let steps = (to[0] - from[0]).abs().max((to[1] - from[1]).abs()).max(1.0);
-            for dot in (0..=steps as usize)
-                .map(|k| [0, 1].map(|axis| (from[axis] + (to[axis] - from[axis]) * k as f64 / steps).round() as usize))
-            {
+            for dot in self.dots_along(ends) {
                 if last.replace(dot) != Some(dot) {
                     if pattern >> (count % 16) & 1 == 1 {
                         self.set_dot(dot, trace);
@@ -170,12 +214,39 @@ impl Canvas {
             && self.cells.get(row * self.size[0] + column).is_some_and(|cell| cell.dots == 0 && cell.symbol.is_none())
     }
 
-    /// Writes a word starting at this cell if it, and a cell on each side, are blank.
-    pub fn label(&mut self, [column, row]: [usize; 2], word: &str, ink: Ink) -> bool {
-        let fits = word.chars().all(|c| c.width() == Some(1))
-            && (column.saturating_sub(1)..=column + word.chars().count()).all(|column| self.is_blank([column, row]));
-        word.chars().zip(column..).filter(|_| fits).for_each(|(c, column)| self.put([column, row], c, ink));
-        fits
+    pub fn is_drawn(&self, [column, row]: [usize; 2]) -> bool {
+        column < self.size[0] && row < self.size[1] && !self.is_blank([column, row])
+    }
+
+    /// The cells along a trace in which it has not been drawn over.
+    pub fn cells_showing(&self, trace: &Trace, places: &[[f64; 2]]) -> BTreeSet<[usize; 2]> {
+        let dots = places.windows(2).filter_map(|pair| clip(pair[0], pair[1])).flat_map(|ends| self.dots_along(ends));
+        let cells = dots.map(|dot| [0, 1].map(|axis| dot[axis] / self.grain()[axis]));
+        cells.filter(|&[column, row]| self.cells[row * self.size[0] + column].ink == trace.ink).collect()
+    }
+
+    /// The shares of a cell's height that are empty above its dots and below them.
+    pub fn clearance(&self, [column, row]: [usize; 2]) -> [f64; 2] {
+        let [across, down] = self.grain();
+        let dots = self.cells[row * self.size[0] + column].dots;
+        let is_set = |y: &usize| (0..across).any(|x| dots & self.bit_of([x, *y]).1 != 0);
+        let above = (0..down).find(is_set).unwrap_or(0);
+        let below = (0..down).rfind(is_set).map_or(0, |last| down - 1 - last);
+        [above, below].map(|empty| empty as f64 / down as f64)
+    }
+
+    /// Whether a word of this length could start at this cell, with a blank cell on each side.
+    pub fn has_room(&self, [column, row]: [usize; 2], length: usize) -> bool {
+        column < self.size[0]
+            && row < self.size[1]
+            && (column.saturating_sub(1)..=column + length).all(|column| self.is_blank([column, row]))
+    }
+
+    /// A word with a letter that is not one cell wide is left out.
+    pub fn write(&mut self, [column, row]: [usize; 2], word: &str, ink: Ink) {
+        if word.chars().all(|c| c.width() == Some(1)) {
+            word.chars().zip(column..).for_each(|(c, column)| self.put([column, row], c, ink));
+        }
     }
 
     pub fn row(&self, row: usize) -> Line {
@@ -202,7 +273,8 @@ impl Canvas {
     /// A short piece of a trace, for the legend.
     pub fn sample(trace: &Trace, pen: Pen) -> Line {
         match trace.stroke {
-            Stroke::Marks(symbol) => Line::new(symbol.to_string(), trace.ink),
+            Stroke::Marks(symbol) | Stroke::Data(symbol) => Line::new(symbol.to_string(), trace.ink),
+            Stroke::Dots => Line::new(if pen.glyphs == Glyphs::Ascii { ".." } else { "··" }, trace.ink),
             Stroke::Dashed if pen.colour && pen.glyphs != Glyphs::Ascii => Line::new("╌╌", trace.ink),
             _ if pen.colour && pen.glyphs != Glyphs::Ascii => Line::new("━━", trace.ink),
             _ => {

@@ -4,13 +4,16 @@ use unicode_width::UnicodeWidthStr;
 
 use super::Pen;
 use super::canvas::Canvas;
-use crate::base::text::{number, significant};
+use super::labels::name_curve;
+use crate::base::text::{brief, number};
 use crate::report::line::flow;
-use crate::report::ticks::{Scale, Tick, clip};
+use crate::report::ticks::{Scale, Tick};
 use crate::report::{Axis, Band, Chart, Ink, Line, Stroke, Trace};
 
 /// Marks any closer than this, on average, would only blacken the axis.
 const COLUMNS_TO_A_MARK: usize = 2;
+/// 0 is the floor if it is this near the bottom, as a share of the height. Rounding may put a point just under it.
+const NEAR_BOTTOM: f64 = 0.01;
 
 pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let mut lines = legend(chart, width, (height / 4).max(1), pen);
@@ -22,6 +25,7 @@ pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let [x, y] = chart.scales([width / 10, (rows / 2).clamp(3, 7)]);
     let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).clamp(4, width / 2);
     let mut canvas = Canvas::new([width - margin - 1, rows], pen);
+    canvas.floor = Some(y.share(0.0)).filter(|zero| chart.has_floor && zero.abs() < NEAR_BOTTOM);
     for band in &chart.bands {
         band.stretches([&x, &y]).iter().for_each(|stretch| canvas.shade(band, stretch));
     }
@@ -30,7 +34,11 @@ pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let mut order: Vec<(usize, &Trace, Vec<[f64; 2]>)> =
         chart.traces.iter().enumerate().map(|(at, trace)| (at, trace, places(trace))).collect();
     order.sort_by_key(|&(at, trace, _)| {
-        (matches!(trace.stroke, Stroke::Marks(_)), Some(at) == chart.focus, trace.stroke == Stroke::Solid)
+        (
+            matches!(trace.stroke, Stroke::Marks(_) | Stroke::Data(_)),
+            Some(at) == chart.focus,
+            trace.stroke == Stroke::Solid,
+        )
     });
     order.iter().for_each(|(_, trace, places)| canvas.draw(trace, places));
     let named: Vec<_> = order
@@ -61,27 +69,6 @@ pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     lines
 }
 
-/// Writes a curve's name beside it: near its top if there is room there, else further along.
-fn name_curve(canvas: &mut Canvas, trace: &Trace, places: &[[f64; 2]]) {
-    let mut spots: Vec<[f64; 2]> = places.iter().copied().filter(|&place| clip(place, place).is_some()).collect();
-    spots.sort_by(|a, b| b[1].total_cmp(&a[1]));
-    let length = trace.name.chars().count();
-    spots.iter().step_by(spots.len().div_ceil(24).max(1)).any(|&spot| {
-        let [column, row] = canvas.cell_at(spot);
-        let beside = [
-            [column.saturating_sub(length / 2), row.wrapping_sub(1)],
-            [column + 2, row],
-            [column.wrapping_sub(length + 1), row],
-        ];
-        beside
-            .into_iter()
-            .filter(|cell| cell[0] < canvas.size[0] && cell[1] < canvas.size[1])
-            .collect::<Vec<_>>()
-            .into_iter()
-            .any(|cell| canvas.label(cell, &trace.name, trace.ink))
-    });
-}
-
 /// Where the cursor is, as a time and a date.
 pub fn cursor_label(axis: &Axis, at: f64) -> Line {
     let date = axis
@@ -92,7 +79,7 @@ pub fn cursor_label(axis: &Axis, at: f64) -> Line {
     Line::new(format!("{} {}{date}", axis.label, number(at)), Ink::Strong)
 }
 
-fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
+fn legend_items(chart: &Chart, with_glossary: bool, pen: Pen) -> Vec<Line> {
     let unit = [chart.y.label.as_str(), if chart.y.log { "log scale" } else { "" }]
         .into_iter()
         .filter(|part| !part.is_empty())
@@ -107,20 +94,33 @@ fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
         let name = Canvas::sample(trace, pen)
             .and(" ")
             .with(&trace.name, if Some(at) == chart.focus { Ink::Selected } else { Ink::Plain });
-        name.with(trace.reading.map_or(String::new(), |value| format!(" {}", number(value))), Ink::Strong)
+        let about = chart.about(&trace.name).filter(|_| with_glossary);
+        name.with(trace.reading.map_or(String::new(), |value| format!(" {}", brief(value))), Ink::Strong)
+            .and(about.map_or(String::new(), |about| format!(": {about}")))
     };
     let entries = chart.traces.iter().enumerate().filter(|trace| !trace.1.name.is_empty()).map(entry);
     let band_entry = |band: &Band| {
-        let reading = band.reading.map(|[low, high]| format!(" {} to {}", significant(low, 4), significant(high, 4)));
+        let reading = band.reading.map(|[low, high]| format!(" {} to {}", brief(low), brief(high)));
         Canvas::swatch(band, pen).and(" ").and(&band.name).with(reading.unwrap_or_default(), Ink::Strong)
     };
     let entries = entries.chain(chart.bands.iter().rev().filter(|band| !band.name.is_empty()).map(band_entry));
-    let mut items: Vec<Line> = [heading]
+    let others = chart.other_entries().filter(|_| with_glossary).map(|(name, about)| format!("{name}: {about}").into());
+    [heading]
         .into_iter()
         .filter(|heading| heading.width() > 0)
         .chain(entries)
+        .chain(others)
         .chain(chart.omission().map(|note| Line::new(note, Ink::Warn)))
-        .collect();
+        .collect()
+}
+
+/// For want of room it gives up its glossary, and then its last entries.
+fn legend(chart: &Chart, width: usize, most: usize, pen: Pen) -> Vec<Line> {
+    let full = flow(legend_items(chart, true, pen), width);
+    if full.len() <= most {
+        return full;
+    }
+    let mut items = legend_items(chart, false, pen);
     let all = items.len();
     loop {
         let more = (items.len() < all).then(|| Line::from(format!("and {} more", all - items.len())));
@@ -178,4 +178,67 @@ pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_date
         .into_iter()
         .chain(with_dates.then(|| labels(|tick| tick.date.as_ref())))
         .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::draw::Glyphs;
+
+    const PEN: Pen = Pen { glyphs: Glyphs::Braille, colour: true };
+
+    /// The plot's cells, each with its column and row.
+    fn cells(chart: &Chart) -> Vec<([usize; 2], char, Ink)> {
+        let mut cells = Vec::new();
+        for (row, line) in draw(chart, 60, 16, PEN).iter().enumerate().skip(1).take(13) {
+            let symbols = line.pieces().iter().flat_map(|(text, ink)| text.chars().map(|c| (c, *ink)));
+            cells.extend(symbols.enumerate().skip(5).map(|(column, (c, ink))| ([column, row], c, ink)));
+        }
+        cells.retain(|cell| cell.1 != ' ');
+        cells
+    }
+
+    fn sampled(count: usize, curve: impl Fn(f64) -> f64) -> impl Iterator<Item = (f64, f64)> {
+        (0..=count).map(move |k| k as f64 / count as f64).map(move |x| (x, curve(x)))
+    }
+
+    fn chart(traces: impl IntoIterator<Item = Trace>) -> Chart {
+        Chart::new("title", Axis::default(), Axis::default().over([0.0, 1.0]), traces)
+    }
+
+    #[test]
+    fn data_few_or_many_leave_every_dot_of_the_curve() {
+        let curve = || Trace::new("", 0, sampled(100, |x| x * x));
+        for count in [10, 300] {
+            let data = Trace::new("", 1, sampled(count, |x| x * x)).drawn(Stroke::Data('●'));
+            let both = cells(&chart([data, curve()]));
+            for (place, dots, _) in cells(&chart([curve()])) {
+                let symbol = u32::from(both.iter().find(|cell| cell.0 == place).unwrap().1);
+                assert!(symbol >> 8 == 0x28 && symbol & u32::from(dots) == u32::from(dots), "{count}: {place:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_curve_that_nears_the_floor_keeps_its_colour() {
+        let falling = Trace::new("", 1, sampled(100, |x| 0.5 * (-8.0 * x).exp()));
+        let traces = [falling, Trace::new("", 0, sampled(1, |_| 0.0))];
+        let drawn = cells(&Chart { has_floor: true, ..chart(traces) });
+        for series in [0, 1] {
+            assert!(
+                (5..60).all(|column| drawn.iter().any(|cell| cell.0[0] == column && cell.2 == Ink::Series(series)))
+            );
+        }
+    }
+
+    #[test]
+    fn a_name_stands_by_a_part_of_its_curve_that_can_be_seen() {
+        let hidden_at_first = Trace::new("A", 0, sampled(100, |x| 0.9f64.min(3.0 - 3.0 * x)));
+        let drawn = cells(&chart([hidden_at_first, Trace::new("B", 1, sampled(1, |_| 0.9))]));
+        for (name, ink) in [('A', Ink::Series(0)), ('B', Ink::Series(1))] {
+            let [column, row] = drawn.iter().find(|cell| cell.1 == name).unwrap().0;
+            let mut near = drawn.iter().filter(|cell| cell.0[0].abs_diff(column) <= 2 && cell.0[1].abs_diff(row) <= 1);
+            assert!(near.any(|cell| cell.1 != name && cell.2 == ink), "{name}");
+        }
+    }
 }

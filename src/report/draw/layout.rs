@@ -1,8 +1,8 @@
 //! Sharing out the room among a page's blocks.
 
-use super::{Pen, bands, bars, chart, diagram, table};
+use super::{Pen, bars, chart, diagram, heat, strips, table};
 use crate::report::line::flow;
-use crate::report::{Block, Ink, Line, Page, Strips};
+use crate::report::{Block, Ink, Line, Page};
 
 /// Two blocks stand side by side from this width.
 const WIDE: usize = 90;
@@ -44,8 +44,10 @@ pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
 
 /// Every block at its own height, with the pictures only if `pictures`.
 pub fn natural(page: &Page, width: usize, pictures: bool, pen: Pen) -> Vec<Line> {
-    let is_wanted = |leaf: &&Block| {
-        pictures || !leaf.is_graphic() || matches!(leaf, Block::Bars(_) | Block::Strips(Strips { bars: true, .. }))
+    let is_wanted = |leaf: &&Block| match leaf {
+        Block::Bars(bars) => pictures || !bars.are_amounts(),
+        Block::Strips(strips) => pictures || strips.key.is_none(),
+        _ => pictures || !leaf.is_graphic(),
     };
     let height = |leaf: &Block| match leaf {
         Block::Chart(_) | Block::Heat(_) => 22,
@@ -87,11 +89,11 @@ fn left_width(left: &Block, width: usize) -> usize {
 fn demand(of: &Block, width: usize, pen: Pen) -> [usize; 2] {
     match of {
         Block::Chart(_) | Block::Heat(_) => CHART_HEIGHTS,
-        Block::Strips(strips) if strips.bars && strips.rows.len() <= 8 => {
+        Block::Strips(strips) if strips.key.is_none() && strips.rows.len() <= 8 => {
             [strips.rows.len() + 3, (6 * strips.rows.len()).max(16) + 3]
         }
         Block::Strips(strips) => [strips.rows.len().min(5) + 3, strips.rows.len() + 3],
-        Block::Bars(bars) => [bars.names.len().min(5) + 2, bars.names.len() + 2],
+        Block::Bars(bars) => [bars.names.len().min(5), bars.names.len()].map(|rows| rows + bars::headings(bars)),
         Block::Diagram(picture) => diagram::heights(picture, width, pen),
         Block::Table(table) if table.focus.is_some() => [table.rows.len().min(5) + 1, table.rows.len() + 1],
         Block::Table(table) => [table.rows.len() + 1; 2],
@@ -114,8 +116,8 @@ fn block(of: &Block, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         }
         Block::Table(table) => table::draw(table, width, height),
         Block::Chart(chart) => chart::draw(chart, width, height, pen),
-        Block::Strips(strips) => bands::strips(strips, width, height, pen),
-        Block::Heat(map) => bands::heat_map(map, width, height),
+        Block::Strips(strips) => strips::draw(strips, width, height, pen),
+        Block::Heat(map) => heat::draw(map, width, height, pen),
         Block::Bars(bars) => bars::draw(bars, width, height),
         Block::Diagram(picture) => diagram::draw(picture, width, height, pen),
         Block::Optional(inner) => block(inner, width, height, pen),

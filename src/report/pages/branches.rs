@@ -3,7 +3,7 @@
 use super::{Look, value_axis};
 use crate::analysis::branches::{Change, Diagram};
 use crate::analysis::equilibria::{Equilibrium, Stability as Verdict};
-use crate::base::text::{number, some_of};
+use crate::base::text::{brief, number, some_of};
 use crate::model::Instance;
 use crate::report::*;
 
@@ -43,9 +43,9 @@ pub fn page(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
     let row = |(kind, value, point): &(Change, f64, Equilibrium)| {
         vec![
             Cell::text(kind.name()),
-            Cell::Number(*value, 8),
-            Cell::number(point.state[state]),
-            Cell::number(kind.period(point)),
+            Cell::number(*value),
+            Cell::shown(point.state[state], brief),
+            Cell::shown(kind.period(point), brief),
         ]
     };
     let titles = ["point", &diagram.parameter, &states[state].name, "period"].map(String::from);
@@ -65,5 +65,6 @@ pub fn page(instance: &Instance, diagram: &Diagram, look: &Look) -> Page {
             diagram.parameter
         ))
     });
-    Page::of([Block::Chart(chart), summary].into_iter().chain(dead_ends)).choosing(order.len())
+    Page::of([Block::Chart(Chart { has_floor: true, ..chart }), summary].into_iter().chain(dead_ends))
+        .choosing(order.len())
 }

@@ -1,11 +1,11 @@
 //! The pages of a relaxation calendar.
 
-use super::control::{control_picks, cost_facts, limit_notes, schedules};
+use super::control::{control_picks, cost_facts, glossary, limit_notes, schedules};
 use super::curves::{Sampled, behind};
 use super::trajectory::metric_facts;
 use super::{Look, robust, strong, sweep, warnings};
 use crate::base::Result;
-use crate::base::text::{number, significant};
+use crate::base::text::{brief, number, significant};
 use crate::control::calendar::{Level, Phase};
 use crate::model::{Control, Instance};
 use crate::report::*;
@@ -30,10 +30,10 @@ pub fn page(calendar: &Calendar, look: &Look) -> Result<Page> {
     let mut blocks = Vec::new();
     if calendar.staged.is_some() {
         let [staged, smooth] = calendar.objectives();
-        facts[0].1 = strong(number(staged)).and(format!(
+        facts[0].1 = strong(brief(staged)).and(format!(
             " ({}% worse than the smooth optimum's {})",
             significant((1e6 * ((staged - smooth) / smooth).abs()).round() / 1e4, 2),
-            number(smooth)
+            brief(smooth)
         ));
         blocks.extend(
             [Block::Chart(staged_chart(calendar, look)?)].into_iter().chain(
@@ -48,6 +48,8 @@ pub fn page(calendar: &Calendar, look: &Look) -> Result<Page> {
             Block::Strips(Strips { focus, ..bars(calendar, look) }),
             Block::Table(relaxation(calendar).trimmed().focused(focus)),
         ]);
+        let abouts = glossary(instance).into_iter().map(|(name, about)| (name, about.into()));
+        blocks.push(Block::Optional(Block::Facts(abouts.collect()).into()));
         let meaning = Line::new("To relax is to fall below the maximum for good, not to stop.", Ink::Faint);
         let relaxes = look.focus.is_some() && calendar.controls.iter().any(|plan| plan.relax.is_some());
         blocks.extend(relaxes.then(|| Block::Optional(Block::text(meaning).into())));
@@ -107,8 +109,8 @@ fn bars(calendar: &Calendar, look: &Look) -> Strips {
         title: "Level of each control".into(),
         x: axis,
         rows: instance.model.controls.iter().take(200).map(strip).collect(),
-        bars: true,
-        log: false,
+        note_title: String::new(),
+        key: None,
         focus: None,
         cursor: look.cursor,
     }
@@ -246,5 +248,5 @@ pub fn grid_table(instance: &Instance, grid: &Grid, calendars: &[Result<Calendar
         }
         cells
     };
-    Table::new(columns, settings.into_iter().zip(calendars).map(row)).trimmed()
+    Table::new(columns, settings.into_iter().zip(calendars).map(row)).trimmed().rounded()
 }

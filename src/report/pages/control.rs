@@ -4,7 +4,7 @@ use super::curves::{MOST_CURVES, Pick, Sampled, behind, chosen, time_chart};
 use super::trajectory::{metric_facts, pinned_traces};
 use super::{Look, PageId, or_none, robust, strong, warnings};
 use crate::base::Result;
-use crate::base::text::{number, plural, significant, some_of};
+use crate::base::text::{brief, number, plural, significant, some_of};
 use crate::control::{LimitReport, Optimum};
 use crate::expr::{Id, Uses};
 use crate::model::{Constraint, Instance};
@@ -52,13 +52,13 @@ pub fn cost_facts(run: &Run) -> Vec<(String, Line)> {
     let is_unfinished = optimum.is_some_and(|optimum| optimum.evidence.is_unfinished);
     let word = if run.is_robust() { format!("mean {word}") } else { word.to_owned() };
     let word = if is_unfinished { format!("unfinished: {word}") } else { word };
-    let mut facts = vec![(word, strong(number(own)).and(without))];
+    let mut facts = vec![(word, strong(brief(own)).and(without))];
     if let Some((best, optimum)) = run.best_objective.zip(optimum) {
         let gap = significant(100.0 * ((own - best) / best).abs(), 2);
-        facts.push(("the sweep's own figure".into(), number(optimum.grid_objective).into()));
-        facts.push(("the default solver".into(), strong(number(best)).and(format!(" ({gap}% apart)"))));
+        facts.push(("the sweep's own figure".into(), brief(optimum.grid_objective).into()));
+        facts.push(("the default solver".into(), strong(brief(best)).and(format!(" ({gap}% apart)"))));
     }
-    facts.extend(run.chosen().into_iter().map(|(name, value)| (format!("chosen {name}"), strong(number(value)))));
+    facts.extend(run.chosen().into_iter().map(|(name, value)| (format!("chosen {name}"), strong(brief(value)))));
     facts
 }
 
@@ -72,6 +72,18 @@ pub fn control_picks(instance: &Instance) -> Vec<Pick> {
     let shown =
         instance.model.controls.iter().enumerate().filter(|control| free.is_empty() || free.contains(&control.0));
     shown.map(|control| Pick::One(control.1.name.clone())).take(MOST_CURVES).collect()
+}
+
+/// What each family of controls stands for, where the file says.
+pub fn glossary(instance: &Instance) -> Vec<(String, String)> {
+    let names = &instance.model.names;
+    let mut picks = control_picks(instance);
+    picks.dedup_by(|a, b| a.family() == b.family());
+    let entry = |pick: &Pick| {
+        let about = names.families[names.find(pick.family())?].notes.about.clone()?;
+        Some((pick.family().to_owned(), about))
+    };
+    picks.iter().filter_map(entry).collect()
 }
 
 /// The controls, with the bounds that they come near. The scale follows the controls, which may be far inside them.
@@ -101,7 +113,8 @@ pub fn schedules(run: &Trajectory, sampled: &Sampled<'_>, look: &Look) -> Result
         }
     }
     traces.extend(pinned_traces(&picks, &look.time_axis(instance), look)?);
-    Ok(time_chart("Controls", run, &picks, traces, &Look { log: Some(false), ..look.clone() }))
+    let chart = time_chart("Controls", run, &picks, traces, &Look { log: Some(false), ..look.clone() });
+    Ok(Chart { glossary: glossary(instance), ..chart })
 }
 
 /// The curves under the optimum, against those without control. A great difference calls for a log scale.
@@ -259,7 +272,7 @@ fn checks(run: &Run, optimum: &Optimum, look: &Look) -> Page {
         () => "optimum",
     };
     let blocks = [
-        Block::Table(Table::new([("term", 0), (kind, 0), ("without control", 1)], terms).trimmed()),
+        Block::Table(Table::new([("term", 0), (kind, 0), ("without control", 1)], terms).trimmed().rounded()),
         Block::Table(Table::new(
             [("check", 0), ("value", 0)],
             rows.into_iter().flatten().map(|(name, value)| vec![Cell::text(name), value]),

@@ -32,7 +32,7 @@ fn data_trace(name: &str, points: impl Iterator<Item = (f64, f64)>, cursor: Opti
     let seen: Vec<(f64, f64)> = points.filter(|point| !point.1.is_nan()).collect();
     let reading = seen.iter().find(|point| Some(point.0) == cursor).map(|point| point.1);
     let mark = if seen.len() <= MOST_LARGE_MARKS { '◆' } else { '×' };
-    Trace { reading, ..Trace::new(name, 1, seen).drawn(Stroke::Marks(mark)) }
+    Trace { reading, ..Trace::new(name, 1, seen).drawn(Stroke::Data(mark)) }
 }
 
 /// The observations whose `value` is just this curve.

@@ -10,16 +10,13 @@ use crate::study::{Calibration, Depth};
 
 /// As many streams as this share the screen. More are stepped through.
 const SIDE_BY_SIDE: usize = 2;
-/// Up to this many rows are drawn as marks, and more as dots, which hide less of the curve.
-const MOST_MARKS: usize = 40;
 /// A profile is drawn up to this drop.
 const DEEPEST: f64 = 1.7 * DROP;
 /// An axis that spans this factor is logarithmic.
 const WIDE_RANGE: f64 = 50.0;
 
 fn data_trace(name: &str, points: Vec<(f64, f64)>) -> Trace {
-    let stroke = if points.len() <= MOST_MARKS { Stroke::Marks('●') } else { Stroke::Dots };
-    Trace::new(name, 1, points).drawn(stroke)
+    Trace::new(name, 1, points).drawn(Stroke::Data('●'))
 }
 
 /// A chart for each stream: all of them outside the explorer, and inside it those round the one in focus.

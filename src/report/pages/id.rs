@@ -30,6 +30,7 @@ pub enum PageId {
     Phases,
     CalendarInDraws,
     CalendarTable,
+    Frontier,
     SweepMetric,
     SweepCurves,
     SweepTable,

@@ -41,6 +41,7 @@ fn bars(found: &Sensitivity, influences: &Influences) -> Block {
         range,
         values,
         parts: Vec::new(),
+        is_amount: false,
     };
     let elasticities = values(|effect| effect.elasticity);
     let reach = elasticities.iter().fold(f64::MIN_POSITIVE, |reach, elasticity| elasticity.abs().max(reach));

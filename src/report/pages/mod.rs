@@ -10,6 +10,7 @@ mod document;
 mod estimates;
 mod fans;
 mod fit;
+mod frontier;
 mod id;
 mod influences;
 mod look;

@@ -3,7 +3,7 @@
 use jiff::civil::Date;
 
 use super::Look;
-use crate::base::text::number;
+use crate::base::text::brief;
 use crate::model::Instance;
 use crate::report::{Axis, Block, Cell, Ink, Line};
 use crate::study::Run;
@@ -30,7 +30,7 @@ pub fn value_axis(instance: &Instance, name: &str) -> Axis {
 }
 
 pub fn or_none(value: f64) -> String {
-    if value.is_nan() { "none".into() } else { number(value) }
+    if value.is_nan() { "none".into() } else { brief(value) }
 }
 
 pub fn strong(text: impl AsRef<str>) -> Line {

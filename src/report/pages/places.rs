@@ -11,6 +11,8 @@ use crate::study::{Run, Samples, Series, SeriesKind, marks};
 
 /// A set with more labels than this is shown as strips.
 const MANY: u64 = 6;
+/// The powers of ten that the colours of counts span.
+const DECADES: f64 = 5.0;
 
 /// The family that the strips show: the first that is picked, else an infected state, over a large set.
 pub fn place_family(model: &Model, picks: &[Pick]) -> Option<usize> {
@@ -49,10 +51,9 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
         })
         .collect();
     let top = columns.iter().flat_map(|&column| samples.column(column)).fold(f64::MIN_POSITIVE, f64::max);
-    // Shares are shaded evenly. Counts differ too much between places for that, so their shades span five powers of
-    // ten.
+    // Shares are shaded evenly. Counts differ too much between places for that.
     let log = look.log.unwrap_or(top > 1.0 + 1e-6);
-    let level = |value: f64| if log { 1.0 + (value / top).log10() / 5.0 } else { value / top }.max(0.0);
+    let level = |value: f64| if log { 1.0 + (value / top).log10() / DECADES } else { value / top }.max(0.0);
     let set = &model.names.sets[model.names.families[family].sets[0]];
     let labels = &set.labels;
     let strip = |(&column, label): (&usize, &String)| {
@@ -79,15 +80,23 @@ fn places(run: &Run, detail: bool, look: &Look) -> Result<Page> {
     if detail {
         return Ok(one_place(run, family, &place.name, look)?.choosing(choices));
     }
-    let (name, scale) = (&model.names.families[family].name, if log { "in powers of ten up to" } else { "from 0 to" });
-    let order = if look.by_arrival { "sorted by" } else { "with" };
-    let title = format!("{name} by {}, shaded {scale} {}, {order} the time of arrival", set.name, significant(top, 3));
+    let mut rows: Vec<Strip> = rows.into_iter().map(|row| row.1).collect();
+    // An arrival that is the same everywhere says nothing.
+    let is_uniform = look.cursor.is_none() && rows.len() > 1 && rows.iter().all(|row| row.note == rows[0].note);
+    rows.iter_mut().filter(|_| is_uniform).for_each(|row| row.note.clear());
+    let name = &model.names.families[family].name;
+    let note_title = match look.cursor {
+        _ if is_uniform => "",
+        Some(_) => name,
+        None if look.by_arrival => "sorted by arrival",
+        None => "arrival",
+    };
     let strips = Strips {
-        title,
+        title: format!("{name} by {}", set.name),
         x: Axis { marks: marks(run.trajectory()), ..axis },
-        rows: rows.into_iter().map(|row| row.1).collect(),
-        bars: false,
-        log,
+        rows,
+        note_title: note_title.into(),
+        key: Some(Axis::default().logarithmic(log).over([if log { top / 10f64.powf(DECADES) } else { 0.0 }, top])),
         focus,
         cursor: look.cursor,
     };

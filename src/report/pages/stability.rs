@@ -4,7 +4,7 @@ use super::{Look, strong};
 use crate::analysis::branches::Diagram;
 use crate::analysis::equilibria::{Eigenvalue, Equilibrium, Stability as Verdict};
 use crate::analysis::reproduction::Finding;
-use crate::base::text::{number, significant, some_of};
+use crate::base::text::{brief, number, significant, some_of};
 use crate::model::Instance;
 use crate::numerics::vector::extent;
 use crate::report::*;
@@ -57,7 +57,7 @@ fn slip(found: &Stability, look: &Look) -> Option<Block> {
 /// In a large model, a family of many states is shown by its range, and the states at 0 are left to the last.
 fn state_facts(instance: &Instance, state: &[f64]) -> Vec<(String, Line)> {
     let (model, is_large) = (&instance.model, state.len() > MOST_STATES);
-    let show = |value: f64| if value.is_nan() { "grows".into() } else { number(value) };
+    let show = |value: f64| if value.is_nan() { "grows".into() } else { brief(value) };
     let named: Vec<_> = model.states.iter().zip(state.iter().copied()).collect();
     let (mut facts, mut zeros) = (Vec::new(), Vec::new());
     for family in named.chunk_by(|a, b| a.0.family == b.0.family) {
@@ -121,7 +121,7 @@ pub fn equilibria(instance: &Instance, found: &Stability, look: &Look) -> Page {
             )
         });
         let values: Vec<String> =
-            point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 6)).collect();
+            point.eigenvalues.iter().filter(|value| value.im >= 0.0).map(|&value| complex(value, 4)).collect();
         let counted = values
             .chunk_by(|a, b| a == b)
             .map(|same| if same.len() > 2 { format!("{} ({} times)", same[0], same.len()) } else { same.join(", ") });
@@ -250,7 +250,7 @@ pub fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
         Axis::default().logarithmic(look.log.unwrap_or(false)),
         [curve, threshold],
     );
-    let meaning = Block::text("It is taken at the run's own state, which may start above the disease-free one.");
+    let meaning = Block::text("It is at the run's own state, which may start above the disease-free one.");
     Page::of([headline(found), Block::Chart(Chart { cursor: look.cursor, ..chart }), Block::Optional(meaning.into())])
 }
 

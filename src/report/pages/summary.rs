@@ -22,7 +22,7 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
         Ask::Compare => vec![PageId::MethodTable, PageId::MethodValues],
         Ask::Equilibria => vec![PageId::Equilibria, PageId::R0],
         Ask::Branches => vec![PageId::Branches],
-        Ask::Sweep => vec![PageId::SweepTable, PageId::SweepMetric],
+        Ask::Sweep => vec![PageId::SweepTable, all[0]],
         Ask::Show => all.into_iter().filter(|&id| id != PageId::Diagram).collect(),
         Ask::Fit => vec![PageId::FitCurves, PageId::Estimates],
         Ask::Uncertainty => vec![all[0], PageId::Quantiles],

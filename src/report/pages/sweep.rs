@@ -1,13 +1,18 @@
 //! The pages of a sweep: a metric against its parameters, the curves, and the table.
 
 use super::curves::MOST_CURVES;
-use super::{Look, value_axis};
+use super::{Look, frontier, value_axis};
 use crate::base::text::{number, plural, significant};
 use crate::model::Instance;
 use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::scenario::Choice;
 use crate::study::{Grid, Swept, SweptRow};
+
+/// The bars of this many measures are drawn at once.
+const MOST_CHARTS: usize = 6;
+/// Values under this share of the greatest look alike on an even ramp.
+const SMALL: f64 = 0.1;
 
 /// A column for each thing that the grid sets, and each point's cells in them.
 pub fn settings(grid: &Grid) -> (Vec<(String, usize)>, Vec<Vec<Cell>>) {
@@ -70,11 +75,19 @@ pub fn table(swept: &Swept, extras: bool) -> Table {
         );
         cells
     };
-    Table::new(columns, settings.into_iter().zip(&swept.rows).map(row))
+    let mut table = Table::new(columns, settings.into_iter().zip(&swept.rows).map(row));
+    if let Some(ranking) = &swept.ranking {
+        frontier::add_ranks(&mut table, ranking);
+    }
+    table
 }
 
 pub fn table_page(_: &Instance, swept: &Swept, look: &Look) -> Page {
-    look.listing(table(swept, look.focus.is_some()).trimmed())
+    let mut table = table(swept, look.focus.is_some());
+    if let Some(ranking) = &swept.ranking {
+        frontier::sort_by_cost(&mut table, ranking);
+    }
+    look.listing(table.trimmed().rounded())
 }
 
 pub fn metric_page(instance: &Instance, swept: &Swept, look: &Look) -> Page {
@@ -86,7 +99,7 @@ pub fn curves_page(instance: &Instance, swept: &Swept, look: &Look) -> Page {
 }
 
 /// A picture of the whole grid, with the sweep's name and its failures. A shard has none.
-fn with_notes(swept: &Swept, picture: impl FnOnce() -> Page) -> Page {
+pub fn with_notes(swept: &Swept, picture: impl FnOnce() -> Page) -> Page {
     if swept.rows.len() != swept.grid.size() {
         return Page::default();
     }
@@ -103,7 +116,7 @@ fn with_notes(swept: &Swept, picture: impl FnOnce() -> Page) -> Page {
 }
 
 /// A point's settings for a legend, without the one that is named.
-fn describe(point: &Choice, without: &str) -> String {
+pub fn describe(point: &Choice, without: &str) -> String {
     let settings = point.settings().into_iter().filter(|setting| setting.0 != without);
     settings
         .map(|(name, text, value)| value.map_or(text, |value| format!("{name}={}", number(value))))
@@ -137,7 +150,31 @@ fn leading_setting(axis: &crate::scenario::Axis) -> Option<(String, Vec<f64>)> {
     values.is_sorted_by(|a, b| a < b).then(|| (format!("{}, with the rest of its case", firsts[0].0), values))
 }
 
-/// A heat map over two even ranges; otherwise lines along the first numeric axis, one for each setting of the others.
+/// Whether an even ramp would give most of these positive values the same colour.
+fn is_lopsided(values: &[f64]) -> bool {
+    let [low, high] = extent(values.iter().copied());
+    low > 0.0 && 2 * values.iter().filter(|&&value| value < SMALL * high).count() > values.len()
+}
+
+/// A bar for each point: of the measure in focus, and then of the next ones that differ, as far as there is room.
+fn bars(swept: &Swept, look: &Look) -> Page {
+    let measures = measures(swept, look.focus.is_some() || swept.metric_names.is_empty());
+    let names: Vec<String> = swept.grid.points.clone().map(|index| describe(&swept.grid.point(index), "")).collect();
+    let chart = |(name, measure): &(&str, Measure)| {
+        Block::Bars(Bars::of_amounts(name, names.clone(), swept.rows.iter().map(measure).collect()))
+    };
+    let differs = |(_, measure): &&(&str, Measure)| {
+        let [low, high] = extent(swept.rows.iter().map(measure));
+        low < high
+    };
+    let mut rest = measures.iter().skip(look.focus_among(measures.len()).unwrap_or(0));
+    let first = rest.next().map(chart);
+    let charts = rest.filter(differs).take(MOST_CHARTS - 1).map(chart);
+    Page::of(first.into_iter().chain(charts.map(|chart| Block::Optional(chart.into())))).choosing(measures.len())
+}
+
+/// A heat map over two even ranges, and bars for named strategies; otherwise lines along the first numeric axis, one for
+/// each setting of the others.
 fn metric(instance: &Instance, swept: &Swept, look: &Look) -> Page {
     let (measures, axes) = (measures(swept, true), &swept.grid.sweep.axes);
     let Some((name, measure)) = measures.get(look.focus_among(measures.len()).unwrap_or(0)) else {
@@ -162,19 +199,23 @@ fn metric(instance: &Instance, swept: &Swept, look: &Look) -> Page {
                 values.clone(),
             )
         };
+        let log = look.log.unwrap_or_else(|| is_lopsided(&values));
         let map = HeatMap {
             title: (*name).into(),
             axes: [axis(0, x), axis(1, y)],
             values,
-            contour: r0.map(|signs| ("R0 = 1, roughly".into(), signs)),
+            log,
+            contour: r0.map(|signs| ("R0 = 1".into(), signs)),
         };
         return Page::of([Block::Heat(map)]).choosing(measures.len());
     }
-    let along = numeric.iter().position(Option::is_some).unwrap_or(0);
-    let (label, places) = numeric[along]
-        .clone()
-        .or_else(|| leading_setting(&axes[0]))
-        .unwrap_or_else(|| ("row of the table".into(), (1..=axes[0].len()).map(|row| row as f64).collect()));
+    let is_long = |axis: &Option<(String, Vec<f64>)>| axis.as_ref().is_some_and(|axis| axis.1.len() > 2);
+    let along = numeric.iter().position(is_long).unwrap_or(0);
+    // Beside named strategies, one or two numbers are only more names.
+    let is_curve = |(_, places): &(String, Vec<f64>)| places.len() > 2 || numeric.iter().all(Option::is_some);
+    let Some((label, places)) = numeric[along].clone().or_else(|| leading_setting(&axes[0])).filter(is_curve) else {
+        return bars(swept, look);
+    };
     let stride: usize = axes[along + 1..].iter().map(|axis| axis.len()).product();
     let mut traces = Vec::new();
     for (series, first) in

@@ -76,6 +76,7 @@ const PAGES: &[Row] = &[
     row(PageId::Phases,        "phases",     View::Calendar,   Ask::Calendar,   Builder::Calendar(calendar::phases_page)),
     row(PageId::CalendarInDraws, "draws",    View::Calendar,   Ask::Calendar,   Builder::Calendar(robust::calendar_page)),
     row(PageId::CalendarTable, "table",      View::Calendar,   Ask::Calendars,  Builder::Calendars(calendar::grid_table)),
+    row(PageId::Frontier,      "frontier",   View::Sweep,      Ask::Sweep,      Builder::Sweep(super::frontier::page)),
     row(PageId::SweepMetric,   "metric",     View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::metric_page)),
     row(PageId::SweepCurves,   "curves",     View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::curves_page)),
     row(PageId::SweepTable,    "table",      View::Sweep,      Ask::Sweep,      Builder::Sweep(sweep::table_page)),
@@ -138,7 +139,10 @@ fn of_question(question: Ask) -> impl Iterator<Item = PageId> {
 pub fn of_view(view: View, instance: Option<&Instance>) -> Vec<PageId> {
     let pages = PAGES.iter().filter(|row| row.view == view).map(|row| row.id);
     match instance {
-        Some(instance) => pages.filter(|id| id.suits(instance)).collect(),
+        Some(instance) => {
+            let has_limits = instance.model.constraints().iter().any(|limit| limit.always);
+            pages.filter(|&id| id.suits(instance) && (has_limits || id != PageId::Limits)).collect()
+        }
         None if view == View::Trajectory => vec![PageId::Curves],
         None => pages.collect(),
     }
@@ -150,7 +154,9 @@ pub fn of_answer(answer: &Answer) -> Vec<PageId> {
     let is_there = |id: &PageId| id.suits(&answer.instance) && (*id != PageId::Plane || has_plane);
     let is_robust = answer.run().is_some_and(|run| run.robustness.is_some());
     let has_draws = |id: &PageId| is_robust || !matches!(id, PageId::PlanInDraws | PageId::CalendarInDraws);
-    of_question(Ask::of(answer)).filter(is_there).filter(has_draws).collect()
+    let is_ranked = matches!(&answer.result, Findings::Sweep(swept) if swept.ranking.is_some());
+    let has_ranks = |id: &PageId| is_ranked || *id != PageId::Frontier;
+    of_question(Ask::of(answer)).filter(is_there).filter(has_ranks).filter(has_draws).collect()
 }
 
 /// Every page that a command can print, given the right model and flags.

@@ -70,7 +70,7 @@ pub fn observed(instance: &Instance) -> impl Iterator<Item = Trace> {
         .zip(&instance.inputs)
         .filter(|input| spec.plot.data.iter().any(|name| name.value == input.0.family.name.text));
     inputs.zip(['•', '×', '+'].into_iter().cycle()).map(|((input, data), mark)| {
-        Trace::new(&input.name.text, 0, data.points.iter().copied()).drawn(Stroke::Marks(mark)).inked(Ink::Plain)
+        Trace::new(&input.name.text, 0, data.points.iter().copied()).drawn(Stroke::Data(mark)).inked(Ink::Plain)
     })
 }
 
@@ -191,7 +191,7 @@ pub fn rows(run: &Run, look: &Look) -> Result<Page> {
     }
     let digits = if matches!(look.rows, Rows::At(_)) { 10 } else { 6 };
     let is_dated = look.dates || look.focus.is_some() && run.instance().model.spec.clock.date.is_some();
-    let table = rows_table(&samples, &columns, digits, is_dated.then(|| run.instance()));
+    let table = rows_table(&samples, &columns, digits, is_dated.then(|| run.instance())).rounded();
     let (count, settings) = (table.rows.len(), &run.trajectory().settings);
     let method =
         settings.step.map(|step| Block::text(format!("By {} with a step of {}.", settings.method.name, number(step))));

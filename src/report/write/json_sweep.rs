@@ -3,7 +3,7 @@
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
 use super::json::{Object, setting_number, settings};
-use crate::study::{NumberedAxis, Swept, SweptRow};
+use crate::study::{Dominated, NumberedAxis, Swept, SweptRow};
 
 pub struct SweepRows<'a>(pub &'a Swept);
 
@@ -37,6 +37,10 @@ impl Serialize for Row<'_> {
         let values = || row.metrics.iter().copied().chain(std::iter::repeat(f64::NAN));
         map.serialize_entry("metrics", &Object(|| swept.metric_names.iter().zip(values())))?;
         map.serialize_entry("objective", &row.objective)?;
+        if let Some(ranking) = &swept.ranking {
+            map.serialize_entry("icer", &ranking.ranks[index].icer)?;
+            map.serialize_entry("dominated", &ranking.ranks[index].dominated.map(Dominated::name))?;
+        }
         map.serialize_entry("error", &row.error)?;
         map.end()
     }

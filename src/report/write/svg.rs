@@ -1,17 +1,19 @@
 //! A page as SVG for a paper: black on white, with colours that survive colour blindness (Okabe and Ito 2008).
 
+mod heat;
+
 use unicode_width::UnicodeWidthStr;
 
 use super::svg_diagram;
-use crate::base::text::{printable, significant};
+use crate::base::text::printable;
 use crate::report::draw::{self, Glyphs, Pen};
 use crate::report::ticks::{Scale, clip, edges_at};
-use crate::report::{Axis, Band, Bars, Block, Chart, HeatMap, Ink, Page, Panel, Shade, Strip, Strips, Stroke, Trace};
+use crate::report::{Axis, Band, Bars, Block, Chart, Ink, Page, Panel, Shade, Strip, Strips, Stroke, Trace};
 
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
 const RIGHT: f64 = WIDTH - 28.0;
-/// As many marks of events as fit side by side on an axis.
+/// As many marks, of events or of data, as fit side by side on an axis.
 const MOST_MARKS: usize = 60;
 const LINE: f64 = 18.0;
 /// A generous width of one character, since the font is the reader's.
@@ -51,13 +53,6 @@ fn colour(ink: Ink) -> &'static str {
         Ink::Bad => "#b00020",
         _ => "#000000",
     }
-}
-
-/// From near white to dark blue.
-fn heat(level: f64) -> String {
-    let [red, green, blue] = [(247.0, 8.0), (251.0, 48.0), (255.0, 107.0)]
-        .map(|(from, to): (f64, f64)| (from + level.clamp(0.0, 1.0) * (to - from)) as u8);
-    if level.is_nan() { "#cccccc".into() } else { format!("#{red:02x}{green:02x}{blue:02x}") }
 }
 
 pub fn draw(title: &str, page: &Page) -> String {
@@ -134,14 +129,19 @@ impl Sheet {
     /// `places` are shares of the frame.
     fn trace(&mut self, trace: &Trace, places: &[[f64; 2]], frame: Frame) {
         let colour = colour(trace.ink);
-        if let Stroke::Dots | Stroke::Marks(_) = trace.stroke {
-            let (radius, fill) = (
-                if trace.stroke == Stroke::Dots { 0.9 } else { 3.2 },
-                if trace.stroke == Stroke::Marks('○') { "white" } else { colour },
-            );
+        if let Stroke::Dots | Stroke::Marks(_) | Stroke::Data(_) = trace.stroke {
+            let radius = match trace.stroke {
+                Stroke::Dots => 1.3,
+                Stroke::Data(_) if places.len() > MOST_MARKS => 1.7,
+                _ => 3.2,
+            };
+            let fill = if trace.stroke == Stroke::Marks('○') { "white" } else { colour };
             let marks = places.iter().filter(|&&place| clip(place, place).is_some()).map(|&place| frame.at(place));
             return self.elements.extend(marks.map(|[x, y]| match trace.stroke {
                 Stroke::Marks('◆') => format!(r#"<path d="M{x:.1} {y:.1}m0 -5l5 5l-5 5l-5 -5z" fill="{fill}"/>"#),
+                Stroke::Marks('×') | Stroke::Data('×') => {
+                    format!(r#"<path d="M{x:.1} {y:.1}m-4 -4l8 8m0 -8l-8 8" stroke="{colour}" stroke-width="1.4"/>"#)
+                }
                 Stroke::Marks('▲') => format!(r#"<path d="M{x:.1} {y:.1}m0 -5l5 9h-10z" fill="{fill}"/>"#),
                 _ => format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{fill}" stroke="{colour}"/>"#),
             }));
@@ -209,17 +209,18 @@ impl Sheet {
     fn chart(&mut self, chart: &Chart) {
         let mut x = RIGHT;
         for trace in chart.traces.iter().filter(|trace| !trace.name.is_empty()) {
-            let width = 44.0 + CHARACTER * trace.name.width() as f64;
+            let name = chart.about(&trace.name).map_or(trace.name.clone(), |about| format!("{}: {about}", trace.name));
+            let width = 44.0 + CHARACTER * name.width() as f64;
             if x + width > RIGHT {
                 (x, self.y) = (LEFT, self.y + LINE);
             }
-            let sample: &[[f64; 2]] = if matches!(trace.stroke, Stroke::Marks(_)) {
+            let sample: &[[f64; 2]] = if matches!(trace.stroke, Stroke::Marks(_) | Stroke::Data(_)) {
                 &[[0.5, 0.0]]
             } else {
                 &[[0.0, 0.0], [0.25, 0.0], [0.5, 0.0], [0.75, 0.0], [1.0, 0.0]]
             };
             self.trace(trace, sample, Frame([x, self.y - 4.0, 24.0, 0.0]));
-            self.text([x + 30.0, self.y], "start", "", &trace.name);
+            self.text([x + 30.0, self.y], "start", "", &name);
             x += width;
         }
         for band in chart.bands.iter().rev().filter(|band| !band.name.is_empty()) {
@@ -230,6 +231,10 @@ impl Sheet {
             self.band(band, &[(0.0, [0.0, 1.0]), (1.0, [0.0, 1.0])], Frame([x, self.y - 10.0, 24.0, 12.0]));
             self.text([x + 30.0, self.y], "start", "", &band.name);
             x += width;
+        }
+        for (name, about) in chart.other_entries() {
+            self.y += LINE;
+            self.text([LEFT, self.y], "start", "", &format!("{name}: {about}"));
         }
         let (frame, [across, up]) = (Frame([LEFT, self.y + 14.0, RIGHT - LEFT, 300.0]), chart.scales([9, 7]));
         up.ticks
@@ -252,7 +257,8 @@ impl Sheet {
         }
         self.y_axis(&label, &up, frame);
         self.x_axis(&chart.x, &across, frame);
-        for trace in &chart.traces {
+        let is_data = |trace: &&Trace| matches!(trace.stroke, Stroke::Data(_));
+        for trace in chart.traces.iter().filter(is_data).chain(chart.traces.iter().filter(|trace| !is_data(trace))) {
             self.trace(
                 trace,
                 &trace.points.iter().map(|point| [across.share(point.0), up.share(point.1)]).collect::<Vec<_>>(),
@@ -263,6 +269,8 @@ impl Sheet {
 
     fn bars(&mut self, bars: &Bars) {
         const GAP: f64 = 24.0;
+        /// The room of the number after a bar.
+        const AMOUNT: f64 = 64.0;
         self.y += LINE;
         self.text([WIDTH / 2.0, self.y], "middle", "", &bars.title);
         let left = 32.0 + CHARACTER * bars.names.iter().map(|name| name.width().min(28)).max().unwrap_or(0) as f64;
@@ -272,7 +280,8 @@ impl Sheet {
             self.text([left - 8.0, top + LINE * row as f64 + 13.0], "end", "", name);
         }
         for (at, panel) in bars.panels.iter().enumerate() {
-            self.panel(panel, Frame([left + pitch * at as f64, top, pitch - GAP, LINE * bars.names.len() as f64]));
+            let width = pitch - GAP - if panel.is_amount { AMOUNT } else { 0.0 };
+            self.panel(panel, Frame([left + pitch * at as f64, top, width, LINE * bars.names.len() as f64]));
         }
     }
 
@@ -286,6 +295,10 @@ impl Sheet {
             let solid = panel.parts.get(row).map_or(value, |part| part.min(value));
             self.rectangle(bar(across(value)), "#cccccc");
             self.rectangle(bar(across(solid)), colour(panel.ink(row)));
+            if panel.is_amount {
+                let place = [across(value).max(zero) + 6.0, frame.0[1] + LINE * row as f64 + 13.0];
+                self.text(place, "start", "", &panel.label(row));
+            }
         }
         self.segment([zero, frame.0[1]], [zero, frame.0[1] + frame.0[3]], "black");
         self.x_axis(&axis, &scale, frame);
@@ -294,23 +307,25 @@ impl Sheet {
     fn strips(&mut self, strips: &Strips) {
         self.y += LINE;
         self.text([WIDTH / 2.0, self.y], "middle", "", &strips.title);
+        strips.key.iter().for_each(|axis| self.level_key(axis));
         let widest = |text: fn(&Strip) -> &String| {
             strips.rows.iter().map(|row| text(row).width().min(28)).max().unwrap_or(0) as f64 * CHARACTER
         };
-        let (left, pitch) = (24.0 + widest(|row| &row.name), if strips.bars { 56.0 } else { 12.0 });
+        let (left, pitch) = (24.0 + widest(|row| &row.name), if strips.key.is_none() { 56.0 } else { 12.0 });
         let frame =
             Frame([left, self.y + 8.0, RIGHT - left - widest(|row| &row.note), pitch * strips.rows.len() as f64]);
+        self.text([RIGHT + 12.0, self.y + 4.0], "end", r#" font-size="10""#, &strips.note_title);
         for (index, strip) in strips.rows.iter().enumerate() {
             let row =
                 Frame([frame.0[0], frame.0[1] + pitch * index as f64 + pitch / 8.0, frame.0[2], pitch * 7.0 / 8.0]);
             let (count, middle, small) = (
                 strip.levels.len() as f64,
                 row.at([0.0, 0.5])[1] + 4.0,
-                if strips.bars { "" } else { r#" font-size="10""# },
+                if strips.key.is_none() { "" } else { r#" font-size="10""# },
             );
             self.text([left - 8.0, middle], "end", small, &strip.name);
             self.text([RIGHT + 12.0, middle], "end", small, &strip.note);
-            if strips.bars {
+            if strips.key.is_none() {
                 let outline = strip
                     .levels
                     .iter()
@@ -330,56 +345,8 @@ impl Sheet {
                 ));
                 continue;
             }
-            let mut done = 0.0;
-            for same in strip.levels.chunk_by(|a, b| (a * 12.0).round() == (b * 12.0).round()) {
-                self.rectangle(
-                    [row.at([done / count, 0.0])[0], row.0[1], 0.5 + row.0[2] * same.len() as f64 / count, row.0[3]],
-                    &heat((same[0] * 12.0).round() / 12.0),
-                );
-                done += same.len() as f64;
-            }
+            self.colours(strip.levels.iter().copied(), row);
         }
         self.x_axis(&strips.x, &Scale::new(&strips.x, std::iter::empty(), 9), frame);
-    }
-
-    fn heat_map(&mut self, map: &HeatMap) {
-        const CELLS: usize = 72;
-        let ([low, high], share) = (map.range(), |k: usize| k as f64 / CELLS as f64);
-        self.y += LINE;
-        self.text([LEFT + 190.0, self.y], "end", "", &format!("{}: {}", map.title, significant(low, 3)));
-        (0..20).for_each(|k| {
-            self.rectangle([LEFT + 196.0 + 6.0 * f64::from(k), self.y - 10.0, 6.0, 12.0], &heat(f64::from(k) / 19.0))
-        });
-        self.text([LEFT + 322.0, self.y], "start", "", &significant(high, 3));
-        let frame = Frame([LEFT, self.y + 12.0, RIGHT - LEFT, 380.0]);
-        let cells = || (0..CELLS).flat_map(|i| (0..CELLS).map(move |j| (i, j)));
-        for (i, j) in cells() {
-            let ([x, y], value) = (
-                frame.at([share(i), share(j + 1)]),
-                map.at(&map.values, [share(i), share(j)].map(|corner| corner + share(1) / 2.0)),
-            );
-            self.rectangle(
-                [x, y, frame.0[2] * share(1), frame.0[3] * share(1)],
-                &heat((value - low) / (high - low).max(f64::MIN_POSITIVE)),
-            );
-        }
-        if let Some((name, signs)) = &map.contour {
-            let line = Trace::new(name, 1, []);
-            let crossing = |from: [f64; 2], to: [f64; 2]| {
-                let (a, b) = (map.at(signs, from), map.at(signs, to));
-                (a * b < 0.0).then(|| [0, 1].map(|axis| from[axis] + a / (a - b) * (to[axis] - from[axis])))
-            };
-            let mut places = Vec::new();
-            for (i, j) in cells() {
-                let corners =
-                    [(i, j), (i + 1, j), (i + 1, j + 1), (i, j + 1), (i, j)].map(|(i, j)| [share(i), share(j)]);
-                places.extend(corners.windows(2).filter_map(|edge| crossing(edge[0], edge[1])).chain([[f64::NAN; 2]]));
-            }
-            self.trace(&line, &places, frame);
-            self.trace(&line, &[[0.0, 0.0], [1.0, 0.0]], Frame([RIGHT - 130.0, self.y - 4.0, 24.0, 0.0]));
-            self.text([RIGHT - 100.0, self.y], "start", "", name);
-        }
-        self.y_axis(&map.axes[1].0.label, &Scale::new(&map.axes[1].0, std::iter::empty(), 7), frame);
-        self.x_axis(&map.axes[0].0, &Scale::new(&map.axes[0].0, std::iter::empty(), 9), frame);
     }
 }

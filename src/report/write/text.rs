@@ -4,13 +4,14 @@ use std::io::{self, Write};
 
 use super::Paper;
 use crate::base::text::{exact, printable};
+use crate::report::draw::ramp::{Colour, Palette};
 use crate::report::draw::{self, Glyphs, Pen, symbol_to_ascii, to_ascii};
 use crate::report::{Block, Cell, Ink, Line, Page, Table};
 
 /// The terminal's own sixteen colours, which suit its theme.
-fn escape_code(ink: Ink) -> Option<&'static str> {
+fn named_code(ink: Ink) -> Option<&'static str> {
     Some(match ink {
-        Ink::Plain => return None,
+        Ink::Plain | Ink::Ramp(..) | Ink::OnRamp(_) => return None,
         Ink::Faint => "90",
         Ink::Strong => "1",
         Ink::Selected => "7",
@@ -23,7 +24,25 @@ fn escape_code(ink: Ink) -> Option<&'static str> {
     })
 }
 
+/// `layer` is 3 for a symbol, and 4 for what lies behind it.
+fn colour_code(colour: Colour, layer: u8) -> String {
+    match colour {
+        Colour::Named(place) => format!("{layer}{place}"),
+        Colour::Indexed(index) => format!("{layer}8;5;{index}"),
+        Colour::Rgb([red, green, blue]) => format!("{layer}8;2;{red};{green};{blue}"),
+    }
+}
+
+fn escape_code(ink: Ink, palette: Palette) -> Option<String> {
+    match palette.colours(ink) {
+        Some((front, Some(back))) => Some(format!("{};{}", colour_code(front, 3), colour_code(back, 4))),
+        Some((front, None)) => Some(colour_code(front, 3)),
+        None => named_code(ink).map(String::from),
+    }
+}
+
 pub fn plain(page: &Page, paper: Paper) -> String {
+    let palette = Palette::detect();
     let mut text = String::new();
     for line in draw::natural(page, paper.width, paper.pictures, paper.pen) {
         for (piece, ink) in line.pieces() {
@@ -32,7 +51,7 @@ pub fn plain(page: &Page, paper: Paper) -> String {
                 Glyphs::Ascii => piece.replace('±', "+-").chars().map(symbol_to_ascii).collect(),
                 _ => piece.clone(),
             };
-            text += &escape_code(*ink)
+            text += &escape_code(*ink, palette)
                 .filter(|_| paper.pen.colour)
                 .map_or(piece.clone(), |code| format!("\x1b[{code}m{piece}\x1b[0m"));
         }
@@ -125,7 +144,7 @@ pub fn markdown(title: &str, page: &Page) -> String {
             .collect::<Vec<_>>()
             .join("\n"),
         Block::Table(table) => markdown_table(table),
-        Block::Bars(bars) => markdown_table(&bars.table()),
+        Block::Bars(bars) if !bars.are_amounts() => markdown_table(&bars.table()),
         _ => String::new(),
     };
     let parts = [format!("# {}", escaped(&title.into()))].into_iter().chain(page.leaves().map(part));

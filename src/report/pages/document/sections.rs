@@ -105,7 +105,7 @@ fn blocks(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
             let (bars, words) = pages(answer, &[PageId::Tornado])?.into_iter().partition(Block::is_graphic);
             vec![Vec::from_iter(charts(bars)), words]
         }
-        Findings::Sweep(_) => vec![pages(answer, &[PageId::SweepMetric, PageId::SweepTable])?],
+        Findings::Sweep(_) => vec![pages(answer, &[PageId::Frontier, PageId::SweepMetric, PageId::SweepTable])?],
         Findings::Comparison(_) => vec![pages(answer, &[PageId::Work])?],
         _ => vec![assumptions(answer, dossier)?],
     };
