@@ -1,5 +1,7 @@
 //! What every layer needs: errors with their places, limits, cancelling, threads, and text that is safe to show.
 
+#[cfg(test)]
+pub(crate) mod allocations;
 pub(crate) mod error;
 pub(crate) mod limits;
 pub(crate) mod progress;

@@ -1,6 +1,7 @@
 //! Numbers and words as people read them.
 
 use std::borrow::Cow;
+use std::io::{Cursor, Write};
 
 use unicode_normalization::UnicodeNormalization;
 
@@ -92,7 +93,14 @@ pub fn exact(value: f64) -> String {
 
 /// The nearest number with this many significant digits, which removes the dust of decimal arithmetic.
 pub fn rounded(value: f64, digits: usize) -> f64 {
-    rounded_by_scaling(value, digits).unwrap_or_else(|| format!("{value:.*e}", digits - 1).parse().unwrap_or(value))
+    rounded_by_scaling(value, digits).or_else(|| rounded_as_text(value, digits)).unwrap_or(value)
+}
+
+/// None for so many digits that rounding changes nothing.
+fn rounded_as_text(value: f64, digits: usize) -> Option<f64> {
+    let mut text = Cursor::new([0; 32]);
+    write!(text, "{value:.*e}", digits - 1).ok()?;
+    std::str::from_utf8(&text.get_ref()[..text.position() as usize]).ok()?.parse().ok()
 }
 
 /// The same without text, where the power of ten and the digits are exact numbers and the value is not near a tie.

@@ -19,6 +19,21 @@ pub struct Catalog {
     pub base: Arc<Model>,
     /// By the overrides that shaped them, with the numbers left out.
     shaped: Mutex<Vec<(String, Arc<Model>)>>,
+    /// One question asks for its model several times.
+    latest: Mutex<Option<Resolved>>,
+}
+
+/// What some layers of overrides come to.
+struct Resolved {
+    layers: Vec<Layer>,
+    model: Arc<Model>,
+    values: Vec<f64>,
+}
+
+impl Resolved {
+    fn is_of(&self, layers: &[Layer]) -> bool {
+        self.layers.len() == layers.len() && self.layers.iter().zip(layers).all(|(own, other)| Arc::ptr_eq(own, other))
+    }
 }
 
 fn is_numeric(value: &Value) -> bool {
@@ -35,7 +50,8 @@ fn moves_only_numbers(change: &Override) -> bool {
 
 impl Catalog {
     pub fn new(spec: Arc<Spec>) -> Result<Arc<Self>> {
-        Ok(Arc::new(Self { base: Arc::new(Model::build(&spec, &[])?), spec, shaped: Mutex::default() }))
+        let base = Arc::new(Model::build(&spec, &[])?);
+        Ok(Arc::new(Self { spec, base, shaped: Mutex::default(), latest: Mutex::default() }))
     }
 
     pub fn open(origin: Origin) -> Result<Arc<Self>> {
@@ -63,8 +79,18 @@ impl Catalog {
     pub fn model(&self, choice: &Choice) -> Result<(Arc<Model>, Vec<f64>)> {
         let mut layers = self.spec.layers(&choice.variants)?;
         layers.extend(choice.sets.iter().cloned());
+        let latest = || self.latest.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(known) = latest().as_ref().filter(|known| known.is_of(&layers)) {
+            return Ok((known.model.clone(), known.values.clone()));
+        }
+        let (model, values) = self.resolve(&layers)?;
+        *latest() = Some(Resolved { layers, model: model.clone(), values: values.clone() });
+        Ok((model, values))
+    }
+
+    fn resolve(&self, layers: &[Layer]) -> Result<(Arc<Model>, Vec<f64>)> {
         if layers.iter().all(|layer| layer.iter().all(moves_only_numbers))
-            && let Some(values) = self.base.tuned(&layers)?
+            && let Some(values) = self.base.tuned(layers)?
         {
             return Ok((self.base.clone(), values));
         }
@@ -74,11 +100,11 @@ impl Catalog {
         let shaped = || self.shaped.lock().unwrap_or_else(PoisonError::into_inner);
         let known = shaped().iter().find(|entry| entry.0 == shape).map(|entry| entry.1.clone());
         if let Some(model) = known
-            && let Some(values) = model.tuned(&layers)?
+            && let Some(values) = model.tuned(layers)?
         {
             return Ok((model, values));
         }
-        let model = Arc::new(Model::build(&self.spec, &layers)?);
+        let model = Arc::new(Model::build(&self.spec, layers)?);
         let mut kept = shaped();
         kept.insert(0, (shape, model.clone()));
         kept.truncate(KEPT);

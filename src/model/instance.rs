@@ -23,7 +23,7 @@ pub struct Instance {
     pub agenda: Vec<(f64, usize)>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Input {
     pub points: Vec<(f64, f64)>,
     linear: bool,
@@ -77,13 +77,13 @@ impl Model {
         }
     }
 
-    /// The start, the end, the initial values, the inputs' points and the events' times, in that order.
+    /// The start, the end, the initial values, any period, the inputs' points and the events' times, in that order.
     pub(super) fn constants(&self) -> &Kernel {
         self.compiled.constants.get_or_init(|| {
             let mut outputs = vec![self.start, self.end];
-            outputs.extend(
-                self.states.iter().map(|state| state.initial).chain(self.input_points.iter().flatten().copied()),
-            );
+            outputs.extend(self.states.iter().map(|state| state.initial));
+            outputs.extend(self.period);
+            outputs.extend(self.input_points.iter().flatten());
             for event in &self.events {
                 match &event.trigger {
                     Trigger::At(times) => outputs.extend(times),
@@ -100,38 +100,47 @@ impl Instance {
     /// Only the free slots of `values` count; the rest are worked out.
     pub fn new(model: Arc<Model>, mut values: Vec<f64>) -> Result<Self> {
         model.derive(&mut values);
-        if let Some(slot) = values.iter().position(|value| value.is_nan()) {
+        let constants = model.constants().bind(&values).values(0.0, &[], &[]);
+        let mut instance =
+            Self { model, values, start: 0.0, end: 0.0, initial: Vec::new(), inputs: Vec::new(), agenda: Vec::new() };
+        instance.read_constants(&constants).map(|()| instance)
+    }
+
+    /// Checks the values, and takes the rest from the outputs of `Model::constants`, into the room that it has.
+    pub(super) fn read_constants(&mut self, constants: &[f64]) -> Result<()> {
+        let model = &self.model;
+        if let Some(slot) = self.values.iter().position(|value| value.is_nan()) {
             let name = model.slot_name(slot).map_or("this".into(), |name| format!("`{name}`"));
             return Err(Error::at(&model.slots[slot].span, format!("{name} is not a number"))
                 .help("look for a division by 0, or the root or logarithm of a negative number"));
         }
-        let mut numbers = model.constants().bind(&values).values(0.0, &[], &[]).into_iter();
-        let (start, end) = (numbers.next().unwrap_or_default(), numbers.next().unwrap_or_default());
-        if !((end - start).is_finite() && end > start) {
+        let mut numbers = constants.iter().copied();
+        self.start = numbers.next().unwrap_or_default();
+        self.end = numbers.next().unwrap_or_default();
+        if !(self.span().is_finite() && self.end > self.start) {
             return Err(Error::at(
                 &model.spec.end.time.span,
-                format!("time runs from {} to {}", number(start), number(end)),
+                format!("time runs from {} to {}", number(self.start), number(self.end)),
             )
             .help("`end` must be finite and later than `start`"));
         }
-        let initial: Vec<f64> = numbers.by_ref().take(model.states.len()).collect();
-        if let Some((state, value)) = model.states.iter().zip(&initial).find(|pair| !pair.1.is_finite()) {
+        self.initial.clear();
+        self.initial.extend(numbers.by_ref().take(model.states.len()));
+        if let Some((state, value)) = model.states.iter().zip(&self.initial).find(|pair| !pair.1.is_finite()) {
             return Err(Error::at(
                 &model.names.families[state.family].span,
                 format!("`{}` starts at {value}", state.name),
             )
             .help("give it a finite initial value"));
         }
-        let mut instance = Self { model, values, start, end, initial, inputs: Vec::new(), agenda: Vec::new() };
-        if let Some((period, written)) = instance.model.period.zip(instance.model.spec.period.as_ref())
-            && !(instance.first_value(period) > 0.0 && instance.first_value(period).is_finite())
+        if let Some((period, written)) = model.period.and_then(|_| numbers.next()).zip(model.spec.period.as_ref())
+            && !(period > 0.0 && period.is_finite())
         {
             return Err(Error::at(&written.span, "`period` must be a finite number above 0")
                 .help("give the time after which the forcing repeats, as in `period = 365`"));
         }
-        instance.inputs = instance.read_inputs(&mut numbers)?;
-        instance.agenda = instance.read_agenda(&mut numbers)?;
-        Ok(instance)
+        self.read_inputs(&mut numbers)?;
+        self.read_agenda(&mut numbers)
     }
 
     /// With each parameter that is solved for in the middle of its range.
@@ -151,9 +160,11 @@ impl Instance {
         Self::new(self.model.clone(), values)
     }
 
-    fn read_inputs(&self, numbers: &mut impl Iterator<Item = f64>) -> Result<Vec<Input>> {
-        let read = |input: &crate::scenario::Input| {
-            let mut points: Vec<(f64, f64)> = Vec::new();
+    fn read_inputs(&mut self, numbers: &mut impl Iterator<Item = f64>) -> Result<()> {
+        self.inputs.resize_with(self.model.spec.inputs.len(), Input::default);
+        for (Input { points, linear }, input) in self.inputs.iter_mut().zip(self.model.spec.inputs.iter()) {
+            *linear = input.linear;
+            points.clear();
             match &input.points {
                 Points::Read { series, .. } => {
                     let origin = if series.since_start { self.start } else { 0.0 };
@@ -176,16 +187,24 @@ impl Instance {
                     }
                 }
             }
-            Ok(Input { points, linear: input.linear })
-        };
-        self.model.spec.inputs.iter().map(read).collect()
+        }
+        Ok(())
     }
 
-    fn read_agenda(&self, numbers: &mut impl Iterator<Item = f64>) -> Result<Vec<(f64, usize)>> {
-        let mut agenda = Vec::new();
+    fn read_agenda(&mut self, numbers: &mut impl Iterator<Item = f64>) -> Result<()> {
+        let mut agenda = std::mem::take(&mut self.agenda);
+        agenda.clear();
         for (position, event) in self.model.events.iter().enumerate() {
-            let times: Vec<f64> = match &event.trigger {
-                Trigger::At(times) => numbers.by_ref().take(times.len()).collect(),
+            let entry = |time: f64| self.due_at(time).map(|time| (time, position));
+            match &event.trigger {
+                Trigger::At(times) => {
+                    for time in numbers.by_ref().take(times.len()) {
+                        if time.is_nan() {
+                            return Err(Error::at(&event.span, "the time of this event is not a number"));
+                        }
+                        agenda.extend(entry(time));
+                    }
+                }
                 Trigger::Every(_) => {
                     let period = numbers
                         .next()
@@ -199,17 +218,14 @@ impl Instance {
                         )
                         .help("lengthen its period, or write it as a flow"));
                     }
-                    (1..=count as usize).map(|k| self.start + k as f64 * period).collect()
+                    agenda.extend((1..=count as usize).filter_map(|k| entry(self.start + k as f64 * period)));
                 }
-                Trigger::When(_) => continue,
-            };
-            if times.iter().any(|time| time.is_nan()) {
-                return Err(Error::at(&event.span, "the time of this event is not a number"));
+                Trigger::When(_) => {}
             }
-            agenda.extend(times.into_iter().filter_map(|time| self.due_at(time)).map(|time| (time, position)));
         }
-        agenda.sort_by(|a, b| a.0.total_cmp(&b.0));
-        Ok(agenda)
+        agenda.sort_unstable_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        self.agenda = agenda;
+        Ok(())
     }
 
     /// When an event set for this time happens, if it does. It is rounded, so that three periods of 0.1 fall on the

@@ -11,8 +11,9 @@ pub struct Tuner {
     constants: Evaluator,
     /// The outputs of the last kernel to run.
     results: Vec<f64>,
-    /// The instance, with the numbers that fix its times: the start, the end, the inputs' points and the events' times.
-    last: Option<(Arc<Instance>, Vec<f64>)>,
+    instance: Option<Arc<Instance>>,
+    /// The constants that fixed its times: all but the initial values.
+    times: Vec<f64>,
 }
 
 impl Tuner {
@@ -22,12 +23,13 @@ impl Tuner {
             derived: model.derived().iter().map(|(_, kernel)| kernel.unbound()).collect(),
             constants: model.constants().unbound(),
             results: Vec::new(),
-            last: None,
+            instance: None,
+            times: Vec::new(),
         }
     }
 
-    /// What `Instance::new` would give, and whether its times are those of the one before. In that case nothing is
-    /// allocated, provided that the one before is no longer held. None where `Instance::new` has an error to tell.
+    /// What `Instance::new` would give, and whether its times are those of the one before. It takes that one's room,
+    /// unless it is still held. None where `Instance::new` has an error to tell.
     pub fn tune(&mut self, values: &mut [f64]) -> Option<(&Arc<Instance>, bool)> {
         for ((slots, _), evaluator) in self.model.derived().iter().zip(&mut self.derived) {
             evaluate(evaluator, values, &mut self.results);
@@ -38,24 +40,27 @@ impl Tuner {
         let (initial, later) = rest.split_at(self.model.states.len());
         let times = || ends.iter().chain(later);
         let is_sound = !values.iter().any(|value| value.is_nan()) && initial.iter().all(|value| value.is_finite());
-        let keeps_times = self.last.as_ref().is_some_and(|(_, before)| times().eq(before));
-        match &mut self.last {
-            Some((instance, _)) if keeps_times && is_sound && self.model.period.is_none() => {
-                let instance = Arc::make_mut(instance);
-                instance.values.copy_from_slice(values);
-                instance.initial.copy_from_slice(initial);
-            }
-            last => {
-                let instance = Instance::new(self.model.clone(), values.to_vec()).ok()?;
-                *last = Some((Arc::new(instance), times().copied().collect()));
-            }
+        let keeps_times = self.instance.is_some() && times().eq(&self.times);
+        let mut shared = match self.instance.take() {
+            Some(instance) => instance,
+            None => Arc::new(Instance::new(self.model.clone(), values.to_vec()).ok()?),
+        };
+        let instance = Arc::make_mut(&mut shared);
+        instance.values.copy_from_slice(values);
+        if keeps_times && is_sound {
+            instance.initial.copy_from_slice(initial);
+        } else {
+            instance.read_constants(&self.results).ok()?;
+            self.times.clear();
+            self.times.extend(times());
         }
+        self.instance = Some(shared);
         self.instance().map(|instance| (instance, keeps_times))
     }
 
     /// The last that was made.
     pub fn instance(&self) -> Option<&Arc<Instance>> {
-        self.last.as_ref().map(|last| &last.0)
+        self.instance.as_ref()
     }
 }
 

@@ -32,45 +32,83 @@ pub fn find(
     inputs: &[usize],
     marked: impl Iterator<Item = f64>,
 ) -> Result<Vec<Stop>> {
-    let (start, end) = (instance.start, instance.end);
-    let corners = inputs.iter().flat_map(|&input| instance.inputs[input].points.iter().map(|point| point.0));
-    let mut times: Vec<f64> =
-        marked.chain(corners).filter(|&time| start < time && time <= end).chain([start, end]).collect();
-    let ends_on_corner = times.iter().filter(|&&time| time == end).count() > 1;
-    times.sort_by(f64::total_cmp);
-    times.dedup();
-    let before = |time: f64| if time == start || (time == end && !ends_on_corner) { time } else { time.next_down() };
-    // Each with whether its time is exact, as against found by search.
-    let mut found: Vec<(Stop, bool)> =
-        times.iter().map(|&time| (Stop { time, before: before(time), after: time }, true)).collect();
-    if !switches.is_empty() {
-        let mut search = Search {
-            instance,
-            switches,
-            found: &mut found,
-            finest: 0.0,
-            fruitless: 0,
-            ranges: Vec::new(),
-            branches: Default::default(),
-        };
-        times.windows(2).try_for_each(|pair| search.between(pair[0], pair[1]))?;
-        found.sort_by(|a, b| a.0.time.total_cmp(&b.0.time));
+    let mut finder = Finder::default();
+    finder.find(instance, switches, inputs, marked).map(|()| finder.stops)
+}
+
+/// Finds the stops of one run after another in the same room.
+#[derive(Default)]
+pub struct Finder {
+    /// Empty after a failure.
+    pub stops: Vec<Stop>,
+    /// The stops that need no search.
+    times: Vec<f64>,
+    room: Room,
+}
+
+#[derive(Default)]
+struct Room {
+    /// Each with whether its time is exact, as against found by search.
+    found: Vec<(Stop, bool)>,
+    pending: Vec<(f64, f64)>,
+    ranges: Vec<Interval>,
+    branches: [Vec<u64>; 2],
+}
+
+impl Finder {
+    pub fn find(
+        &mut self,
+        instance: &Instance,
+        switches: &Switches,
+        inputs: &[usize],
+        marked: impl Iterator<Item = f64>,
+    ) -> Result<()> {
+        let Instance { start, end, .. } = *instance;
+        let corners = inputs.iter().flat_map(|&input| instance.inputs[input].points.iter().map(|point| point.0));
+        self.stops.clear();
+        self.times.clear();
+        self.times.extend(marked.chain(corners).filter(|&time| start < time && time <= end).chain([start, end]));
+        self.search(instance, switches)?;
+        self.merge(instance.span())
     }
-    let mut stops: Vec<Stop> = Vec::with_capacity(found.len());
-    for (stop, exact) in found {
-        let blur = 32.0 * f64::EPSILON * stop.time.abs().max(if exact { 0.0 } else { (end - start).min(1.0) });
-        match stops.last_mut() {
-            Some(last) if stop.time - last.time <= blur => {
-                let time = if exact && last.time != start { stop.time } else { last.time };
-                *last = Stop { time, before: last.before.min(stop.before), after: last.after.max(stop.after) };
-            }
-            _ => stops.push(stop),
+
+    fn search(&mut self, instance: &Instance, switches: &Switches) -> Result<()> {
+        let Self { times, room, .. } = self;
+        let Instance { start, end, .. } = *instance;
+        let ends_on_corner = times.iter().filter(|&&time| time == end).count() > 1;
+        times.sort_unstable_by(f64::total_cmp);
+        times.dedup();
+        let before =
+            |time: f64| if time == start || (time == end && !ends_on_corner) { time } else { time.next_down() };
+        room.found.clear();
+        room.found.extend(times.iter().map(|&time| (Stop { time, before: before(time), after: time }, true)));
+        if !switches.is_empty() {
+            let mut search = Search { instance, switches, room, finest: 0.0, fruitless: 0 };
+            times.windows(2).try_for_each(|pair| search.between(pair[0], pair[1]))?;
+            search.room.found.sort_unstable_by(|a, b| a.0.time.total_cmp(&b.0.time).then(b.1.cmp(&a.1)));
         }
+        Ok(())
     }
-    if stops.len() < 2 {
-        return Err(Error::input("the run is too short to tell its end from its start").help("count time from 0"));
+
+    /// Makes one stop of those that only rounding parts.
+    fn merge(&mut self, span: f64) -> Result<()> {
+        let start = self.times[0];
+        for &(stop, exact) in &self.room.found {
+            let blur = 32.0 * f64::EPSILON * stop.time.abs().max(if exact { 0.0 } else { span.min(1.0) });
+            match self.stops.last_mut() {
+                Some(last) if stop.time - last.time <= blur => {
+                    let time = if exact && last.time != start { stop.time } else { last.time };
+                    *last = Stop { time, before: last.before.min(stop.before), after: last.after.max(stop.after) };
+                }
+                _ => self.stops.push(stop),
+            }
+        }
+        if self.stops.len() < 2 {
+            self.stops.clear();
+            return Err(Error::input("the run is too short to tell its end from its start").help("count time from 0"));
+        }
+        Ok(())
     }
-    Ok(stops)
 }
 
 /// The times inside the run at which an output of `Dynamics::pulses` changes sign. However sharp a pulse, these are
@@ -101,12 +139,10 @@ pub fn centres(instance: &Instance, pulses: &Kernel) -> Vec<f64> {
 struct Search<'a> {
     instance: &'a Instance,
     switches: &'a Switches,
-    found: &'a mut Vec<(Stop, bool)>,
+    room: &'a mut Room,
     /// Stretches this short are judged by their ends. It grows only where intervals cannot decide, as for `t - t > 0`.
     finest: f64,
     fruitless: u32,
-    ranges: Vec<Interval>,
-    branches: [Vec<u64>; 2],
 }
 
 impl Search<'_> {
@@ -114,30 +150,32 @@ impl Search<'_> {
         let instance = self.instance;
         // No corner of an input lies inside the stretch, so its ends bound it.
         let range = |var: Var| Interval::hull([instance.known(var, from), instance.known(var, to)]);
-        self.switches.branches(range, &mut self.ranges, &mut self.branches[slot])
+        self.switches.branches(range, &mut self.room.ranges, &mut self.room.branches[slot])
     }
 
     fn differ(&mut self, a: f64, b: f64) -> bool {
         self.is_certain(a, a, 0);
         self.is_certain(b, b, 1);
-        self.branches[0] != self.branches[1]
+        self.room.branches[0] != self.room.branches[1]
     }
 
     fn between(&mut self, start: f64, end: f64) -> Result<()> {
         let tiny = f64::EPSILON * 1e-3 * self.instance.span().min(1.0);
-        let (mut pending, before) = (vec![(start, end)], self.found.len());
-        while let Some((from, to)) = pending.pop() {
+        let before = self.room.found.len();
+        self.room.pending.clear();
+        self.room.pending.push((start, end));
+        while let Some((from, to)) = self.room.pending.pop() {
             if self.is_certain(from, to, 0) {
                 continue;
             }
             let middle = from + (to - from) / 2.0;
             let divisible = from < middle && middle < to && to - from > tiny;
             if divisible && (to - from > self.finest || self.differ(from, to)) {
-                pending.extend([(middle, to), (from, middle)]);
+                self.room.pending.extend([(middle, to), (from, middle)]);
             } else if !divisible && self.differ(from, to) {
                 let round = rounded(to, 15);
                 let time = if (round - to).abs() <= 8.0 * f64::EPSILON * to.abs() { round } else { to };
-                self.found.push((Stop { time: time.clamp(start, end), before: from, after: to }, false));
+                self.room.found.push((Stop { time: time.clamp(start, end), before: from, after: to }, false));
                 (self.finest, self.fruitless) = (self.finest / 4.0, 0);
             } else {
                 self.fruitless += 1;
@@ -146,8 +184,8 @@ impl Search<'_> {
                 }
             }
             // At this pace the limit would be passed many times over, so there is no need to get there.
-            let is_hopeless = self.found.len() - before > 20_000 && (end - start) / (to - start) > 1e4;
-            if self.found.len() > limits::STOPS || is_hopeless {
+            let is_hopeless = self.room.found.len() - before > 20_000 && (end - start) / (to - start) > 1e4;
+            if self.room.found.len() > limits::STOPS || is_hopeless {
                 return Err(Error::input(format!(
                     "the equations switch on `t` more than the limit of {} times",
                     whole(limits::STOPS)

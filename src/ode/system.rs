@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::curve::Curve;
-use super::stops::{self, Stop};
+use super::stops::{self, Finder, Stop};
 use crate::base::Result;
 use crate::expr::Evaluator;
 use crate::model::{Drive, Dynamics, Instance};
@@ -48,10 +48,16 @@ impl System {
 
     /// With `at_pulses`, also at the centre of each smooth pulse, so that an adaptive step must see it.
     pub fn stops(&self, dynamics: &Dynamics, at_pulses: bool) -> Result<Vec<Stop>> {
-        let (instance, knots) = (&self.instance, self.schedule.iter().flat_map(|schedule| schedule.knots()));
+        let mut finder = Finder::default();
+        self.find_stops(dynamics, at_pulses, &mut finder).map(|()| finder.stops)
+    }
+
+    pub fn find_stops(&self, dynamics: &Dynamics, at_pulses: bool, finder: &mut Finder) -> Result<()> {
+        let instance = &self.instance;
+        let knots = self.schedule.iter().flat_map(|schedule| schedule.knots());
         let centres = dynamics.pulses.iter().filter(|_| at_pulses).flat_map(|pulses| stops::centres(instance, pulses));
         let marked = knots.chain(instance.agenda.iter().map(|due| due.0)).chain(centres);
-        stops::find(instance, &dynamics.switches, &dynamics.inputs, marked)
+        finder.find(instance, &dynamics.switches, &dynamics.inputs, marked)
     }
 }
 

@@ -8,7 +8,7 @@ use super::stepper::Stepper;
 use crate::expr::Evaluator;
 use crate::model::Instance;
 use crate::ode::System;
-use crate::ode::stops::Stop;
+use crate::ode::stops::Finder;
 
 /// A run's prospects are judged once in this many steps.
 const REVIEW: u32 = 256;
@@ -23,8 +23,8 @@ const MOST_REJECTIONS: u32 = 40;
 
 #[derive(Default)]
 pub struct Course {
-    stops: Vec<Stop>,
-    /// The values of the program's `stop_slots` for which they were found.
+    finder: Finder,
+    /// The values of the program's `stop_slots` for which the stops were found.
     stop_values: Vec<f64>,
     /// The stop that lies ahead, and its time.
     ahead: usize,
@@ -66,10 +66,11 @@ impl Course {
     /// Starts on a run. With `keeps_times`, its start, end, inputs and agenda are those of the one before.
     pub fn start(&mut self, program: &Program, instance: &Arc<Instance>, keeps_times: bool) -> Result<(), Awkward> {
         let stop_values = || program.stop_slots.iter().map(|&slot| instance.values[slot]);
-        if !keeps_times || self.stops.is_empty() || !stop_values().eq(self.stop_values.iter().copied()) {
+        if !keeps_times || self.finder.stops.is_empty() || !stop_values().eq(self.stop_values.iter().copied()) {
             let system = System::new(instance.clone(), program.drive);
-            self.stops = system.stops(&program.dynamics, true).unwrap_or_default();
-            self.stop_values = stop_values().collect();
+            system.find_stops(&program.dynamics, true, &mut self.finder).map_err(|_| Awkward)?;
+            self.stop_values.clear();
+            self.stop_values.extend(stop_values());
         }
         self.jumps.iter_mut().for_each(|jump| jump.rebind(&instance.values));
         self.ahead = 0;
@@ -80,7 +81,7 @@ impl Course {
         self.rejections = 0;
         self.attempts = 0;
         self.reviewed_at = instance.start;
-        if self.stops.is_empty() { Err(Awkward) } else { Ok(()) }
+        Ok(())
     }
 
     pub fn has_reached_stop(&self, t: f64) -> bool {
@@ -88,7 +89,7 @@ impl Course {
     }
 
     pub fn has_reached_end(&self, t: f64) -> bool {
-        t >= self.limit && self.ahead + 1 == self.stops.len()
+        t >= self.limit && self.ahead + 1 == self.finder.stops.len()
     }
 
     /// Leaves a stop, once the events that are due there have happened in the file's order.
@@ -99,7 +100,7 @@ impl Course {
         instance: &Instance,
         scratch: &mut Scratch,
     ) -> Result<(), Awkward> {
-        let (here, next) = (self.stops[self.ahead], self.stops[self.ahead + 1]);
+        let (here, next) = (self.finder.stops[self.ahead], self.finder.stops[self.ahead + 1]);
         self.ahead += 1;
         self.limit = next.time;
         stepper.confine(lane, instance, [here.after, next.before]);

@@ -1,5 +1,5 @@
 use super::*;
-use crate::base::Source;
+use crate::base::{Source, allocations};
 use crate::model::{Along, Catalog};
 use crate::scenario::Spec;
 use crate::scenario::files::{Origin, builtin_names};
@@ -7,6 +7,8 @@ use crate::study::Series;
 
 /// What the manual promises of states and metrics.
 const PROMISED: f64 = 1e-7;
+/// A definition such as `1 - S / N` is known only to this, however small it is.
+const ROUNDING: f64 = 1e-13;
 
 const SIR: &str = r#"
     time.end = "T"
@@ -61,11 +63,17 @@ fn compare(study: &Study, count: usize, share: f64) -> usize {
     tight.solver.rtol = Some(1e-13);
     let (numbers, tight) = (scattered(&batch, share), self::batch(&tight));
     let finished = in_lanes(&batch, 0..count, &numbers);
+    let Wanted { values, series, .. } = &batch.gauge.wanted;
+    let states = batch.model.states.len();
+    let definitions = states..states + batch.model.definitions.len();
+    let is_definition =
+        |at: usize| at.checked_sub(values.len()).is_some_and(|at| definitions.contains(&(at % series.len())));
     for (run, found) in finished.iter().enumerate().filter_map(|(run, found)| Some((run, found.as_ref()?))) {
         let mut expected = vec![0.0; found.len()];
         tight.alone(run, &numbers, &mut expected, &Progress::default()).unwrap();
         for (at, (found, expected)) in found.iter().zip(expected).enumerate() {
-            let is_close = (found - expected).abs() <= PROMISED * expected.abs() || *found == expected;
+            let allowed = PROMISED * expected.abs() + if is_definition(at) { ROUNDING } else { 0.0 };
+            let is_close = (found - expected).abs() <= allowed || *found == expected;
             let label = study.label();
             assert!(is_close || (found.is_nan() && expected.is_nan()), "{label}, {run}, {at}: {found}, not {expected}");
         }
@@ -101,7 +109,7 @@ fn the_lanes_read_every_kind_of_metric_as_a_single_run_does() {
 #[test]
 fn the_lanes_follow_switches_pulses_inputs_and_events() {
     let inputs = r#"
-        inputs.ramp.points = [[0, 1], ["day", "cut"], [25, 0.9]]
+        inputs.ramp = { points = [[0, 1], ["day", "cut"], [25, 0.9]], between = "linear" }
         inputs.stair = { points = [[0, 1], [12, "cut"], [30, 1]], between = "step" }"#;
     let events = r#"events = [{ at = [0, "day"], set = { S = "S * (1 - cut)" } }, { every = 11, set.R = 0 }]"#;
     for (infection, rest) in [
@@ -135,7 +143,8 @@ fn every_built_in_matches_single_runs() {
             left_out.push(name);
         }
     }
-    assert!(left_out.is_empty(), "{left_out:?}");
+    // Its states fill the vectors by themselves, so its points are single runs.
+    assert_eq!(left_out, ["peru"]);
 }
 
 #[test]
@@ -185,4 +194,23 @@ fn a_stiff_or_failing_run_is_left_to_the_general_solver_alone() {
     };
     batch.run(runs.len(), &numbers, &Progress::default(), &mut check).unwrap();
     assert_eq!(seen, runs.len());
+}
+
+#[test]
+fn a_further_run_allocates_nothing() {
+    let events = r#"events = [{ every = "day", set.R = 0 }]
+        inputs.ramp = { points = [[0, 1], [25, 0.9]], between = "linear" }"#;
+    let batch = batch(&sir("if(t < day, beta, cut * beta) * ramp * S * I", &format!("{events}\n{METRICS}")));
+    let numbers = scattered(&batch, 0.1);
+    let allocations = |count: usize| {
+        let mut block = Block::new(0..count, batch.gauge.wanted.width());
+        let plan = batch.plan.as_ref().unwrap();
+        let made = allocations::made_by(|| batch.in_lanes(plan, &mut block, &numbers, &Progress::default()).unwrap());
+        assert!(block.ends.iter().all(Option::is_some));
+        made
+    };
+    // The first runs build the kernels. A few more allocations may hand one to the compiler's thread.
+    allocations(Job::LANES);
+    let [few, many] = [2, 6].map(|fills| allocations(fills * Job::LANES));
+    assert!(many < few + 2 * Job::LANES, "{few}, then {many}");
 }
