@@ -24,6 +24,7 @@ import solvers
 from ensembles import bands, robust, stochastic
 from explorer import Explorer
 from harness import (
+    ROOT,
     Failure,
     Row,
     agree,
@@ -96,7 +97,8 @@ def run() -> Rows:
     matched = loosest("diffsol", exact, rival.error, **request)
     for rtol in sorted({matched, solvers.RTOL}, reverse=True):
         what = f"diffsol Tsit45, equations in Rust, rtol {rtol:g}"
-        yield rust(what, "diffsol", 1e-4, rtol=rtol, **request).against(ours.seconds)
+        row = rust(what, "diffsol", 1e-4, rtol=rtol, **request)
+        yield row.against(ours.seconds, 1 if rtol == matched else None)
 
 
 def sweep() -> Rows:
@@ -151,6 +153,25 @@ def sweep() -> Rows:
         lambda rates: [solve(rate)[12:, -1] @ fatal for rate in rates.tolist()],
         1,
     ).against(matched.seconds, 3)
+
+
+def r0() -> Rows:
+    """R0 as a metric of dengue, against the run beside it, in CPU time"""
+    # The range of `r0-map`, with so many points that none is given R0 unasked.
+    grid = ["--set", "alpha=0.95", "--over", "cA=0:1:51", "--over", "cm=0:1:101"]
+    text = (ROOT / "scenarios" / "dengue.toml").read_text("utf-8")
+    text = text.partition("[[checks]]")[0].replace('R0 = "r0()"\n', "")
+    Path("without.toml").write_text(text, "utf-8")
+
+    def point(scenario: str) -> float:
+        runs = [process("sweep", scenario, *grid) for _ in range(5)]
+        return statistics.median(done.cpu_seconds for done in runs) / (51 * 101)
+
+    plain = point("without.toml")
+    added = point("dengue") - plain
+    yield Row("a run in the lanes, with its peak", plain)
+    result = f"{figure(added / plain)} × the run"
+    yield Row("what `r0()` adds", added, None, result, "< 1 ×", added < plain)
 
 
 Optimiser = tuple[str, Callable[[], float], float | None]
@@ -358,6 +379,7 @@ JOBS: dict[str, Callable[[], Rows]] = {
     for job in (
         run,
         sweep,
+        r0,
         optimum,
         dengue,
         peru,

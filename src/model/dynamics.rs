@@ -27,6 +27,7 @@ pub struct Dynamics {
     pub conditions: Vec<Option<Kernel>>,
     jacobian: OnceLock<Jacobian>,
     rounding: OnceLock<Kernel>,
+    has_switch_on_states: OnceLock<bool>,
 }
 
 /// What an event sets its states to, and its condition if it has one.
@@ -100,6 +101,7 @@ impl Dynamics {
             conditions,
             jacobian: OnceLock::new(),
             rounding: OnceLock::new(),
+            has_switch_on_states: OnceLock::new(),
         }
     }
 
@@ -129,13 +131,17 @@ impl Dynamics {
                 conditions: Vec::new(),
                 jacobian: OnceLock::new(),
                 rounding: OnceLock::new(),
+                has_switch_on_states: OnceLock::new(),
             }
         })
     }
 
     /// Whether the rates have a kink or a jump at some state.
     pub fn has_switch_on_states(&self) -> bool {
-        state_switches(&self.graph, &self.rates).into_iter().any(|switch| self.graph.uses(switch, Uses::STATE))
+        let is_on_states = |switch: Id| self.graph.uses(switch, Uses::STATE);
+        *self
+            .has_switch_on_states
+            .get_or_init(|| state_switches(&self.graph, &self.rates).into_iter().any(is_on_states))
     }
 
     /// A bound on the rounding noise in each rate.

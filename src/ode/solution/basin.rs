@@ -2,8 +2,9 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use crate::expr::Evaluator;
 use crate::model::Dynamics;
-use crate::numerics::eigen::eigenvalues;
+use crate::numerics::eigen::{Eigenvalue, eigenvalues};
 
 /// Beyond this many moving states, the eigenvalues cost more than the run that they save.
 const MOST_STATES: usize = 40;
@@ -29,60 +30,97 @@ fn moving(rates: &[f64], pattern: &[(usize, usize)]) -> Option<Vec<usize>> {
     None
 }
 
-/// The point of rest to which the flow from here is bound, if that is plain to see: the point is stable, and the rates
-/// are nearly linear all the way to it. A model with a conserved total or a counter has no such point.
-pub fn attractor(dynamics: &Dynamics, parameter: &dyn Fn(usize) -> f64, from: &[f64]) -> Option<Vec<f64>> {
-    if dynamics.has_switch_on_states() {
-        return None;
+/// A frozen model, cut down to its moving states.
+pub struct Basin<'a> {
+    states: Vec<usize>,
+    pattern: &'a [(usize, usize)],
+    rates: Evaluator,
+    slopes: Evaluator,
+}
+
+impl<'a> Basin<'a> {
+    /// None where Newton's method does not apply, or would not pay.
+    pub fn new(dynamics: &'a Dynamics, parameter: &dyn Fn(usize) -> f64, from: &[f64]) -> Option<Self> {
+        if dynamics.has_switch_on_states() {
+            return None;
+        }
+        let jacobian = Some(dynamics.jacobian()).filter(|jacobian| jacobian.exact)?;
+        let mut rates = dynamics.kernel.bind_with(parameter);
+        let states = moving(&rates.values(0.0, from, &[]), &jacobian.pattern).filter(|states| !states.is_empty())?;
+        Some(Self { states, pattern: &jacobian.pattern, rates, slopes: jacobian.kernel.bind_with(parameter) })
     }
-    let jacobian = Some(dynamics.jacobian()).filter(|jacobian| jacobian.exact)?;
-    let [mut rates, mut slopes] = [&dynamics.kernel, &jacobian.kernel].map(|kernel| kernel.bind_with(parameter));
-    let states = moving(&rates.values(0.0, from, &[]), &jacobian.pattern).filter(|states| !states.is_empty())?;
-    let pick = |all: &[f64]| DVector::from_fn(states.len(), |at, _| all[states[at]]);
-    let mut linearised = |x: &[f64]| {
+
+    fn pick(&self, all: &[f64]) -> DVector<f64> {
+        DVector::from_fn(self.states.len(), |at, _| all[self.states[at]])
+    }
+
+    fn rates_at(&mut self, x: &[f64]) -> DVector<f64> {
+        let rates = self.rates.values(0.0, x, &[]);
+        self.pick(&rates)
+    }
+
+    fn linearised(&mut self, x: &[f64]) -> DMatrix<f64> {
+        let states = &self.states;
         let mut matrix = DMatrix::zeros(states.len(), states.len());
-        for (&(row, column), slope) in jacobian.pattern.iter().zip(slopes.values(0.0, x, &[])) {
+        for (&(row, column), slope) in self.pattern.iter().zip(self.slopes.values(0.0, x, &[])) {
             if let (Ok(row), Ok(column)) = (states.binary_search(&row), states.binary_search(&column)) {
                 matrix[(row, column)] += slope;
             }
         }
         matrix
-    };
+    }
 
-    let mut rest = from.to_vec();
-    let mut has_converged = false;
-    for _ in 0..MOST_ITERATIONS {
-        let correction = linearised(&rest).lu().solve(&pick(&rates.values(0.0, &rest, &[])))?;
-        states.iter().zip(&correction).for_each(|(&state, correction)| rest[state] -= correction);
-        let is_small = |(&state, correction): (&usize, &f64)| {
-            correction.abs() <= CONVERGED * rest[state].abs().max(from[state].abs())
-        };
-        has_converged = states.iter().zip(&correction).all(is_small);
-        if has_converged {
-            break;
+    /// False with a conserved total or a counter, which make the Jacobian singular everywhere.
+    pub fn may_have_attractor(&mut self, x: &[f64]) -> bool {
+        eigenvalues(&self.linearised(x)).is_some_and(|values| {
+            let fastest = fastest(&values);
+            values.iter().all(|value| value.norm() > SLOWEST * fastest)
+        })
+    }
+
+    fn root(&mut self, from: &[f64]) -> Option<Vec<f64>> {
+        let mut rest = from.to_vec();
+        for _ in 0..MOST_ITERATIONS {
+            let correction = self.linearised(&rest).lu().solve(&self.rates_at(&rest))?;
+            self.states.iter().zip(&correction).for_each(|(&state, correction)| rest[state] -= correction);
+            let is_small = |(&state, correction): (&usize, &f64)| {
+                correction.abs() <= CONVERGED * rest[state].abs().max(from[state].abs())
+            };
+            if self.states.iter().zip(&correction).all(is_small) {
+                return Some(rest);
+            }
         }
+        None
     }
 
-    let matrix = has_converged.then(|| linearised(&rest))?;
-    let values = eigenvalues(&matrix)?;
-    let fastest = values.iter().map(|value| value.norm()).fold(0.0, f64::max);
-    if values[0].re >= -SLOWEST * fastest {
-        return None;
-    }
-    // A spiral that is barely damped has the more turns in which to be led astray.
-    let damping = values.iter().map(|value| -value.re / value.norm()).fold(1.0, f64::min);
-    let size = pick(from).abs().sup(&pick(&rest).abs()).add_scalar(f64::MIN_POSITIVE);
-    let factors = matrix.lu();
-    for share in [1.0, 0.5] {
-        let x: Vec<f64> = rest.iter().zip(from).map(|(rest, from)| rest + share * (from - rest)).collect();
-        let away = pick(&x) - pick(&rest);
-        let departure = factors.solve(&pick(&rates.values(0.0, &x, &[])))? - &away;
-        let allowed = NEARLY_LINEAR * damping * away.component_div(&size).amax() + CONVERGED;
-        if !departure.component_div(&size).iter().all(|departure| departure.abs() <= allowed) {
+    /// The point of rest to which the flow from here is bound, if that is plain to see: the point is stable, and the
+    /// rates are nearly linear all the way to it.
+    pub fn attractor(&mut self, from: &[f64]) -> Option<Vec<f64>> {
+        let rest = self.root(from)?;
+        let matrix = self.linearised(&rest);
+        let values = eigenvalues(&matrix)?;
+        if values[0].re >= -SLOWEST * fastest(&values) {
             return None;
         }
+        // A spiral that is barely damped has the more turns in which to be led astray.
+        let damping = values.iter().map(|value| -value.re / value.norm()).fold(1.0, f64::min);
+        let size = self.pick(from).abs().sup(&self.pick(&rest).abs()).add_scalar(f64::MIN_POSITIVE);
+        let factors = matrix.lu();
+        for share in [1.0, 0.5] {
+            let x: Vec<f64> = rest.iter().zip(from).map(|(rest, from)| rest + share * (from - rest)).collect();
+            let away = self.pick(&x) - self.pick(&rest);
+            let departure = factors.solve(&self.rates_at(&x))? - &away;
+            let allowed = NEARLY_LINEAR * damping * away.component_div(&size).amax() + CONVERGED;
+            if !departure.component_div(&size).iter().all(|departure| departure.abs() <= allowed) {
+                return None;
+            }
+        }
+        Some(rest)
     }
-    Some(rest)
+}
+
+fn fastest(values: &[Eigenvalue]) -> f64 {
+    values.iter().map(|value| value.norm()).fold(0.0, f64::max)
 }
 
 #[cfg(test)]
@@ -96,7 +134,8 @@ mod tests {
     fn attractor_of(equations: &str, from: [f64; 2]) -> Option<Vec<f64>> {
         let text = format!("time.end = 1\nstates = {{ x = 1, y = 1 }}\nmodel.equations = \"{equations}\"");
         let spec = Spec::parse(&Source::new("test", text), Origin::File("test.toml".into())).unwrap();
-        attractor(&Dynamics::frozen(&Catalog::new(spec.into()).unwrap().base, false), &|_| f64::NAN, &from)
+        let dynamics = Dynamics::frozen(&Catalog::new(spec.into()).unwrap().base, false);
+        Basin::new(&dynamics, &|_| f64::NAN, &from)?.attractor(&from)
     }
 
     #[test]
