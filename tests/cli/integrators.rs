@@ -122,3 +122,23 @@ fn robertsons_problem_needs_no_settings() {
     let run = folder.json("run m.toml --at 1e11");
     assert_all_close(&run["series"], &[2.083340149701255e-8, 8.333360770334713e-14, 0.999999979166505], 1e-4);
 }
+
+/// So many steps are taken in stretches by one kernel, and the finest run keeps only some of its nodes.
+#[test]
+fn a_long_fixed_run_takes_each_step_once_and_sees_a_state_go_negative() {
+    let folder = model(
+        r#"time.end = 10
+        states = { x = 1, y = 48.99 }
+        model.equations = "x' = -x\ny' = 2 * (t - 7)"
+        events = [{ at = 4, set.x = "2 * x" }]"#,
+    );
+    for steps in [5_000, 100_000] {
+        let h = 10.0 / f64::from(steps);
+        let outcome = folder.run(&format!("run m.toml --method heun --step {h} --at 3,10 --format json"));
+        let report = outcome.exits(0).says(&["`y`", "negative"]);
+        assert!((report.time_named() - 6.9).abs() < 1e-3 + h);
+        let after = |steps: i32| (1.0 - h + h * h / 2.0).powi(steps);
+        assert_all_close(&report.json()["series"]["x"], &[after(3 * steps / 10), 2.0 * after(steps)], 1e-10);
+        assert_eq!(report.json()["stats"]["steps"], steps);
+    }
+}

@@ -79,3 +79,39 @@ fn a_failed_point_is_a_row_with_its_cause_and_the_others_go_on() {
     assert!(before["error"].is_null() && after["error"].is_null());
     assert_all_close(&json!([before["metrics"], after["metrics"]]), &[1.0, 3.0], 1e-7);
 }
+
+#[test]
+fn the_width_of_the_vectors_changes_no_digit() {
+    let folder = Folder::empty();
+    for line in [GRIDS[0], "sweep quarantine --over T=20:30:7", "run sir --method rk4 --step 0.005"] {
+        let [baseline, avx2, widest] = ["baseline", "avx2", ""].map(|vectors| {
+            let mut asked = command(folder.path(), &format!("{line} --format csv"));
+            Outcome::of(asked.env("EPITERM_VECTORS", vectors)).exits(0).stdout
+        });
+        assert!(baseline == avx2 && avx2 == widest, "{line}");
+    }
+}
+
+/// A lane takes one run after another in the same room, and some of these runs are refused.
+#[test]
+fn a_point_keeps_nothing_of_the_times_of_the_one_before() {
+    let folder = model(
+        r#"time.end = "T"
+        parameters = { T = 10, day = 1 }
+        states.x = 0
+        inputs.stair = { points = [[0, 0], ["day", 1]], between = "step" }
+        model.equations = "x' = stair + if(t < 2 * day, 0, 10)"
+        events = [{ every = "day", set.x = "x + 100" }]
+        metrics.total = "final(x)""#,
+    );
+    let report =
+        folder.run("sweep m.toml --over T=9.95,4.05,-1,7.15 --over day=-0.8:6:18 --format json").exits(1).json();
+    for row in list(&report["rows"]) {
+        let [end, day] = ["T", "day"].map(|name| number(&row["set"][name]));
+        assert_eq!(row["error"].is_null(), end > 0.0 && day > 0.0, "{row}");
+        if row["error"].is_null() {
+            let total = (end - day).max(0.0) + 10.0 * (end - 2.0 * day).max(0.0) + 100.0 * (end / day).floor();
+            assert_near(&row["metrics"]["total"], total, 1e-9);
+        }
+    }
+}
