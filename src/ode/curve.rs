@@ -7,9 +7,14 @@
 
 use std::ops::Range;
 
+use crate::numerics::wide::with_wide_vectors;
+
 const MOST_TERMS: usize = 8;
 /// So many columns are summed side by side, in registers.
 const GROUP: usize = 4;
+/// A usual run of a small model has no more pieces than this, and no more numbers.
+const USUAL_PIECES: usize = 128;
+const USUAL_NUMBERS: usize = 12_000;
 
 #[derive(Clone, Debug, Default)]
 pub struct Curve {
@@ -54,9 +59,33 @@ fn horner<const N: usize>(terms: &[f64], width: usize, first: usize, s: f64) -> 
         end -= width;
         let factor = if term % 2 == 0 { s } else { 1.0 - s };
         let row = &terms[end + first..][..N];
-        (0..N).for_each(|column| values[column] = row[column] + values[column] * factor);
+        for column in 0..N {
+            values[column] = row[column] + values[column] * factor;
+        }
     }
     values
+}
+
+/// Every column at the share `s` of a piece.
+fn fill_columns(terms: &[f64], s: f64, out: &mut [f64]) {
+    with_wide_vectors(
+        #[inline(always)]
+        move || match out.len() {
+            ..GROUP => in_groups::<1>(terms, s, out),
+            n if n < 2 * GROUP => in_groups::<GROUP>(terms, s, out),
+            _ => in_groups::<{ 2 * GROUP }>(terms, s, out),
+        },
+    );
+}
+
+/// The last group may overlap the one before.
+#[inline(always)]
+fn in_groups<const N: usize>(terms: &[f64], s: f64, out: &mut [f64]) {
+    let width = out.len();
+    for group in 0..width.div_ceil(N) {
+        let first = (group * N).min(width - N);
+        out[first..][..N].copy_from_slice(&horner::<N>(terms, width, first, s));
+    }
 }
 
 /// The same cubic at the share `s` of its length.
@@ -98,6 +127,12 @@ impl Curve {
         }
         write(&mut self.terms);
         self.pieces.push(Piece { start, end, length: end - start, terms: first..self.terms.len(), holds_nodes: false });
+    }
+
+    /// Makes room for a usual run, which would otherwise be copied several times as it grows.
+    pub fn reserve_steps(&mut self) {
+        self.pieces.reserve(USUAL_PIECES);
+        self.terms.reserve(USUAL_NUMBERS.min(USUAL_PIECES * MOST_TERMS * self.width));
     }
 
     /// Makes room for so many further pieces between nodes.
@@ -208,10 +243,7 @@ impl Curve {
             let [y0, f0, y1, f1] = [0, 1, 2, 3].map(|row| &self.terms[terms.start + row * n..][..n]);
             return (0..n).for_each(|i| out[i] = between_nodes(*length, [y0[i], f0[i], y1[i], f1[i]], s));
         }
-        let terms = &self.terms[terms.clone()];
-        let (groups, rest) = out.as_chunks_mut::<GROUP>();
-        groups.iter_mut().enumerate().for_each(|(group, out)| *out = horner(terms, n, group * GROUP, s));
-        rest.iter_mut().zip(n - n % GROUP..).for_each(|(out, column)| [*out] = horner(terms, n, column, s));
+        fill_columns(&self.terms[terms.clone()], s, out);
     }
 
     /// Fills only these columns, or all of them where that is quicker.
@@ -234,6 +266,18 @@ mod tests {
         curve.push(1.0, 3.0, |terms| hermite(2.0, [&[1.0], &[3.0]], [&[27.0], &[27.0]], terms));
         for t in [1.0, 1.3, 2.0, 2.9, 3.0] {
             assert!((curve.value(0, t, 0) - t * t * t).abs() < 1e-13, "{t}");
+        }
+    }
+
+    #[test]
+    fn every_column_is_filled_whatever_the_width() {
+        for width in 1..=5 * GROUP {
+            let from: Vec<f64> = (0..width).map(|column| column as f64).collect();
+            let mut curve = Curve::new(width);
+            curve.push_line(0.0, 4.0, &from, &vec![0.0; width]);
+            let mut filled = vec![f64::NAN; width];
+            curve.fill(0, 1.0, &mut filled);
+            assert!(filled.iter().zip(from).all(|(filled, from)| *filled == 0.75 * from), "{filled:?}");
         }
     }
 

@@ -19,7 +19,8 @@ impl Rows {
         let (start, end) = (instance.start, instance.end);
         let step = match self {
             Rows::At(times) => {
-                let outside = times.iter().find(|t| !(start..=end.max(rounded(end, 14))).contains(t));
+                let run = start..=end.max(rounded(end, 14));
+                let outside = times.iter().find(|t| !run.contains(t));
                 let error = |t: &f64| {
                     Error::input(format!(
                         "the time {t} is outside the run, which goes from {} to {}",

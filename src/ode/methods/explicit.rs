@@ -52,19 +52,22 @@ fn combine_from<const N: usize>(
                 sum[lane] += weight * slope[lane];
             }
         }
+        // Stored only once `base` has been read. They might overlap, for all that the compiler knows.
         let base = base.map_or(&[0.0; N][..], |base| &base[at..][..N]);
         for lane in 0..N {
-            out[lane] = base[lane] + h * sum[lane];
+            sum[lane] = base[lane] + h * sum[lane];
         }
+        *out = sum;
     }
 }
 
 /// Hairer's blend of the two estimates of an error, squared; with only one, it is that one.
 #[inline(always)]
 pub fn blended(fine: f64, crude: f64) -> f64 {
-    let (fine, crude) = (fine * fine, crude * crude);
-    let blend = fine * fine / (fine + 0.01 * crude + f64::MIN_POSITIVE);
-    if fine > 1e100 { fine } else { blend }
+    // Bounded, so that nothing overflows. A branch around the division would keep the callers from being vectorised.
+    let square = |error: f64| if error * error < 1e100 { error * error } else { 1e100 };
+    let [fine, crude] = [square(fine), square(crude)];
+    fine * fine / (fine + 0.01 * crude + f64::MIN_POSITIVE)
 }
 
 impl Explicit {
@@ -72,7 +75,9 @@ impl Explicit {
         let n = rhs.padded();
         let weights = |row: &&[f64]| {
             let used = row.iter().enumerate().filter(|entry| *entry.1 != 0.0);
-            Weights(used.map(|(stage, &weight)| (stage * n, weight)).collect(), row.iter().sum())
+            let mut placed = Vec::with_capacity(row.len());
+            placed.extend(used.map(|(stage, &weight)| (stage * n, weight)));
+            Weights(placed, row.iter().sum())
         };
         let all = |rows: &[&[f64]]| rows.iter().map(weights).collect();
         Self {
@@ -152,7 +157,11 @@ impl Adaptive for Explicit {
     fn interpolant(&mut self, rhs: &mut Rhs<'_>, from: &Point, to: &Point, terms: &mut Vec<f64>) {
         let (n, size, h) = (self.stage.len(), rhs.size, to.t - from.t);
         hermite(h, [&from.y[..size], &from.f], [&to.y, &to.f], terms);
-        let (cubic, out) = (terms.len(), &mut self.scratch[0]);
+        let cubic = terms.len();
+        let end = cubic + self.dense_terms.len() * size;
+        // Each term is written with its padding, over which the next is written.
+        terms.resize(end + n - size, 0.0);
+        let out = &mut self.scratch[0];
         with_wide_vectors(
             #[inline(always)]
             || {
@@ -160,15 +169,12 @@ impl Adaptive for Explicit {
                     combine(out, Some(&from.y), h, weights, &self.k);
                     rhs.eval(from.t + weights.1 * h, out, &mut self.k[stage * n..][..n]);
                 }
-                for weights in &self.dense_terms {
-                    combine(out, None, h, weights, &self.k);
-                    terms.extend_from_slice(&out[..size]);
+                for (term, weights) in self.dense_terms.iter().enumerate() {
+                    combine(&mut terms[cubic + term * size..][..n], None, h, weights, &self.k);
                 }
             },
         );
         // A further stage may stray where the model is undefined, such as just below a population of 0.
-        if !all_finite(&terms[cubic..]) {
-            terms.truncate(cubic);
-        }
+        terms.truncate(if all_finite(&terms[cubic..end]) { end } else { cubic });
     }
 }

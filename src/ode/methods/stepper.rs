@@ -123,8 +123,23 @@ pub fn larger(a: f64, b: f64) -> f64 {
     if a > b { a } else { b }
 }
 
+#[inline]
 pub fn all_finite(values: &[f64]) -> bool {
-    values.iter().fold(true, |finite, value| finite & value.is_finite())
+    // A NaN or an infinity times 0 is NaN, which a sum keeps. For a few values this is quicker than comparing.
+    let (groups, rest) = values.as_chunks::<LANES>();
+    let mut sums = [0.0; LANES];
+    for group in groups {
+        (0..LANES).for_each(|lane| sums[lane] += 0.0 * group[lane]);
+    }
+    sums.iter().sum::<f64>() == 0.0 && rest.iter().all(|value| value.is_finite())
+}
+
+#[inline]
+pub fn any_below(values: &[f64], least: &[f64]) -> bool {
+    let (groups, rest) = values[..least.len()].as_chunks::<LANES>();
+    let (bounds, last_bounds) = least.as_chunks::<LANES>();
+    let has_one = |values: &[f64], least: &[f64]| values.iter().zip(least).fold(false, |any, (y, low)| any | (y < low));
+    groups.iter().zip(bounds).any(|(group, bounds)| has_one(group, bounds)) || has_one(rest, last_bounds)
 }
 
 pub trait Stepper {

@@ -9,7 +9,7 @@ use crate::base::{Error, Progress, Result, limits};
 use crate::model::Dynamics;
 use crate::ode::curve::Curve;
 use crate::ode::methods::Settings;
-use crate::ode::methods::stepper::{Point, Rhs, Tolerance, all_finite};
+use crate::ode::methods::stepper::{Point, Rhs, Tolerance, all_finite, any_below};
 use crate::ode::step_control::adaptive::Controller;
 use crate::ode::step_control::fixed::Fixed;
 use crate::ode::step_control::floors::{self, Floors};
@@ -93,7 +93,10 @@ pub fn solve(
             run.curve.reserve_nodes(fixed.pieces(instance.span()));
             run.through(&stops, fixed)?
         }
-        None => run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance, floors))?,
+        None => {
+            run.curve.reserve_steps();
+            run.through(&stops, Controller::new(settings.method.scheme, &run.rhs, tolerance, floors))?
+        }
     };
     // A state that is all rounding noise, as under `1 - tanh(x)^2` far from its pulse, has no relative accuracy to
     // keep.
@@ -230,7 +233,7 @@ impl Run<'_> {
         self.steps += 1;
         let turn = if pacer.keeps_every_step() || self.events.has_conditions() { self.record(pacer)? } else { None };
         std::mem::swap(&mut self.from, &mut self.to);
-        if self.from.y.iter().zip(&self.least).fold(false, |below, (y, floor)| below | (y < floor)) {
+        if any_below(&self.from.y, &self.least) {
             for (state, (&y, floor)) in
                 self.from.y.iter().zip(&mut self.least).enumerate().filter(|(_, (y, floor))| **y < **floor)
             {

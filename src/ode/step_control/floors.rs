@@ -5,7 +5,7 @@
 //! a chain of cities. So the floors depend on which way a state is going, and on the size of the model.
 
 use crate::ode::methods::Settings;
-use crate::ode::methods::stepper::{Point, larger};
+use crate::ode::methods::stepper::{LANES, Point, larger};
 
 pub const DEEPEST: f64 = 1e-200;
 
@@ -68,12 +68,15 @@ impl Floors {
 
     /// Lowers the floor under each state that stands well above it and is falling. True if any is at the deepest.
     pub fn follow(&self, from: &Point, atol: &mut [f64]) -> bool {
-        let mut vanishing = false;
-        for (((atol, &y), &f), &dying) in atol.iter_mut().zip(&from.y).zip(&from.f).zip(&self.dying) {
-            *atol = followed(y, f, *atol, dying);
-            vanishing |= y != 0.0 && y.abs() < DEEPEST;
+        let groups = [&from.y, &from.f, &self.dying].map(|all| all.as_chunks::<LANES>().0);
+        let mut vanishing = [false; LANES];
+        for (group, atol) in atol.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
+            let [y, f, dying] = groups.map(|all| all[group]);
+            let before = *atol;
+            *atol = std::array::from_fn(|at| followed(y[at], f[at], before[at], dying[at]));
+            (0..LANES).for_each(|at| vanishing[at] |= (y[at] != 0.0) & (y[at].abs() < DEEPEST));
         }
-        vanishing && self.moves
+        self.moves && vanishing.contains(&true)
     }
 
     /// For a state that has run out, whose last traces are too stiff to follow.
