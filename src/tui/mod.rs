@@ -9,8 +9,8 @@ mod decode;
 mod dialogs;
 mod export;
 mod footer;
-#[cfg_attr(not(unix), path = "console.rs")]
 mod grid;
+#[cfg_attr(not(unix), path = "console.rs")]
 mod input;
 mod jobs;
 mod keys;

@@ -72,6 +72,9 @@ fn assumptions(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
     if let Some(Block::Text(heading)) = blocks.first_mut() {
         heading.retain(|line| line.pieces().iter().all(|piece| piece.1 != Ink::Strong));
     }
+    let values = blocks.iter().position(|block| matches!(block, Block::Table(_))).unwrap_or(blocks.len());
+    let diagram = pages(answer, &[PageId::Diagram])?.into_iter().filter(|block| matches!(block, Block::Diagram(_)));
+    blocks.splice(values..values, diagram);
     let estimated = dossier.find(|answer| match &answer.result {
         Findings::Fit(found) => Some(some_of(found.fit.estimates.iter().map(|one| format!("`{}`", one.name)), 12)),
         _ => None,
