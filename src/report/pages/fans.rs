@@ -150,6 +150,14 @@ pub fn curves(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
     Page::of(blocks.chain(closing(found, look))).choosing(picked.len())
 }
 
+/// A stream has rows of its own, so a time that is asked for gets the first row from then on.
+fn asked_rows(course: &Course, look: &Look) -> Course {
+    let Rows::At(times) = &look.rows else { return abridged(course, look) };
+    let mut rows: Course = times.iter().filter_map(|&t| course.iter().find(|row| row.0 >= t).copied()).collect();
+    rows.dedup_by_key(|row| row.0);
+    rows
+}
+
 fn stream_courses(predicted: &Predicted) -> [Course; 2] {
     [&predicted.observed, &predicted.expected].map(|rows| in_order(predicted.stream.rows.iter().map(|row| row.t), rows))
 }
@@ -195,7 +203,7 @@ pub fn streams(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
     let Some(focus) = look.focus_among(all.len()) else {
         let course = |predicted: &Predicted| {
             let [observed, _] = stream_courses(predicted);
-            (format!("new {}", predicted.stream.name), abridged(&observed, look))
+            (format!("new {}", predicted.stream.name), asked_rows(&observed, look))
         };
         let listing = Block::Table(table(instance, &Vec::from_iter(all.iter().map(course)), 5));
         return Page::of(all.iter().map(chart).chain([listing]).chain(all.iter().filter_map(coverage)));
