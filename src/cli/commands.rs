@@ -145,6 +145,9 @@ fn answered(
     if destination.format == Format::Sbml && !matches!(question, Question::Show) {
         return Err(write::sbml::not_a_model());
     }
+    if destination.format == Format::Latex && !matches!(question, Question::Show) {
+        return Err(write::latex::not_a_model());
+    }
     destination.spare(study.files())?;
     if let Question::Sweep(grid) | Question::Fits(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;

@@ -123,8 +123,15 @@ impl Polynomial {
                 _ => (combination.clone(), weight.clone()),
             };
             let combination = combination.factored(graph);
-            let weight = if combination == Id::ONE { weight.plain(graph) } else { weight.factored(graph) };
-            let term = graph.mul(combination, weight);
+            let term = match weight.0.as_slice() {
+                _ if combination == Id::ONE => weight.plain(graph),
+                // As `(p - q) / 3`, and not with the decimals of a third.
+                [(atoms, share)] if atoms.is_empty() && share.abs() < 1.0 => build(graph, atoms, *share, combination),
+                _ => {
+                    let weight = weight.factored(graph);
+                    graph.mul(combination, weight)
+                }
+            };
             graph.add(sum, term)
         })
     }

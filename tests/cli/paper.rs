@@ -76,6 +76,28 @@ fn costates_hold_for_derivatives_with_exceptions_and_for_a_maximum() {
 }
 
 #[test]
+fn one_law_gives_each_element_its_own() {
+    let equations = "
+        force[i in age] = sum(j in age, c[i, j] * (1 - u[j]) * I[j])
+        S[i] -> I[i] : force[i] * S[i]
+        E[i, s]' = 0
+        W' = 0";
+    let folder = problem(equations, "minimize = 'integral(sum(i in age, I[i] + 900 * g[i] * u[i]^2))'");
+    let text = derived(&folder, "m.toml");
+    let law = text.lines().find_map(|line| line.strip_prefix("u[i] = ")).expect(&text);
+    let laws = &folder.json("show m.toml")["laws"];
+    // The costate of W is constant, so `check` objects unless the two laws are equal.
+    let differs = |label: &str| {
+        let own = laws["u[old]"].as_str().unwrap().replace("0-19", "'0-19'");
+        let costates = format!("law[i in age] = {law}\nlambda_W' = law[{label}] - {own}");
+        folder.write("paper.toml", format!("costates.equations = '''\n{costates}\n'''\n{}", folder.read("m.toml")));
+        let outcome = folder.run("check paper.toml").exits(0);
+        (outcome.stdout + &outcome.stderr).contains("differs")
+    };
+    assert!(!differs("old") && differs("adult"), "{text}");
+}
+
+#[test]
 fn the_document_holds_the_model_and_its_optimum() {
     let folder = Folder::empty();
     folder.run("show quarantine -o model.tex").exits(0);

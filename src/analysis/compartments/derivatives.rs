@@ -98,13 +98,25 @@ impl Matcher<'_> {
     }
 
     /// The gain `a * S[i - 1]` of `S[i]` as its source has it: `S[i + 1]` gains `a * S[i]`.
-    fn at_source(&mut self, gain: &Part) -> Part {
+    fn unshifted(&mut self, gain: &Part) -> Option<Part> {
         let node = monomial(&mut self.symbolic.graph, &gain.atoms, 1.0);
-        let Some((node, element)) = self.symbolic.unshifted(node, &gain.element) else { return gain.clone() };
-        match &expanded(&self.symbolic.graph, node)[..] {
-            [(atoms, _)] => Part { element, atoms: atoms.clone(), ..gain.clone() },
-            _ => gain.clone(),
-        }
+        let (node, element) = self.symbolic.unshifted(node, &gain.element)?;
+        self.restated(Part { element, ..gain.clone() }, node)
+    }
+
+    /// The gain `sum(j in age, m * I[j])` as each of its sources has it: `m * I[i]`.
+    fn unsummed(&mut self, gain: &Part) -> Option<Part> {
+        let mut factors = gain.atoms.iter().filter(|factor| *factor.1 == 1).map(|factor| *factor.0);
+        let (sum, (term, index)) = factors.find_map(|atom| Some((atom, self.symbolic.summand(atom, &gain.over)?)))?;
+        let atoms = product(&product(&gain.atoms, &[(sum, 1)].into(), -1), &[(term, 1)].into(), 1);
+        let node = monomial(&mut self.symbolic.graph, &atoms, 1.0);
+        self.restated(Part { over: [&gain.over[..], &[index]].concat(), ..gain.clone() }, node)
+    }
+
+    /// With another product in place of its atoms.
+    fn restated(&self, part: Part, node: Id) -> Option<Part> {
+        let [(atoms, factor)] = &expanded(&self.symbolic.graph, node)[..] else { return None };
+        (*factor > 0.0).then(|| Part { atoms: atoms.clone(), left: part.left * factor, ..part })
     }
 
     fn pair_equals(&mut self) {
@@ -113,8 +125,13 @@ impl Matcher<'_> {
             by_atoms.entry(loss.atoms.clone()).or_default().push(at);
         }
         for at in 0..self.gains.len() {
-            let mut gain = self.at_source(&self.gains[at].clone());
-            for &other in by_atoms.get(&gain.atoms).into_iter().flatten() {
+            let written = self.gains[at].clone();
+            let forms = [Some(written.clone()), self.unshifted(&written), self.unsummed(&written)];
+            let Some(mut gain) = forms.into_iter().flatten().find(|form| by_atoms.contains_key(&form.atoms)) else {
+                continue;
+            };
+            let whole = gain.left;
+            for &other in &by_atoms[&gain.atoms] {
                 let loss = self.losses[other].clone();
                 let amount = gain.left.min(loss.left);
                 if amount > 0.0 && loss.element != gain.element {
@@ -124,7 +141,7 @@ impl Matcher<'_> {
                     }
                 }
             }
-            self.gains[at].left = gain.left;
+            self.gains[at].left *= gain.left / whole;
         }
     }
 

@@ -4,6 +4,8 @@ mod derivatives;
 #[cfg(test)]
 mod tests;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
 use crate::expr::Id;
 use crate::model::symbolic::{Change, Element, Index, Symbolic};
 use crate::model::{Flow, Model, Role};
@@ -12,6 +14,8 @@ use crate::model::{Flow, Model, Role};
 pub struct Compartments {
     pub list: Vec<Compartment>,
     pub links: Vec<Link>,
+    /// The names of the states that no flow changes, which are not in the list.
+    pub still: Vec<String>,
     /// The statements of the definitions that the rates use, as their two sides.
     pub definitions: Vec<[String; 2]>,
     /// The name of each index of a compartment, with its set.
@@ -65,12 +69,12 @@ impl Transfer {
 impl Compartments {
     pub fn of(model: &Model) -> Self {
         let mut symbolic = Symbolic::clone(&Symbolic::of(model));
-        let families = symbolic.families(Role::State);
         let mut is_infected = vec![false; model.names.families.len()];
         model.states.iter().for_each(|state| is_infected[state.family] |= state.infected);
 
-        let (flows, rates): (Vec<Change>, Vec<Change>) =
+        let (mut flows, rates): (Vec<Change>, Vec<Change>) =
             symbolic.changes.iter().cloned().partition(|change| change.is_flow);
+        spell_out(&mut symbolic, &mut flows);
         let mut transfers: Vec<Transfer> =
             flows.iter().flat_map(|flow| of_flow(&mut symbolic, flow, &is_infected)).collect();
         transfers.extend(derivatives::transfers(&mut symbolic, &rates, &is_infected));
@@ -80,6 +84,10 @@ impl Compartments {
             transfer.cause = cause.filter(|&cause| Some(cause) != transfer.families()[1]);
         }
         let transfers = gathered(&mut symbolic, transfers);
+        let ends = transfers.iter().flat_map(|transfer| transfer.families().into_iter().chain([transfer.cause]));
+        let ends: FxHashSet<usize> = ends.flatten().collect();
+        let (families, still): (Vec<usize>, Vec<usize>) =
+            symbolic.families(Role::State).into_iter().partition(|family| ends.is_empty() || ends.contains(family));
 
         let compartment = |&family: &usize| Compartment {
             family,
@@ -90,8 +98,23 @@ impl Compartments {
         Self {
             list: families.iter().map(compartment).collect(),
             links: transfers.iter().map(|transfer| link(&symbolic, transfer, &families)).collect(),
+            still: still.iter().map(|&family| model.names.families[family].name.clone()).collect(),
             definitions: symbolic.print_definitions(&used),
             indices: symbolic.indices_of(&families),
+        }
+    }
+}
+
+/// A rate that is only the name of a definition, as in a model from SBML, says more when it is written out.
+fn spell_out(symbolic: &mut Symbolic, flows: &mut [Change]) {
+    let mut uses = FxHashMap::<usize, usize>::default();
+    flows
+        .iter()
+        .flat_map(|flow| symbolic.named_in(flow.term.body))
+        .for_each(|name| *uses.entry(name).or_default() += 1);
+    for flow in flows {
+        if symbolic.named_in(flow.term.body).iter().all(|name| uses[name] == 1) {
+            flow.term.body = symbolic.meaning(flow.term.body).unwrap_or(flow.term.body);
         }
     }
 }
@@ -124,7 +147,7 @@ fn only_state_in(symbolic: &Symbolic, rate: Id) -> Option<usize> {
 /// One transfer for all those between the same ends.
 fn gathered(symbolic: &mut Symbolic, transfers: Vec<Transfer>) -> Vec<Transfer> {
     let mut gathered: Vec<Transfer> = Vec::new();
-    let mut by_families = rustc_hash::FxHashMap::<_, Vec<usize>>::default();
+    let mut by_families = FxHashMap::<_, Vec<usize>>::default();
     for transfer in transfers {
         let rivals = by_families.entry(transfer.families()).or_default();
         match rivals.iter().find(|&&known| gathered[known].runs_beside(&transfer)) {

@@ -80,3 +80,18 @@ fn ageing_written_as_a_derivative_stays_within_its_family() {
     let model = instance(declarations, "X[i]' = a * X[i - 1] - (a + m) * X[i]");
     assert_eq!(flows(&model), ["X[i] ->  : m * X[i]", "X[i] -> X[i + 1] : a * X[i]"]);
 }
+
+#[test]
+fn neighbours_infect_and_a_total_gathers_its_family() {
+    let declarations = "sets.town = ['x', 'y']\nparameters = { b = 1, m = 0.1 }\nstates = { 'S[town]' = 1, 'I[town]' = [2, 3], D = 0 }";
+    let equations = "S[i]' = -b * S[i] * I[i - 1]
+        I[i]' = b * S[i] * I[i - 1] - m * I[i] / 2
+        D' = m * sum(j in town, 0.5 * I[j])";
+    assert_eq!(ends(declarations, equations), ["I[i] -> D", "S[i] -> I[i]"]);
+}
+
+#[test]
+fn a_named_rate_is_written_out_unless_it_is_shared() {
+    let equations = "onset = s * E \n E -> I : onset \n cure = g * I \n I -> R : cure \n A -> S : p * cure";
+    assert_eq!(flows(&instance(NUMBERS, equations)), ["A -> S : p * cure", "E -> I : s * E", "I -> R : cure"]);
+}

@@ -86,6 +86,19 @@ impl Symbolic {
         Some(self.graph.sum(&parts))
     }
 
+    /// What a node stands for, if it is an element of a definition.
+    pub fn meaning(&mut self, node: Id) -> Option<Id> {
+        let Atom::Element(element) = self.atom_of(node)?.clone() else { return None };
+        self.expansion(&element)
+    }
+
+    /// For a node that is a sum over a set that no `taken` index has: its term, and the index as a statement has it.
+    pub fn summand(&mut self, node: Id, taken: &[Index]) -> Option<(Id, Index)> {
+        let &Atom::Sum(index, body) = self.atom_of(node)? else { return None };
+        let own = Index::after(&[], index.set, Tag::Own);
+        (!taken.contains(&own)).then(|| (self.renamed(body, &[(index, own.place())]), own))
+    }
+
     /// The term that a sum within `term` is, with an index that no other has.
     fn opened(&mut self, term: &Term, index: Index, body: Id) -> Term {
         self.fresh += 1;

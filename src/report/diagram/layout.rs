@@ -111,7 +111,7 @@ impl Layout {
 /// The room that a label needs, in the space before some column or after the last.
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct Need {
-    /// It has other places to go, unlike the label of an arrow between neighbours.
+    /// It has other places to go, unlike the label of an arrow between neighbours or a short one of births.
     can_yield: bool,
     cells: i32,
     space: usize,
@@ -122,7 +122,7 @@ impl Need {
         let need = |can_yield: bool, cells: i32, space: i32| Some(Self { can_yield, cells, space: space as usize });
         match [arrow.from, arrow.to].map(|end| end.map(|node| places[node])) {
             _ if label > LONGEST_LABEL => None,
-            [None, Some([0, _])] => need(true, label + 3, 0),
+            [None, Some([0, _])] => need(label + 3 > GAPS[1], label + 3, 0),
             [Some(from), Some(to)] if from == to => need(true, label + 2 - box_width, from[0] + 1),
             [Some(from), Some(to)] if from[1] == to[1] && (from[0] - to[0]).abs() == 1 => {
                 need(false, label + 4, from[0].max(to[0]))

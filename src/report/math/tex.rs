@@ -8,7 +8,7 @@ use crate::expr::Binary;
 
 // Widths are in letters of about half an em.
 /// A line of the page.
-const LINE: usize = 78;
+const LINE: usize = 76;
 /// What cannot be broken, such as a fraction, takes another form past this.
 const WIDEST_WHOLE: usize = 52;
 const LONGEST_WORD: usize = 40;

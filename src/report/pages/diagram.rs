@@ -15,7 +15,9 @@ use crate::study::{Answer, Rows, Run};
 /// No reader could follow more.
 const MOST_BOXES: usize = 60;
 const MOST_ARROWS: usize = 200;
+/// What the notes under a picture can hold, in number and in characters each.
 const MOST_DEFINITIONS: usize = 12;
+const LONGEST_DEFINITION: usize = 200;
 
 /// What is kept with the model.
 struct Drawn {
@@ -104,8 +106,9 @@ fn arrows(links: &[Link], notation: &Notation<'_>) -> Vec<Arrow> {
 fn notes(model: &Model, compartments: &Compartments, notation: &Notation<'_>) -> Vec<Phrase> {
     let words = |text: String| vec![Math::words(text)];
     let definition = |[name, value]: &[String; 2]| vec![notation.read(name), Math::words(" = "), notation.read(value)];
-    let mut notes: Vec<Phrase> = compartments.definitions.iter().take(MOST_DEFINITIONS).map(definition).collect();
-    let more = compartments.definitions.len().saturating_sub(MOST_DEFINITIONS);
+    let short = compartments.definitions.iter().filter(|sides| sides[1].len() <= LONGEST_DEFINITION);
+    let mut notes: Vec<Phrase> = short.take(MOST_DEFINITIONS).map(definition).collect();
+    let more = compartments.definitions.len() - notes.len();
     notes.extend((more > 0).then(|| words(format!("The equations have {}.", plural(more, "more definition")))));
     for (index, set) in &compartments.indices {
         let set = &model.names.sets[*set];
@@ -117,6 +120,9 @@ fn notes(model: &Model, compartments: &Compartments, notation: &Notation<'_>) ->
     }
     if compartments.links.iter().any(|link| link.is_production) {
         notes.push(words("A dashed arrow takes nothing from its source.".into()));
+    }
+    if !compartments.still.is_empty() {
+        notes.push(words(format!("No flow changes {}.", some_of(&compartments.still, 8))));
     }
     if !model.events.is_empty() {
         notes.push(words("Events are not drawn.".into()));

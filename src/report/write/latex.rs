@@ -2,7 +2,7 @@
 
 use crate::analysis::reproduction::{Basis, Reproduction, Written, reproduction, written};
 use crate::analysis::timing::{Timing, timing};
-use crate::base::text::{number, plural, rounded, some_of};
+use crate::base::text::{capitalised, number, plural, rounded, some_of};
 use crate::base::{Error, Progress, Result};
 use crate::control::derivation::Derivation;
 use crate::control::law::{Law, Shape};
@@ -23,7 +23,9 @@ const LINES_PER_DISPLAY: usize = 60;
 /// A left side that is wider stands on a line of its own.
 const WIDEST_LEFT: usize = 24;
 const LONGEST_TEXT: usize = 1000;
-const COLUMN_SHARES: [f64; 4] = [0.19, 0.16, 0.17, 0.39];
+/// Of the page's width: what the table's columns may take together, and what a letter of a symbol takes.
+const TABLE_SHARE: f64 = 0.91;
+const LETTER_SHARE: f64 = 0.0125;
 
 const PREAMBLE: &str = r"\documentclass[a4paper]{article}
 \usepackage[margin=25mm]{geometry}
@@ -32,7 +34,7 @@ const PREAMBLE: &str = r"\documentclass[a4paper]{article}
 \allowdisplaybreaks
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{\medskipamount}
-\setlength{\emergencystretch}{3em}
+\raggedright
 \begin{document}";
 
 struct Document<'a> {
@@ -45,10 +47,14 @@ struct Document<'a> {
 /// A left side and a right side.
 type Equation<'a> = [Tex<'a>; 2];
 
+pub fn not_a_model() -> Error {
+    Error::input("LaTeX holds a model's mathematics, not this result")
+        .help("write it with `epiterm show SCENARIO -o model.tex`")
+}
+
 pub fn document(answer: &Answer, title: &str) -> Result<String> {
     if !matches!(answer.result, Findings::Model) {
-        return Err(Error::input("LaTeX holds a model's mathematics, not this result")
-            .help("write it with `epiterm show SCENARIO -o model.tex`"));
+        return Err(not_a_model());
     }
     let instance = &*answer.instance;
     let model = &instance.model;
@@ -63,6 +69,7 @@ pub fn document(answer: &Answer, title: &str) -> Result<String> {
     document.values();
     if !model.infected().is_empty() {
         document.section("Reproduction number");
+        document.parts.extend(model.inference().map(|inference| prose(&capitalised(&inference)) + "."));
         match reproduction(instance, &Progress::default())? {
             Ok(found) => document.reproduction(&found),
             Err(reason) => document.say(format!(r"$\mathcal{{R}}_0$ was not found: {}.", prose(&reason))),
@@ -229,7 +236,11 @@ impl<'a> Document<'a> {
         };
         let rows: Vec<String> = table.rows.iter().map(row).collect();
         // Fixed widths are right at the first run of LaTeX.
-        let columns: String = COLUMN_SHARES.iter().map(|share| format!(r"p{{{share}\textwidth}}")).collect();
+        let widest = table.rows.iter().map(|cells| self.read(&cells[0].line().text()).width()).max().unwrap_or(0);
+        let symbols = (LETTER_SHARE * (widest + 3) as f64).clamp(0.12, 0.5);
+        let rest = TABLE_SHARE - symbols;
+        let shares = [symbols, 0.14, 0.3 * (rest - 0.14), 0.7 * (rest - 0.14)];
+        let columns: String = shares.iter().map(|share| format!(r"p{{{share:.2}\textwidth}}")).collect();
         self.section("Values");
         self.say(format!(
             "\\begin{{longtable}}[l]{{@{{}}{columns}@{{}}}}\n\

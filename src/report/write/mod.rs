@@ -8,7 +8,7 @@ mod json_ensemble;
 mod json_fit;
 mod json_robust;
 mod json_sweep;
-mod latex;
+pub(crate) mod latex;
 pub(crate) mod sbml;
 mod svg;
 mod svg_diagram;
