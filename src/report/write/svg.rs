@@ -8,7 +8,7 @@ use super::svg_diagram;
 use crate::base::text::printable;
 use crate::report::draw::{self, Glyphs, Pen};
 use crate::report::ticks::{Scale, clip, edges_at};
-use crate::report::{Axis, Band, Bars, Block, Chart, Ink, Page, Panel, Shade, Strip, Strips, Stroke, Trace};
+use crate::report::{Axis, Band, Bars, Block, Chart, Ink, Line, Page, Panel, Shade, Strip, Strips, Stroke, Trace};
 
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
@@ -18,6 +18,8 @@ const MOST_MARKS: usize = 60;
 const LINE: f64 = 18.0;
 /// A generous width of one character, since the font is the reader's.
 const CHARACTER: f64 = 7.2;
+/// The characters of a title that fit on a line.
+const TITLE_WIDTH: usize = 84;
 const COLOURS: [&str; 7] = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#6a3d9a"];
 
 #[derive(Default)]
@@ -57,8 +59,11 @@ fn colour(ink: Ink) -> &'static str {
 
 pub fn draw(title: &str, page: &Page) -> String {
     let mut sheet = Sheet { y: 28.0, ..Sheet::default() };
-    sheet.text([WIDTH / 2.0, sheet.y], "middle", r#" font-size="15" font-weight="bold""#, title);
-    sheet.y += 12.0;
+    for line in Line::from(title).wrapped(TITLE_WIDTH, 0) {
+        sheet.text([WIDTH / 2.0, sheet.y], "middle", r#" font-size="15" font-weight="bold""#, &line.text());
+        sheet.y += LINE;
+    }
+    sheet.y += 12.0 - LINE;
     fill(&mut sheet, page.leaves());
     let height = sheet.y.ceil() + 14.0;
     format!(
