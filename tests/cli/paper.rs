@@ -144,6 +144,14 @@ fn awkward_names_and_titles_stay_text() {
 }
 
 #[test]
+fn fractions_may_be_nested_deeply() {
+    let rate = (0..60).fold("x".to_owned(), |inner, _| format!("1 / (1 + sqrt({inner}))"));
+    let folder = model(&format!("time.end = 1\nstates.x = 1\nmodel.equations = \"x' = {rate}\""));
+    let tex = folder.run("show m.toml --format latex").exits(0).stdout;
+    assert_eq!(tex.matches(r"\sqrt").count() + tex.matches("^{1/2}").count(), 60, "{tex}");
+}
+
+#[test]
 #[ignore = "needs pdflatex"]
 fn every_document_compiles_within_its_margins() {
     let folder = model(AWKWARD);

@@ -267,7 +267,7 @@ impl Board {
     fn confusion(&self, area: Rectangle, way: &[Point]) -> Option<i32> {
         let ends = [moved(area.corner, LEFT, 1), moved(area.last(), RIGHT, 1)];
         if area.cells().any(|cell| !self.is_free(cell) || way.contains(&cell))
-            || ends.iter().any(|end| self.is_drawn(*end) || way.contains(end))
+            || ends.iter().any(|end| self.get(*end).is_some_and(|cell| cell != Cell::Free) || way.contains(end))
         {
             return None;
         }

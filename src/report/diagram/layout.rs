@@ -84,7 +84,8 @@ impl Layout {
         straight.iter().for_each(|&arrow| planner.label(arrow));
         let (mut winding, mut short): (Vec<usize>, Vec<usize>) =
             arrows.filter(|arrow| !straight.contains(arrow)).partition(|&arrow| scheme.arrows[arrow].pair().is_some());
-        short.sort_by_key(|&arrow| (scheme.arrows[arrow].to.is_some(), scheme.arrows[arrow].from.is_some()));
+        // Loops have the fewest shapes to choose from, and births the most.
+        short.sort_by_key(|&arrow| (scheme.arrows[arrow].from.is_none(), scheme.arrows[arrow].to.is_none()));
         short.iter().for_each(|&arrow| planner.attach(arrow));
         winding.sort_by_key(|&arrow| planner.reach(arrow).map(|[across, down]| across.abs() + down.abs()));
         for arrow in winding {

@@ -75,6 +75,10 @@ impl Math {
         is_wanted(self) || self.parts().into_iter().any(|part| deeper(|| part.holds(is_wanted)))
     }
 
+    fn is_within(&self, levels: usize) -> bool {
+        levels > 0 && self.parts().into_iter().all(|part| part.is_within(levels - 1))
+    }
+
     fn holds_sum_over_set(&self) -> bool {
         self.holds(|part| matches!(part, Self::Over { .. }))
     }

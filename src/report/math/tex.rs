@@ -12,8 +12,8 @@ const LINE: usize = 76;
 /// What cannot be broken, such as a fraction, takes another form past this.
 const WIDEST_WHOLE: usize = 52;
 const LONGEST_WORD: usize = 40;
-/// TeX nests at most 255 groups, and each level here takes several.
-const DEEPEST_GROUP: usize = 8;
+/// Of what stands between braces. TeX nests at most 255 groups, and each level that fails to fit is set twice.
+const DEEPEST_GROUP: usize = 12;
 const SIGN: usize = 3;
 const BRACKET: usize = 1;
 
@@ -34,7 +34,7 @@ pub struct Tex<'a> {
     tokens: Vec<Token>,
     span: &'a [Math; 2],
     brackets: usize,
-    groups: usize,
+    is_grouped: bool,
 }
 
 fn abridged(word: &str) -> String {
@@ -62,7 +62,7 @@ const UPRIGHT: [&str; 2] = ["mathrm", "text"];
 
 impl<'a> Tex<'a> {
     pub fn new(span: &'a [Math; 2]) -> Self {
-        Self { tokens: Vec::new(), span, brackets: 0, groups: 0 }
+        Self { tokens: Vec::new(), span, brackets: 0, is_grouped: false }
     }
 
     pub fn with(mut self, math: &Math) -> Self {
@@ -113,10 +113,14 @@ impl<'a> Tex<'a> {
     }
 
     /// What is to go between braces, if it is short and shallow enough.
-    fn group(&self, write: impl FnOnce(&mut Self)) -> Option<Self> {
-        let mut group = Self { groups: self.groups + 1, ..Self::new(self.span) };
-        (self.groups < DEEPEST_GROUP).then(|| write(&mut group))?;
+    fn group(&self, parts: &[Math], write: impl FnOnce(&mut Self)) -> Option<Self> {
+        let mut group = Self { is_grouped: true, ..Self::new(self.span) };
+        parts.iter().all(|part| part.is_within(DEEPEST_GROUP)).then(|| write(&mut group))?;
         (group.width() <= WIDEST_WHOLE).then_some(group)
+    }
+
+    fn braced(&self, math: &Math) -> Option<Self> {
+        self.group(std::slice::from_ref(math), |group| group.write(math))
     }
 
     /// Brackets of a fixed size, unlike `\left` and `\right`, may be on different lines.
@@ -128,7 +132,7 @@ impl<'a> Tex<'a> {
         self.brackets -= 1;
         let inside = &self.tokens[start + 1..];
         let size = match inside.iter().any(|token| token.tex.ends_with('(')) {
-            _ if inside.iter().any(|token| token.is_tall) && self.groups == 0 => Some("bigg"),
+            _ if inside.iter().any(|token| token.is_tall) && !self.is_grouped => Some("bigg"),
             is_outer => is_outer.then_some("big"),
         };
         let sized = |side: &str, bracket: &str| size.map_or(bracket.into(), |size| format!(r"\{size}{side}{bracket}"));
@@ -221,7 +225,7 @@ impl<'a> Tex<'a> {
 
     /// Above or below a bar, a lone sum needs no brackets.
     fn side(&self, factors: &[Math]) -> Option<Self> {
-        self.group(|group| match factors {
+        self.group(factors, |group| match factors {
             [sum @ Math::Sum(_)] => group.write(sum),
             _ => group.factors(factors),
         })
@@ -255,7 +259,7 @@ impl<'a> Tex<'a> {
     }
 
     fn power(&mut self, base: &Math, exponent: &Math) {
-        let Some(raised) = self.group(|group| group.write(exponent)) else {
+        let Some(raised) = self.braced(exponent) else {
             return self.function(r"\operatorname{power}", &[base.clone(), exponent.clone()]);
         };
         let is_bare = base.is_tight() && !matches!(base, Math::Call(..));
@@ -297,7 +301,7 @@ impl<'a> Tex<'a> {
             ("abs", [x]) => self.between([r"\lvert ", r"\rvert "], |inner| inner.write(x)),
             ("floor", [x]) => self.between([r"\lfloor ", r"\rfloor "], |inner| inner.write(x)),
             ("ceil", [x]) => self.between([r"\lceil ", r"\rceil "], |inner| inner.write(x)),
-            ("sqrt", [x]) => match self.group(|group| group.write(x)) {
+            ("sqrt", [x]) => match self.braced(x) {
                 Some(root) => self.put(&format!(r"\sqrt{{{}}}", root.whole()), root.width() + 2).is_tall = true,
                 None => {
                     self.bracketed(x, true);
@@ -332,7 +336,7 @@ impl<'a> Tex<'a> {
     }
 
     fn cases(&mut self, condition: &Math, then: &Math, otherwise: &Math) {
-        let parts = [condition, then, otherwise].map(|part| self.group(|group| group.write(part)));
+        let parts = [condition, then, otherwise].map(|part| self.braced(part));
         if let [Some(condition), Some(then), Some(otherwise)] = parts {
             let width = then.width().max(otherwise.width()) + condition.width().max(6) + 8;
             let [condition, then, otherwise] = [condition, then, otherwise].map(|part| part.whole());
