@@ -25,11 +25,11 @@ impl Equations {
         let families = symbolic.families(Role::State);
         let mut rates = Vec::new();
         let mut count = 0;
+        let is_plain = model.names.sets.is_empty();
         for &family in &families {
             let room = most.saturating_sub(rates.len());
-            let is_single = model.names.families[family].sets.is_empty();
             let rate = (room > 0).then(|| symbolic.rate(family)).flatten();
-            match rate.filter(|&rate| is_single || witness.agrees(&symbolic, rate, family, &model.graph, &own_rates)) {
+            match rate.filter(|&rate| is_plain || witness.agrees(&symbolic, rate, family, &model.graph, &own_rates)) {
                 Some(rate) => {
                     rates.push([
                         symbolic.general_name(family),

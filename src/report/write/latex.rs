@@ -113,7 +113,7 @@ impl<'a> Document<'a> {
 
     /// An expression that the printer has cut short is not shown as if it were whole.
     fn read(&self, text: &str) -> Tex<'a> {
-        self.set(&if text.contains("...") && text.len() > 1000 {
+        self.set(&if text.len() > LONGEST_TEXT && text.contains("...") {
             Math::words("(too long to be written here)")
         } else {
             self.notation.read(text)
@@ -257,10 +257,11 @@ impl<'a> Document<'a> {
             "at the starting state, cleared of infection"
         };
         self.say(format!(
-            "Let $F$ and $V$ be the Jacobians, in the infected states, of the new infections and of the net outflow\n\
-             by all other terms (van den Driessche and Watmough 2002). Taken {place},"
+            "Let $\\mathbf{{F}}$ and $\\mathbf{{V}}$ be the Jacobians, in the infected states, of the new\n\
+             infections and of the net outflow by all other terms (van den Driessche and Watmough 2002).\n\
+             Taken {place},"
         ));
-        let radius = [self.raw(r"\mathcal{R}_0", 3), self.raw(r"\rho(F V^{-1})", 8)];
+        let radius = [self.raw(r"\mathcal{R}_0", 3), self.raw(r"\rho(\mathbf{F} \mathbf{V}^{-1})", 8)];
         let value = self.raw("", 1);
         let mut steps = vec![radius];
         steps.extend(formula.map(|formula| [value.clone(), self.read(&formula.expression)]));
@@ -273,7 +274,10 @@ impl<'a> Document<'a> {
             ));
         }
         if !matches!(timing(self.instance), Timing::Steady) {
-            self.say("The model changes with time. This number holds it as it is at the start, and so need not be a threshold.");
+            self.say(
+                "The model changes with time.\n\
+                 This number holds it as it is at the start, and so need not be a threshold.",
+            );
         }
         let new: Vec<&(String, String)> = split.iter().filter(|entry| entry.1 != "0").collect();
         if split.len() == self.instance.model.infected().len() && new.len() <= MOST_ELEMENTS {
@@ -337,7 +341,10 @@ impl<'a> Document<'a> {
         }
         others.iter().for_each(|(name, law)| self.switching_law(name, law));
         if model.controls.iter().any(|control| control.every.is_some()) {
-            self.say("These laws are for controls that may change at any time. One that is held over a period makes the\nHamiltonian's integral over that period extreme instead.");
+            self.say(
+                "These laws are for controls that may change at any time. For one that is held over a period,\n\
+                 the slope is integrated over that period.",
+            );
         }
     }
 
