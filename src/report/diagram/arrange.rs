@@ -16,7 +16,8 @@ const BROKEN_SPINE: i32 = 60;
 const DRIFT: i32 = 2;
 
 const MOVES_PER_BOX: usize = 1500;
-const MOST_MOVES: usize = 24_000;
+/// The moves of each box times the pairs of arrows, which keeps a dense model from holding up the screen.
+const MOST_WORK: usize = 1_500_000;
 const TEMPERATURES: [f64; 2] = [14.0, 0.3];
 
 #[derive(Clone, Copy)]
@@ -48,7 +49,7 @@ pub fn arrange(scheme: &Scheme, usual: i32, most: i32) -> Vec<Point> {
     let mut corner = [0, 0];
     let mut bottom = 0;
     for members in &groups {
-        let own = Group::new(scheme, members, &edges, columns).annealed(columns, scheme.nodes.len());
+        let own = Group::new(scheme, members, &edges, columns).annealed(columns);
         let [width, height] = [0, 1].map(|axis| own.iter().map(|place| place[axis] + 1).max().unwrap_or(0));
         if corner[0] + width > columns || (members.len() > 1 && groups.len() <= 3) {
             corner = [0, bottom];
@@ -177,10 +178,10 @@ impl Group {
     }
 
     /// The best places that were met, counted from 0 and without empty rows or columns.
-    fn annealed(mut self, columns: i32, all_boxes: usize) -> Vec<Point> {
+    fn annealed(mut self, columns: i32) -> Vec<Point> {
         let count = self.places.len();
         let rows = -2..=count as i32 / columns * 3 / 2 + 2;
-        let moves = count * MOVES_PER_BOX.min(MOST_MOVES / all_boxes);
+        let moves = count * MOVES_PER_BOX.min(MOST_WORK / (1 + self.edges.len().pow(2)));
         let mut random = Xoshiro256PlusPlus::seed_from_u64(1);
         let mut best = (0, self.places.clone());
         let mut cost = 0;
