@@ -42,8 +42,10 @@ fn a_state_that_is_fed_by_rounding_noise_does_not_stall_the_run() {
 
 #[test]
 fn a_dying_state_in_a_cancelling_rate_stays_positive() {
-    let series = ordinary(1500.0, "S = 1e6, I = 1", "S -> I : S * (1 - exp(-0.5 * I / 1e6)); I -> : 0.2 * I");
-    assert!((0.0..1e-9).contains(&number(&series["I"][0])));
+    for states in ["S = 1e6, I = 1", "S = 1.1e6, I = 1", "S = 2e6, I = 1"] {
+        let series = ordinary(1500.0, states, "S -> I : S * (1 - exp(-0.5 * I / 1e6)); I -> : 0.2 * I");
+        assert!((0.0..1e-9).contains(&number(&series["I"][0])));
+    }
 }
 
 #[test]

@@ -22,8 +22,10 @@ const FIRST_PATIENCE: u32 = 8;
 const REVIEW: u64 = 20_000;
 /// How many of the states that vanish are remembered, to be warned of.
 const MOST_VANISHED: usize = 64;
-/// The bound on rounding costs more to build than a small run does, so it waits for this many rejected steps.
-const REJECTIONS_BEFORE_BOUND: u32 = 100;
+/// The bound on rounding costs more to build than a small run does, so it waits for this many tries at a step.
+const ATTEMPTS_BEFORE_BOUND: u64 = 600;
+/// Noise can hold the steps short without having one rejected, so a long run looks for it once in this many tries.
+const BETWEEN_LOOKS: u64 = 64;
 /// An error estimate sums the stages with weights of about this size in all, and so magnifies their noise.
 const NOISE_GAIN: f64 = 8.0;
 /// That noise excuses at most this share of a state in one step, so that it cannot take the state through 0.
@@ -42,8 +44,6 @@ pub struct Controller {
     /// The greatest size of any state so far.
     scale: f64,
     noisy: bool,
-    /// How many steps have been rejected at their first try.
-    rejected: u32,
     rounding: Option<Evaluator>,
     forced_in_a_row: u32,
     attempts: u64,
@@ -89,7 +89,6 @@ impl Controller {
             longest: instance.span() / if rhs.dynamics.is_forced { 200.0 } else { 1.0 },
             scale: 0.0,
             noisy: false,
-            rejected: 0,
             rounding: None,
             forced_in_a_row: 0,
             attempts: 0,
@@ -111,7 +110,7 @@ impl Controller {
     /// Moves each state by a few units in its last place, and sees how far the rates move.
     fn measure_noise(&mut self, rhs: &mut Rhs<'_>, from: &Point, scratch: &mut Point) {
         self.tolerance.noise.fill(0.0);
-        if self.rejected > REJECTIONS_BEFORE_BOUND {
+        if self.attempts > ATTEMPTS_BEFORE_BOUND {
             self.bound_noise(rhs, from);
         }
         for pattern in [0x9e37_79b9_7f4a_7c15_u64, 0xc2b2_ae3d_27d4_eb4f] {
@@ -252,8 +251,8 @@ impl Pacer for Controller {
         let (mut limit, mut cuts) = (limit, 0);
         for rejections in 0.. {
             self.review(rhs, from.t)?;
-            self.rejected += u32::from(rejections == 1);
-            if (rejections == 0 && self.noisy) || (rejections == 1 && !self.noisy) {
+            let is_due = self.attempts > ATTEMPTS_BEFORE_BOUND && self.attempts.is_multiple_of(BETWEEN_LOOKS);
+            if (rejections == 0 && (self.noisy || is_due)) || (rejections == 1 && !self.noisy) {
                 self.measure_noise(rhs, from, to);
             }
             let wanted = self.h.min(self.longest).max(shortest);
