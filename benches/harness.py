@@ -97,6 +97,12 @@ def median(work: Callable[[], object]) -> float:
     return statistics.median(times)
 
 
+def in_turn(*timers: Callable[[], float]) -> list[float]:
+    """The median of each over seven rounds, so that all meet the same load."""
+    rounds = [[timer() for timer in timers] for _ in range(7)]
+    return [statistics.median(times) for times in zip(*rounds)]
+
+
 def output(*command: str) -> bytes:
     done = subprocess.run(command, capture_output=True, check=False)
     if done.returncode:

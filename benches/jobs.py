@@ -34,6 +34,7 @@ from harness import (
     failed,
     figure,
     in_process,
+    in_turn,
     median,
     memory,
     process,
@@ -75,30 +76,38 @@ def run() -> Rows:
         rates = itertools.cycle(RATES)
         return Row(what, median(lambda: solve(next(rates))), error)
 
-    def rust(what: str, job: str, within: float, **request: object) -> Row:
-        found = in_process(job, rates=RATES, **request)
-        error = agree(what, worst(found["tables"], exact), within)
-        return Row(what, found["seconds"], error)
+    def timer(job: str, **request: object) -> Callable[[], float]:
+        return lambda: in_process(job, rates=RATES, budget=0.2, **request)["seconds"]
+
+    def rust(what: str, job: str, seconds: float, **request: object) -> Row:
+        found = in_process(job, rates=RATES, budget=None, **request)
+        return Row(what, seconds, agree(what, worst(found["tables"], exact), 1e-4))
 
     rival = python("libRoadRunner, non-stiff CVODE, rtol 1e-8", solvers.by_roadrunner())
     assert rival.error is not None
-    rtol = loosest("run", exact, rival.error)
-    ours = rust(f"**epiterm**, rtol {rtol:g}", "run", rival.error, rtol=rtol)
-    assert ours.seconds is not None
-    yield ours
-    yield rust("epiterm, default rtol", "run", 1e-7).against(ours.seconds)
-    yield rival.against(ours.seconds, 3)
-    for what, solve in [
-        ("CasADi, non-stiff CVODES, rtol 1e-8", solvers.by_cvodes()),
-        ("SciPy odeint, rtol 1e-8", solvers.by_odeint()),
-    ]:
-        yield python(what, solve).against(ours.seconds)
     request = {"model": Quarantine().shown, "atol": solvers.ATOL}
-    matched = loosest("diffsol", exact, rival.error, **request)
-    for rtol in sorted({matched, solvers.RTOL}, reverse=True):
-        what = f"diffsol Tsit45, equations in Rust, rtol {rtol:g}"
-        row = rust(what, "diffsol", 1e-4, rtol=rtol, **request)
-        yield row.against(ours.seconds, 1 if rtol == matched else None)
+    own = loosest("run", exact, rival.error)
+    other = loosest("diffsol", exact, rival.error, **request)
+    ours, theirs, default, tight = in_turn(
+        timer("run", rtol=own),
+        timer("diffsol", rtol=other, **request),
+        timer("run"),
+        timer("diffsol", rtol=solvers.RTOL, **request),
+    )
+    yield rust(f"**epiterm**, rtol {own:g}", "run", ours, rtol=own)
+    what = "diffsol Tsit45, equations in Rust, rtol {:g}".format
+    yield rust(what(other), "diffsol", theirs, rtol=other, **request).against(ours, 1)
+    yield rival.against(ours, 3)
+    yield python("CasADi, non-stiff CVODES, rtol 1e-8", solvers.by_cvodes()).against(
+        ours
+    )
+    yield python("SciPy odeint, rtol 1e-8", solvers.by_odeint()).against(ours)
+    row = rust("**epiterm**, default rtol", "run", default)
+    assert row.error is not None
+    agree(row.what, row.error, 1e-7)
+    yield row
+    row = rust(what(solvers.RTOL), "diffsol", tight, rtol=solvers.RTOL, **request)
+    yield row.against(default)
 
 
 def sweep() -> Rows:
@@ -108,29 +117,21 @@ def sweep() -> Rows:
     checked = slice(None, None, 1250)
     exact = exact_runs(rates[checked].tolist())[:, 12:, -1] @ fatal
 
-    def peer(what: str, solve: Callable[[Array], Any], repeats: int) -> Row:
-        times = []
-        for _ in range(repeats):
-            began = time.process_time()
-            deaths = solve(rates)
-            times.append(time.process_time() - began)
-        error = agree(what, worst(deaths[checked], exact), within)
-        return Row(what, statistics.median(times), error)
+    errors: dict[str, float] = {}
 
-    rival = peer("heyoka, tolerance 1e-10", solvers.by_heyoka(1e-10), 5)
+    def peer(what: str, solve: Callable[[Array], Any]) -> float:
+        began = time.process_time()
+        deaths = solve(rates)
+        seconds = time.process_time() - began
+        errors[what] = agree(what, worst(deaths[checked], exact), within)
+        return seconds
 
-    def ours(what: str, *flags: str) -> Row:
+    def ours(what: str, *flags: str) -> float:
         over = f"gamma[adult]={RATES[0]}:{RATES[-1]}:{points}"
-        runs = [
-            process("sweep", "quarantine", "--over", over, *flags) for _ in range(5)
-        ]
-        found = [row["metrics"]["deaths"] for row in json.loads(runs[0].stdout)["rows"]]
-        error = agree(what, worst(found[checked], exact), within)
-        seconds = statistics.median(done.cpu_seconds for done in runs)
-        assert rival.seconds is not None
-        ratio = seconds / rival.seconds
-        result = f"{figure(ratio)} × heyoka's"
-        return Row(what, seconds, error, result, "≤ 3 ×", ratio <= 3)
+        done = process("sweep", "quarantine", "--over", over, *flags)
+        found = [row["metrics"]["deaths"] for row in json.loads(done.stdout)["rows"]]
+        errors[what] = agree(what, worst(found[checked], exact), within)
+        return done.cpu_seconds
 
     def is_within(rtol: str) -> bool:
         over = "gamma[adult]=" + ",".join(map(str, rates[checked]))
@@ -141,18 +142,24 @@ def sweep() -> Rows:
     rtol = next(filter(is_within, map("{:g}".format, TOLERANCES)), None)
     if rtol is None:
         raise Failure(f"no tolerance brings the sweep within {within:.0e}")
-    matched = ours(f"**epiterm**, rtol {rtol}, as a whole process", "--rtol", rtol)
-    assert matched.seconds is not None
-    yield matched
-    yield ours("epiterm, default rtol")
-    yield rival
+    matched = f"**epiterm**, rtol {rtol}, as a whole process"
+    default, rival = "epiterm, default rtol", "heyoka, tolerance 1e-10"
+    seconds, at_default, theirs = in_turn(
+        partial(ours, matched, "--rtol", rtol),
+        partial(ours, default),
+        partial(peer, rival, solvers.by_heyoka(1e-10)),
+    )
+    result = f"{figure(seconds / theirs)} × heyoka's"
+    yield Row(matched, seconds, errors[matched], result, "≤ 3 ×", seconds <= 3 * theirs)
+    result = f"{figure(at_default / theirs)} × heyoka's"
+    yield Row(default, at_default, errors[default], result)
+    yield Row(rival, theirs, errors[rival])
     # The metric needs only the last row.
-    solve = solvers.by_roadrunner(rows=2)
-    yield peer(
-        "libRoadRunner, rtol 1e-8",
-        lambda rates: [solve(rate)[12:, -1] @ fatal for rate in rates.tolist()],
-        1,
-    ).against(matched.seconds, 3)
+    what, solve = "libRoadRunner, rtol 1e-8", solvers.by_roadrunner(rows=2)
+    theirs = peer(
+        what, lambda rates: [solve(r)[12:, -1] @ fatal for r in rates.tolist()]
+    )
+    yield Row(what, theirs, errors[what]).against(seconds, 3)
 
 
 def r0() -> Rows:
@@ -164,11 +171,10 @@ def r0() -> Rows:
     Path("without.toml").write_text(text, "utf-8")
 
     def point(scenario: str) -> float:
-        runs = [process("sweep", scenario, *grid) for _ in range(5)]
-        return statistics.median(done.cpu_seconds for done in runs) / (51 * 101)
+        return process("sweep", scenario, *grid).cpu_seconds / (51 * 101)
 
-    plain = point("without.toml")
-    added = point("dengue") - plain
+    plain, both = in_turn(partial(point, "without.toml"), partial(point, "dengue"))
+    added = both - plain
     yield Row("a run in the lanes, with its peak", plain)
     result = f"{figure(added / plain)} × the run"
     yield Row("what `r0()` adds", added, None, result, "< 1 ×", added < plain)
