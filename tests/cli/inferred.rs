@@ -1,0 +1,64 @@
+//! The infected states of a file that does not list them.
+
+use serde_json::{Value, json};
+
+use crate::support::*;
+
+fn scenario(states: &str, equations: &str, more: &str) -> Folder {
+    model(&format!("time.end = 50\nstates = {{ {states} }}\nmodel.equations = \"\"\"\n{equations}\n\"\"\"\n{more}"))
+}
+
+fn equilibria(states: &str, equations: &str) -> Value {
+    scenario(states, equations, "").json("equilibria m.toml")
+}
+
+const SIR: &str = "S -> I : 0.6 * S * I / 1000 \n I -> R : 0.2 * I";
+
+#[test]
+fn derivatives_with_unhelpful_names_give_r0_and_say_how() {
+    let equations = "a' = -0.6 * a * c \n b' = 0.6 * a * c - 0.5 * b \n c' = 0.5 * b - 0.2 * c \n d' = 0.2 * c";
+    let found = equilibria("a = 0.99, b = 0, c = 0.01, d = 0", equations);
+    assert_eq!(found["infected"], json!(["b", "c"]));
+    assert_close(&found["r0"], 3.0, 1e-9);
+    assert!(found["notes"].to_string().contains("inferred from the equations: b, c"), "{}", found["notes"]);
+}
+
+#[test]
+fn hosts_and_vectors_are_one_infection() {
+    let equations = "S -> I : 0.3 * S * W \n I -> S : 0.1 * I \n V -> W : 0.6 * V * I \n W -> V : 0.2 * W";
+    let found = equilibria("S = 0.99, I = 0.01, V = 1, W = 0", equations);
+    assert_close(&found["r0"], (0.3f64 / 0.1 * 0.6 / 0.2).sqrt(), 1e-9);
+}
+
+#[test]
+fn what_is_no_epidemic_gets_no_r0() {
+    let cases = [
+        ("x = 10, y = 2", "x' = x - 0.1 * x * y \n y' = 0.02 * x * y - 0.5 * y"),
+        ("s = 10, e = 1, c = 0, p = 0", "s + e -> c : s * e \n c -> e + p : c"),
+        ("young = 5, old = 1", "-> young : old \n young -> old : young \n old -> : old^2"),
+        ("x = 1, v = 0", "x' = v \n v' = -x"),
+    ];
+    for (states, equations) in cases {
+        assert_eq!(equilibria(states, equations)["infected"], json!([]), "{equations}");
+    }
+}
+
+#[test]
+fn a_list_in_the_file_wins_even_when_it_is_empty() {
+    let found = scenario("S = 990, I = 10, R = 0", SIR, "model.infected = []").json("equilibria m.toml");
+    assert_eq!([&found["r0"], &found["infected_inferred"]], [&Value::Null, &json!(false)]);
+}
+
+#[test]
+fn a_metric_says_that_it_rests_on_a_guess() {
+    let folder = scenario("S = 990, I = 10, R = 0", SIR, "metrics.R0 = 'r0()'");
+    let outcome = folder.run("run m.toml --format json").exits(0).says(&["inferred from the equations: I"]);
+    assert_close(&outcome.json()["metrics"]["R0"], 3.0, 1e-9);
+}
+
+#[test]
+fn a_run_and_the_columns_of_a_sweep_do_not_depend_on_the_guess() {
+    let folder = scenario("S = 990, I = 10, R = 0", SIR, "");
+    assert_eq!(folder.run("run m.toml").exits(0).stderr, "");
+    assert!(folder.run("sweep m.toml --over I=1,2").exits(0).stdout.contains("peak(S)"));
+}
