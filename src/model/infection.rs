@@ -1,8 +1,8 @@
 //! Which states are infected, where the file does not say and the equations leave no doubt.
 //!
-//! An infection is a set of states that stays empty once it is empty, each of which leads to all the others: a minimal
-//! siphon (Angeli, De Leenheer and Sontag 2007). It must also grow by taking people from a state outside it, which
-//! tells it from a predator, an enzyme or a population that only breeds. The elements of a name go together.
+//! An infection is a set of states that stays empty once it is empty: a siphon (Angeli, De Leenheer and Sontag 2007).
+//! A cycle in it must also grow by taking people from a state outside it, which tells it from most predators, from an
+//! enzyme and from a population that only breeds. The elements of a name go together.
 
 use std::ops::Range;
 
@@ -22,11 +22,20 @@ const SMALL: f64 = 1e-3;
 const TRACE: f64 = 1e-60;
 /// Two amounts that agree to this share are one.
 const SAME: f64 = 1e-7;
+/// A difference under this share of a term is lost in its rounding.
+const ROUNDING: f64 = 1e-13;
 
 const MOST_NAMED: usize = 8;
 
 /// For each group of states, whether it is meant.
 type Groups = Vec<bool>;
+
+/// Groups that stay empty once all are, and all lead to one of them, the seed.
+struct Siphon {
+    all: Groups,
+    /// Those to which the seed does not lead back, such as the strain from which it arises.
+    upstream: Groups,
+}
 
 struct Search {
     /// The states of each name that has a rate.
@@ -36,7 +45,7 @@ struct Search {
     start: f64,
     signals: Vec<f64>,
     rates: Evaluator,
-    /// The terms of the rates, and the state of each.
+    /// The terms of the rates, and the group of each.
     terms: Evaluator,
     owners: Vec<usize>,
 }
@@ -52,9 +61,10 @@ impl Model {
             .then(|| format!("the infected states were inferred from the equations: {names}"))
     }
 
-    /// The states that the file itself calls infected. A guess gives R0, but picks no curve and words no warning.
+    /// The infected states by which curves are picked and warnings worded. For a scenario that lists none, those were
+    /// settled before anything was inferred, and must stay as they were.
     pub fn listed_as_infected(&self) -> Vec<usize> {
-        if self.spec.infers_infected { Vec::new() } else { self.infected() }
+        if self.spec.infers_infected && !self.spec.is_imported { Vec::new() } else { self.infected() }
     }
 
     /// None are returned unless the answer is clear.
@@ -92,10 +102,11 @@ impl Search {
         let mut graph = Graph::default();
         let rates = model.driven(&mut graph, &model.rates(), Drive::Plain);
         let (mut terms, mut owners) = (Vec::new(), Vec::new());
-        for (state, &rate) in rates.iter().enumerate() {
-            for (is_minus, term) in graph.terms(rate, |id| graph.uses(id, Uses::STATE)) {
+        let members = groups.iter().enumerate().flat_map(|(group, states)| states.clone().map(move |state| (group, state)));
+        for (group, state) in members {
+            for (is_minus, term) in graph.terms(rates[state], |id| graph.uses(id, Uses::STATE)) {
                 terms.push(if is_minus { graph.neg(term) } else { term });
-                owners.push(state);
+                owners.push(group);
             }
             if terms.len() > MOST_OPERATIONS {
                 return None;
@@ -115,7 +126,7 @@ impl Search {
             {
                 let sources: Vec<usize> = (0..count).filter(|&group| self.is_source(group, &siphon)).collect();
                 if !sources.is_empty() {
-                    infected.iter_mut().zip(siphon).for_each(|(known, found)| *known |= found);
+                    infected.iter_mut().zip(siphon.all).for_each(|(known, found)| *known |= found);
                     all_sources.push(sources);
                 }
             }
@@ -160,55 +171,55 @@ impl Search {
         }
     }
 
-    /// Fills every group that does not lead to the seed. What is left is a siphon if the seed leads to all of it.
-    fn siphon(&mut self, seed: usize) -> Option<Groups> {
+    /// Fills every group that does not lead to the seed. None if the seed is fed whatever is empty.
+    fn siphon(&mut self, seed: usize) -> Option<Siphon> {
         let without = |absent: &Groups, filled: usize| -> Groups {
             absent.iter().enumerate().map(|(group, &was)| was && group != filled).collect()
         };
-        let mut absent = self.settle(vec![true; self.groups.len()]);
+        let mut all = Some(self.settle(vec![true; self.groups.len()])).filter(|absent| absent[seed])?;
         for group in 0..self.groups.len() {
-            if absent[seed] && absent[group] {
-                let fewer = self.settle(without(&absent, group));
-                absent = if fewer[seed] { fewer } else { absent };
+            if all[group] {
+                let fewer = self.settle(without(&all, group));
+                all = if fewer[seed] { fewer } else { all };
             }
         }
-        (absent[seed] && !self.settle(without(&absent, seed)).contains(&true)).then_some(absent)
+        Some(Siphon { upstream: self.settle(without(&all, seed)), all })
+    }
+
+    /// What the siphon's own cycle does to each term, with the source there and without it.
+    fn effects(&mut self, source: usize, siphon: &Siphon) -> [Vec<f64>; 2] {
+        [false, true].map(|lacks_source| {
+            let [with, without] = [&siphon.upstream, &siphon.all].map(|absent| {
+                let state = self.state(|group| absent[group] || (lacks_source && group == source), TRACE);
+                self.terms.values(self.start, &state, &self.signals)
+            });
+            let effect = |(a, b): (&f64, &f64)| if (a - b).abs() > ROUNDING * a.abs() { a - b } else { 0.0 };
+            with.iter().zip(&without).map(effect).collect()
+        })
     }
 
     /// Whether the siphon multiplies by meeting this group, which loses just what others gain.
-    fn is_source(&mut self, source: usize, siphon: &Groups) -> bool {
-        if siphon[source] {
+    fn is_source(&mut self, source: usize, siphon: &Siphon) -> bool {
+        if siphon.all[source] {
             return false;
         }
-        let corners =
-            [(false, false), (true, false), (false, true), (true, true)].map(|(lacks_source, lacks_siphon)| {
-                self.state(|group| (lacks_source && group == source) || (lacks_siphon && siphon[group]), TRACE)
-            });
-        // The part of each value that needs both.
-        let meeting = |evaluator: &mut Evaluator| -> Vec<f64> {
-            let [both, one, other, neither] =
-                corners.each_ref().map(|x| evaluator.values(self.start, x, &self.signals));
-            (0..both.len()).map(|at| (both[at] - one[at]) - (other[at] - neither[at])).collect()
-        };
-        let rates = meeting(&mut self.rates);
-        let terms = meeting(&mut self.terms);
-        let is_source = |state: usize| self.groups[source].contains(&state);
-        let mut is_inside = vec![false; rates.len()];
-        self.groups.iter().zip(siphon).for_each(|(group, &inside)| is_inside[group.clone()].fill(inside));
-        let sum =
-            |counts: &dyn Fn(usize) -> bool| (0..rates.len()).filter(|&i| counts(i)).map(|i| rates[i]).sum::<f64>();
-        let lost = -sum(&is_source);
-        let gained = sum(&|state| is_inside[state]);
-        let scale: f64 =
-            self.rates.values(self.start, &self.full, &self.signals)[self.groups[source].clone()].iter().sum();
-        if !(lost > 1e3 * f64::EPSILON * scale.abs() && gained > SAME * lost) {
-            return false;
+        let [effects, regardless] = self.effects(source, siphon);
+        let (mut losses, mut gains) = (Vec::new(), Vec::new());
+        for (term, &group) in self.owners.iter().enumerate() {
+            // A group that merely swells the total under `S * I / N` lessens a gain, which is no loss.
+            let meeting = effects[term] - regardless[term];
+            if meeting * effects[term] <= SAME * effects[term].powi(2) {
+                continue;
+            }
+            if group == source && meeting < 0.0 {
+                losses.push(-meeting);
+            } else if siphon.all[group] && !siphon.upstream[group] && meeting > 0.0 {
+                gains.push(meeting);
+            }
         }
-        let is_same = |a: f64, b: f64| (a - b).abs() <= SAME * a;
-        let owned = || self.owners.iter().copied().zip(terms.iter().copied());
-        let losses: Vec<f64> =
-            owned().filter(|&(state, term)| is_source(state) && term < 0.0).map(|term| -term.1).collect();
-        let mut gains = owned().filter(|&(state, term)| is_inside[state] && term > 0.0);
-        is_same(lost, gained) || gains.any(|(_, gain)| losses.iter().any(|&loss| is_same(loss, gain)))
+        let is_same = |a: f64, b: f64| a > 0.0 && (a - b).abs() <= SAME * a;
+        // One loss may be shared out among several gains, and one gain come from several sources.
+        [&mut losses, &mut gains].into_iter().for_each(|parts| parts.push(parts.iter().sum()));
+        losses.iter().any(|&loss| gains.iter().any(|&gain| is_same(loss, gain)))
     }
 }

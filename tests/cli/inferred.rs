@@ -31,6 +31,26 @@ fn hosts_and_vectors_are_one_infection() {
 }
 
 #[test]
+fn a_total_under_the_meeting_makes_no_infection_of_the_susceptible() {
+    let equations = "S -> E : 0.6 * S * I / (S + E + I + R) \n E -> I : E \n I -> R : 0.2 * I";
+    assert_close(&equilibria("S = 990, E = 5, I = 5, R = 0", equations)["r0"], 3.0, 1e-9);
+}
+
+#[test]
+fn a_strain_that_arises_from_another_counts_too() {
+    let equations = "S -> I : 0.2 * S * I \n I -> M : 0.1 * I \n M -> J : M \n S -> J : 0.5 * S * J \n J -> : 0.1 * J";
+    let found = equilibria("S = 1, I = 0, M = 0, J = 0", equations);
+    assert_eq!(found["infected"], json!(["I", "M", "J"]));
+    assert_close(&found["r0"], 5.0, 1e-9);
+}
+
+#[test]
+fn a_virus_that_is_used_up_in_infecting_is_infected_too() {
+    let equations = "x' = 1 - x - 2 * x * v \n y' = 2 * x * v - y \n v' = 9 * y - v - 2 * x * v";
+    assert_eq!(equilibria("x = 1, y = 0, v = 0.01", equations)["infected"], json!(["y", "v"]));
+}
+
+#[test]
 fn what_is_no_epidemic_gets_no_r0() {
     let cases = [
         ("x = 10, y = 2", "x' = x - 0.1 * x * y \n y' = 0.02 * x * y - 0.5 * y"),

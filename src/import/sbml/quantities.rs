@@ -5,7 +5,7 @@ use super::notes::description;
 use super::reactions::Gains;
 use super::symbols::{Symbol, is_point, no_value};
 use crate::base::{Error, Result};
-use crate::expr::Binary::{Add, Div, Mul, Sub};
+use crate::expr::Binary::{Div, Mul, Sub};
 use crate::import::draft::{Quantity, Role};
 use crate::import::math::Math;
 
@@ -108,7 +108,7 @@ impl Translator<'_> {
                 )
                 .help("write out the formula's derivative"));
             }
-            let gain = Math::join(Add, gains.get(&at).cloned().unwrap_or_default(), 0.0);
+            let gain = Math::number(0.0).chain(gains.get(&at).cloned().unwrap_or_default());
             let rate = match (derivative, divisor) {
                 (Some(rule), _) => self.math(rule)?,
                 (None, Some(home)) => {

@@ -8,13 +8,13 @@ use super::notes::description;
 use super::symbols::{checked_id, declared_twice, no_value, references, set_twice};
 use super::xml::Element;
 use crate::base::Result;
-use crate::expr::Binary::Mul;
+use crate::expr::Binary::{self, Add, Mul, Sub};
 use crate::expr::MOST_ENDS;
 use crate::import::draft::{Flow, Quantity, Role, Side};
 use crate::import::math::Math;
 
 /// For each species, the terms by which reactions change its amount.
-pub type Gains = FxHashMap<usize, Vec<Math>>;
+pub type Gains = FxHashMap<usize, Vec<(Binary, Math)>>;
 
 /// A species that a reaction may change.
 struct Part<'a> {
@@ -130,8 +130,8 @@ impl<'a> Translator<'a> {
             let Flow { from, to, rate } = &mut flows[flow];
             let side = if change < 0.0 { from } else { to };
             side.0.push((change.abs(), self.symbols.all[species].state().to_owned()));
-            let gain = self.draft.admit(Math::number(change).with(Mul, rate.clone()), &reference.span())?;
-            gains.entry(species).or_default().push(gain);
+            let gain = self.draft.admit(Math::number(change.abs()).with(Mul, rate.clone()), &reference.span())?;
+            gains.entry(species).or_default().push((if change < 0.0 { Sub } else { Add }, gain));
         }
         flows.retain(|flow| !(flow.from.0.is_empty() && flow.to.0.is_empty()));
         Ok(flows)
