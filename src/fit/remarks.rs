@@ -182,6 +182,8 @@ impl Fit {
             })
         };
         let totals = self.streams.iter().filter_map(|fitted| fitted.stream.likeness_to_total()).take(MOST);
-        totals.chain((0..self.estimates.len()).filter_map(note).take(MOST)).collect()
+        let inference = self.instance.model.inference().filter(|_| self.reported().any(|found| found.name == "R0"));
+        let inference = inference.map(|said| format!("For R0, {said}."));
+        totals.chain((0..self.estimates.len()).filter_map(note).take(MOST)).chain(inference).collect()
     }
 }

@@ -10,7 +10,8 @@ const MOST_WORK: usize = 1_000_000;
 /// The other states are tried at these multiples of their size.
 const SCALES: [f64; 3] = [0.01, 1.0, 100.0];
 
-/// They are if none starts negative, and none falls once it is empty. `order` puts each quantity after those it reads.
+/// They are if none starts negative, is made so by an event, or falls once it is empty.
+/// `order` puts each quantity after those it reads.
 pub fn are_populations(draft: &Draft, order: &[usize], places: &FxHashMap<String, usize>, start: &[f64]) -> bool {
     let rates = draft.quantities.iter().enumerate().filter_map(|(at, quantity)| match &quantity.role {
         Role::State { derivative: Some(rate), .. } => Some((at, rate)),
@@ -32,6 +33,10 @@ pub fn are_populations(draft: &Draft, order: &[usize], places: &FxHashMap<String
         };
         start[at] >= 0.0 && !SCALES.into_iter().any(falls)
     };
+    let at_start = |name: &str| places.get(name).map_or(draft.start, |&at| start[at]);
+    if draft.events.iter().flat_map(|event| &event.set).any(|set| set.1.value(&at_start) < 0.0) {
+        return false;
+    }
     let size: usize = draft.quantities.iter().map(|quantity| quantity.value.size()).sum();
     rates.clone().count() * size <= MOST_WORK && rates.clone().all(stays_positive)
 }

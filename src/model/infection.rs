@@ -102,7 +102,8 @@ impl Search {
         let mut graph = Graph::default();
         let rates = model.driven(&mut graph, &model.rates(), Drive::Plain);
         let (mut terms, mut owners) = (Vec::new(), Vec::new());
-        let members = groups.iter().enumerate().flat_map(|(group, states)| states.clone().map(move |state| (group, state)));
+        let members =
+            groups.iter().enumerate().flat_map(|(group, states)| states.clone().map(move |state| (group, state)));
         for (group, state) in members {
             for (is_minus, term) in graph.terms(rates[state], |id| graph.uses(id, Uses::STATE)) {
                 terms.push(if is_minus { graph.neg(term) } else { term });
@@ -206,12 +207,12 @@ impl Search {
         let [effects, regardless] = self.effects(source, siphon);
         let (mut losses, mut gains) = (Vec::new(), Vec::new());
         for (term, &group) in self.owners.iter().enumerate() {
-            // A group that merely swells the total under `S * I / N` lessens a gain, which is no loss.
             let meeting = effects[term] - regardless[term];
-            if meeting * effects[term] <= SAME * effects[term].powi(2) {
+            if meeting.abs() <= SAME * effects[term].abs() {
                 continue;
             }
-            if group == source && meeting < 0.0 {
+            // A group that swells the total under `S * I / N` lessens its own gain, which is no loss.
+            if group == source && meeting < 0.0 && effects[term] < 0.0 {
                 losses.push(-meeting);
             } else if siphon.all[group] && !siphon.upstream[group] && meeting > 0.0 {
                 gains.push(meeting);

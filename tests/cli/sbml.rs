@@ -190,6 +190,20 @@ fn events_set_parameters_and_may_fire_at_the_start() {
 }
 
 #[test]
+fn events_that_coincide_read_the_values_from_before_them() {
+    let folder = sbml(&[
+        &parameter("a", 1.0),
+        &parameter("b", 2.0),
+        &parameter("c", 3.0),
+        &event("(geq time 1)", true, "a", "b", ""),
+        &event("(geq time 1)", true, "b", "a", ""),
+        &event("(leq 1 time)", true, "c", "a", ""),
+    ]);
+    let series = series_at(&folder, "2");
+    assert_eq!([&series["a"][0], &series["b"][0], &series["c"][0]], [2.0, 1.0, 1.0]);
+}
+
+#[test]
 fn what_cannot_be_meant_is_refused_by_name_and_line() {
     let with = |tag: &str| event("(gt time 1)", true, "x", "0", &format!("<{tag}>{}</{tag}>", math("1")));
     let draw = r#"<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/distrib/normal"/></apply>"#;

@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Translator;
 use super::notes::description;
+use super::order::readers_first;
 use super::xml::Element;
 use crate::base::{Result, deeper, limits};
 use crate::expr::Binary::{Add, Div, Mul};
@@ -59,10 +60,12 @@ impl<'a> Translator<'a> {
             symbol.derivative.is_some() && symbol.divisor.is_some_and(|home| !self.symbols.all[home].is_constant())
         };
         let diluted: Vec<usize> = (0..self.symbols.all.len()).filter(is_diluted).collect();
+        let mut events = Vec::new();
         for (element, event, assignments) in read {
             let set = self.changes(element, assignments, &rules, &diluted)?;
-            self.draft.events.push(Event { set, ..event });
+            events.push(Event { set, ..event });
         }
+        self.draft.events = readers_first(events, &rules);
         Ok(())
     }
 

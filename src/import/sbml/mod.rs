@@ -4,6 +4,7 @@ mod events;
 mod mathml;
 mod notes;
 mod operators;
+mod order;
 mod quantities;
 mod reactions;
 mod support;

@@ -82,7 +82,7 @@ impl Translator {
         self.draft.end = self.draft.start + total;
         self.draft.solver = method.map(|method| (method, step));
         if method.is_some() {
-            let remark = "[solver] holds XPP's fixed step, so the results are XPP's. Remove it for an adaptive solver.";
+            let remark = "[solver] holds XPP's method and fixed step. Remove it for an adaptive solver.";
             self.draft.remarks.push(remark.into());
         }
         unused.sort();

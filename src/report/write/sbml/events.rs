@@ -21,10 +21,9 @@ pub fn timed(instance: &Instance, condition: Id) -> Option<Trigger> {
     }
 }
 
-/// A condition, with whether it fires if it holds from the start, and an assignment of its own.
+/// A condition, with an assignment of its own.
 struct Firing {
     condition: String,
-    fires_at_start: bool,
     bookkeeping: Option<String>,
 }
 
@@ -50,11 +49,8 @@ impl Document<'_> {
         let count = events.len();
         let write = |(place, (firing, assignments)): (usize, (Firing, String))| {
             let id = self.writer.ids.fresh(&format!("event_{}", place + 1));
-            let trigger = format!(
-                r#"<trigger initialValue="{}" persistent="true">{}</trigger>"#,
-                !firing.fires_at_start,
-                math(&firing.condition)
-            );
+            let trigger =
+                format!(r#"<trigger initialValue="true" persistent="true">{}</trigger>"#, math(&firing.condition));
             let priority = format!("<priority>{}</priority>", math(&number((count - place) as f64)));
             format!(
                 "<event id=\"{id}\" useValuesFromTriggerTime=\"false\">\n        {trigger}\n        {priority}\n{assignments}      </event>"
@@ -67,16 +63,11 @@ impl Document<'_> {
     fn firings(&mut self, trigger: &Trigger) -> Result<Vec<Firing>> {
         let instance = self.writer.instance;
         let now = self.writer.time();
-        let plain = |condition: String| Firing { condition, fires_at_start: false, bookkeeping: None };
+        let plain = |condition: String| Firing { condition, bookkeeping: None };
         match trigger {
             Trigger::When(condition) => Ok(vec![plain(self.writer.condition(*condition)?)]),
             Trigger::At(times) => {
-                let firing = |&time: &Id| {
-                    let fires_at_start = instance.first_value(time) == instance.start;
-                    let condition =
-                        apply(if fires_at_start { "geq" } else { "gt" }, &[&now, &self.writer.value(time)?]);
-                    Ok(Firing { fires_at_start, ..plain(condition) })
-                };
+                let firing = |&time: &Id| Ok(plain(apply("gt", &[&now, &self.writer.value(time)?])));
                 times.iter().filter(|&&time| instance.first_value(time).is_finite()).map(firing).collect()
             }
             Trigger::Every(period) if instance.first_value(*period).is_infinite() => Ok(Vec::new()),
