@@ -66,7 +66,10 @@ impl Translator {
                 "dt" => self.options.step = positive()?,
                 "t" if name == "t0" => self.draft.start = number(&name, value, span)?,
                 "meth" | "method" => self.options.method = method(value, span)?,
-                "yp" | "yplot" => self.draft.shown.extend(self.output(value)),
+                "xp" | "xplot" | "yp" | "yplot" | "zp" | "zplot" => {
+                    let curve = self.output(value).filter(|curve| !self.draft.shown.contains(curve));
+                    self.draft.shown.extend(curve);
+                }
                 _ if OTHER_OUTPUT.contains(&name.as_str()) => {
                     let help = "the result is the whole of one run; `--at` picks its rows, and `sweep` repeats it";
                     self.draft.doubt(span, format!("the option `{name}` is left out"), help);
