@@ -57,6 +57,16 @@ pub enum Role {
 #[derive(Default)]
 pub struct Side(pub Vec<(f64, String)>);
 
+impl Side {
+    /// `I + I` is `2 I`.
+    pub fn add(&mut self, count: f64, state: &str) {
+        match self.0.iter_mut().find(|end| end.1 == state) {
+            Some(end) => end.0 += count,
+            None => self.0.push((count, state.to_owned())),
+        }
+    }
+}
+
 pub struct Flow {
     pub from: Side,
     pub to: Side,

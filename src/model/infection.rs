@@ -37,6 +37,12 @@ struct Siphon {
     upstream: Groups,
 }
 
+impl Siphon {
+    fn is_in_cycle(&self, group: usize) -> bool {
+        self.all[group] && !self.upstream[group]
+    }
+}
+
 struct Search {
     /// The states of each name that has a rate.
     groups: Vec<Range<usize>>,
@@ -206,6 +212,7 @@ impl Search {
         }
         let [effects, regardless] = self.effects(source, siphon);
         let (mut losses, mut gains) = (Vec::new(), Vec::new());
+        let mut used_up = 0.0;
         for (term, &group) in self.owners.iter().enumerate() {
             let meeting = effects[term] - regardless[term];
             if meeting.abs() <= SAME * effects[term].abs() {
@@ -214,13 +221,27 @@ impl Search {
             // A group that swells the total under `S * I / N` lessens its own gain, which is no loss.
             if group == source && meeting < 0.0 && effects[term] < 0.0 {
                 losses.push(-meeting);
-            } else if siphon.all[group] && !siphon.upstream[group] && meeting > 0.0 {
+            } else if siphon.is_in_cycle(group) && meeting > 0.0 {
                 gains.push(meeting);
+            } else if siphon.is_in_cycle(group) {
+                used_up -= meeting;
             }
         }
+        let is_gainful = gains.iter().sum::<f64>() > (1.0 + SAME) * used_up;
         let is_same = |a: f64, b: f64| a > 0.0 && (a - b).abs() <= SAME * a;
         // One loss may be shared out among several gains, and one gain come from several sources.
         [&mut losses, &mut gains].into_iter().for_each(|parts| parts.push(parts.iter().sum()));
-        losses.iter().any(|&loss| gains.iter().any(|&gain| is_same(loss, gain)))
+        losses.iter().any(|&loss| gains.iter().any(|&gain| is_same(loss, gain))) && (is_gainful || self.breeds(siphon))
+    }
+
+    /// Whether some group alone adds to the cycle's total. A virus and an enzyme are both used up in meeting their
+    /// source, but only the virus comes back in greater numbers.
+    fn breeds(&mut self, siphon: &Siphon) -> bool {
+        (0..self.groups.len()).filter(|&group| siphon.is_in_cycle(group)).any(|alone| {
+            let state = self.state(|group| siphon.all[group] && group != alone, TRACE);
+            let terms = self.terms.values(self.start, &state, &self.signals);
+            let own = terms.iter().zip(&self.owners).filter(|term| siphon.is_in_cycle(*term.1)).map(|term| *term.0);
+            own.clone().sum::<f64>() > SAME * own.map(f64::abs).sum::<f64>()
+        })
     }
 }

@@ -129,7 +129,7 @@ impl<'a> Translator<'a> {
             };
             let Flow { from, to, rate } = &mut flows[flow];
             let side = if change < 0.0 { from } else { to };
-            side.0.push((change.abs(), self.symbols.all[species].state().to_owned()));
+            side.add(change.abs(), self.symbols.all[species].state());
             let gain = self.draft.admit(Math::number(change.abs()).with(Mul, rate.clone()), &reference.span())?;
             gains.entry(species).or_default().push((if change < 0.0 { Sub } else { Add }, gain));
         }
