@@ -134,16 +134,16 @@ class Case:
         bands = self.ask(
             "uncertainty", "--stochastic", "--draws", str(draws), "--seed", str(seed)
         )["series"]
-        constants = self.constants()
+        means = self.constants() | {name: band["mean"] for name, band in bands.items()}
         most_z, most_y = (
             float(self.settings[key].strip("()").split(",")[1])
             for key in ("meanRange", "sdRange")
         )
         for name in self.listed("variables"):
-            means, sds = (
-                constants | {own: band[key] for own, band in bands.items()}
-                for key in ("mean", "sd")
-            )
+            # A compartment scales the spread of a species by its size, not by its own spread.
+            sds = means | {
+                name: bands[name]["sd"] if name in bands else [0.0] * len(self.times)
+            }
             found = zip(
                 self.reported(name, means), self.reported(name, sds), strict=True
             )
