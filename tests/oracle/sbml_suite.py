@@ -22,6 +22,8 @@ PATIENCE = 600
 SEEDS = (1, 2, 3)
 
 Columns = dict[str, list[float]]
+# As JSON has them, with null for what is not a number.
+Series = dict[str, list[Any]]
 
 
 class Verdict(Exception):
@@ -90,7 +92,7 @@ class Case:
             )
         return json.loads(done.stdout)
 
-    def reported(self, name: str, series: dict[str, list[float | None]]) -> list[float]:
+    def reported(self, name: str, series: Series) -> list[float]:
         """The values of an id, with a species as an amount or a concentration, whichever the case wants."""
         document = ElementTree.parse(self.model)
         species = document.find(f".//{{*}}species[@id='{name}']")
@@ -108,7 +110,7 @@ class Case:
         pairs = zip(column(name, series), column(home, series), strict=True)
         return [value / size if is_amount else value * size for value, size in pairs]
 
-    def constants(self) -> dict[str, list[float | None]]:
+    def constants(self) -> Series:
         return {
             name: [value] * len(self.times)
             for name, value in self.ask("show")["parameters"].items()
@@ -176,7 +178,7 @@ class Case:
         raise Verdict("wrong", f"outside the ranges with each of {len(SEEDS)} seeds")
 
 
-def column(name: str, series: dict[str, list[float | None]]) -> list[float]:
+def column(name: str, series: Series) -> list[float]:
     values = series.get(name) or series.get(f"{name}_")
     if values is None:
         raise Verdict("wrong", f"there is no {name}")
