@@ -126,7 +126,8 @@ impl Search {
     fn infected(&mut self) -> Option<Groups> {
         let count = self.groups.len();
         let mut infected = vec![false; count];
-        let mut all_sources = Vec::new();
+        let mut all_sources: Vec<Vec<usize>> = Vec::new();
+        let mut unexplained: Vec<Siphon> = Vec::new();
         for seed in (0..count).rev() {
             if !infected[seed]
                 && let Some(siphon) = self.siphon(seed)
@@ -135,12 +136,21 @@ impl Search {
                 if !sources.is_empty() {
                     infected.iter_mut().zip(siphon.all).for_each(|(known, found)| *known |= found);
                     all_sources.push(sources);
+                } else if self.breeds(&siphon) {
+                    unexplained.push(siphon);
                 }
             }
         }
         // Where one lives only on another, as in a food chain, either may be the disease.
         let is_clear = all_sources.iter().all(|sources| sources.iter().any(|&source| !infected[source]));
-        (is_clear && self.stays_empty(&infected)).then_some(infected)
+        // What arises from the infection and then multiplies by itself may be a strain with a higher R0.
+        let may_be_strain = |siphon: &Siphon| {
+            let is_host = all_sources.iter().flatten().any(|&source| siphon.all[source]);
+            let is_known = (0..count).all(|group| infected[group] || !siphon.all[group]);
+            !is_host && !is_known && (0..count).any(|group| siphon.upstream[group] && infected[group])
+        };
+        let has_doubt = unexplained.iter().any(may_be_strain);
+        (is_clear && !has_doubt && self.stays_empty(&infected)).then_some(infected)
     }
 
     /// The full state with the groups that `is_scaled` picks multiplied by `factor`.
@@ -211,9 +221,12 @@ impl Search {
             return false;
         }
         let [effects, regardless] = self.effects(source, siphon);
-        let (mut losses, mut gains) = (Vec::new(), Vec::new());
-        let mut used_up = 0.0;
+        let (mut losses, mut gains, mut whole_gains) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut used_up, mut whole_loss) = (0.0_f64, 0.0_f64);
         for (term, &group) in self.owners.iter().enumerate() {
+            if !siphon.all[group] {
+                whole_loss -= effects[term].min(0.0);
+            }
             let meeting = effects[term] - regardless[term];
             if meeting.abs() <= SAME * effects[term].abs() {
                 continue;
@@ -223,15 +236,14 @@ impl Search {
                 losses.push(-meeting);
             } else if siphon.is_in_cycle(group) && meeting > 0.0 {
                 gains.push(meeting);
+                whole_gains.push(effects[term]);
             } else if siphon.is_in_cycle(group) {
                 used_up -= meeting;
             }
         }
-        let is_gainful = gains.iter().sum::<f64>() > (1.0 + SAME) * used_up;
-        let is_same = |a: f64, b: f64| a > 0.0 && (a - b).abs() <= SAME * a;
-        // One loss may be shared out among several gains, and one gain come from several sources.
-        [&mut losses, &mut gains].into_iter().for_each(|parts| parts.push(parts.iter().sum()));
-        losses.iter().any(|&loss| gains.iter().any(|&gain| is_same(loss, gain))) && (is_gainful || self.breeds(siphon))
+        // In `(S + V) * I / N`, no source has a part of its own, so all that they lose is compared.
+        let is_moved = !losses.is_empty() && (agree(&losses, &gains) || agree(&[whole_loss], &whole_gains));
+        is_moved && (gains.iter().sum::<f64>() > (1.0 + SAME) * used_up || self.breeds(siphon))
     }
 
     /// Whether some group alone adds to the cycle's total. A virus and an enzyme are both used up in meeting their
@@ -244,4 +256,11 @@ impl Search {
             own.clone().sum::<f64>() > SAME * own.map(f64::abs).sum::<f64>()
         })
     }
+}
+
+/// Whether one of the losses, or their sum, is one of the gains, or their sum.
+fn agree(losses: &[f64], gains: &[f64]) -> bool {
+    let with_sum = |parts: &[f64]| [parts, &[parts.iter().sum::<f64>()][..]].concat();
+    let gains = with_sum(gains);
+    with_sum(losses).into_iter().any(|loss| loss > 0.0 && gains.iter().any(|gain| (loss - gain).abs() <= SAME * loss))
 }

@@ -45,6 +45,13 @@ fn a_strain_that_arises_from_another_counts_too() {
 }
 
 #[test]
+fn one_gain_may_come_from_two_sources() {
+    let equations = "force = 0.6 * I / (S + I + R) \n S' = 10 - force * S - 0.01 * S \n\
+                     I' = force * (S + 0.5 * R) - 0.2 * I \n R' = 0.19 * I - 0.5 * force * R - 0.01 * R";
+    assert_close(&equilibria("S = 990, I = 10, R = 0", equations)["r0"], 3.0, 1e-9);
+}
+
+#[test]
 fn a_virus_that_is_used_up_in_infecting_is_infected_too() {
     let equations = "x' = 1 - x - 2 * x * v \n y' = 2 * x * v - y \n v' = 9 * y - v - 2 * x * v";
     assert_eq!(equilibria("x = 1, y = 0, v = 0.01", equations)["infected"], json!(["y", "v"]));
