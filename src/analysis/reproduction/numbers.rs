@@ -24,7 +24,9 @@ pub struct Reproduction {
 /// Whether the model has infected states and new infections at all.
 pub fn require_infections(instance: &Instance) -> Finding<()> {
     if !instance.model.states.iter().any(|state| state.infected) {
-        return Err("no state is marked as infected; add `infected = [\"I\"]` under [model]".into());
+        let first =
+            if instance.model.spec.is_imported { "write a scenario with `epiterm new --from`, and " } else { "" };
+        return Err(format!("no state is marked as infected; {first}add `infected = [\"I\"]` under [model]"));
     }
     if Split::of(&instance.model).matrices[0].0.is_empty() {
         return Err(format!("no term was recognised as new infections; {POINTER}"));
