@@ -5,6 +5,10 @@ use std::cmp::Ordering;
 /// The ends of the middle 95% and of the middle 50%, round the median.
 pub const LEVELS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
 
+/// The sieve's bins are numbered by a byte, and span three standard deviations either side of the mean.
+const BINS: usize = 256;
+const BINS_TO_A_DEVIATION: f64 = BINS as f64 / 6.0;
+
 /// Of the numbers that are finite. With none, each field is NaN.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Summary {
@@ -75,6 +79,34 @@ fn select(values: &mut [f64], first: usize, ranks: &[usize]) {
     select(above, middle + 1, &ranks[ranks.len() / 2 + 1..]);
 }
 
+/// Keeps only the values that share a bin with one of these rising ranks, which become ranks among those.
+fn sieve<'a>(values: &'a mut [f64], moments: Moments, ranks: &mut [usize]) -> &'a mut [f64] {
+    let scale = BINS_TO_A_DEVIATION * moments.count.sqrt() / moments.squares.sqrt();
+    // The cast saturates, so the first and the last bin take the tails.
+    let bin = |value: f64| usize::from(((value - moments.mean) * scale + BINS as f64 / 2.0) as u8);
+    let mut counts = [0; BINS];
+    values.iter().for_each(|&value| counts[bin(value)] += 1);
+    let mut is_wanted = [false; BINS];
+    let mut ranks = ranks.iter_mut().peekable();
+    let mut passed = 0;
+    let mut dropped = 0;
+    for (is_wanted, count) in is_wanted.iter_mut().zip(counts) {
+        passed += count;
+        while let Some(rank) = ranks.next_if(|rank| **rank < passed) {
+            *rank -= dropped;
+            *is_wanted = true;
+        }
+        dropped += if *is_wanted { 0 } else { count };
+    }
+    let mut kept = 0;
+    for at in 0..values.len() {
+        let value = values[at];
+        values[kept] = value;
+        kept += usize::from(is_wanted[bin(value)]);
+    }
+    &mut values[..kept]
+}
+
 impl Summary {
     pub const NONE: Self = Self { mean: f64::NAN, sd: f64::NAN, quantiles: [f64::NAN; LEVELS.len()] };
 
@@ -82,7 +114,7 @@ impl Summary {
         Self::of_finite(&mut Vec::from_iter(values.iter().copied().filter(|value| value.is_finite())), coverage)
     }
 
-    /// A quantile lies on the line between the two nearest values, as in R and NumPy. The values are reordered.
+    /// A quantile lies on the line between the two nearest values, as in R and NumPy. The values are overwritten.
     pub fn of_finite(values: &mut [f64], coverage: Coverage) -> Self {
         let Some(last) = values.len().checked_sub(1) else { return Self::NONE };
         let moments = Moments::of(values);
@@ -90,14 +122,17 @@ impl Summary {
             return moments.with_quantiles([moments.mean; LEVELS.len()], coverage);
         }
         let places = LEVELS.map(|level| level * last as f64);
-        let mut ranks = places.map(|place| place as usize).to_vec();
+        let neighbours = |place: f64| [place as usize, last.min(place as usize + 1)];
+        let mut ranks = places.map(neighbours).as_flattened().to_vec();
+        ranks.sort_unstable();
         ranks.dedup();
-        select(values, 0, &ranks);
+        let mut among_kept = ranks.clone();
+        let kept = sieve(values, moments, &mut among_kept);
+        select(kept, 0, &among_kept);
         let quantile = |place: f64| {
-            let rank = place as usize;
-            let end = ranks.iter().copied().find(|&later| later > rank).unwrap_or(last);
-            let next = values[rank + 1..=end].iter().copied().fold(f64::INFINITY, f64::min);
-            values[rank] + place.fract() * (next - values[rank])
+            let [below, above] =
+                neighbours(place).map(|rank| kept[among_kept[ranks.partition_point(|&own| own < rank)]]);
+            below + place.fract() * (above - below)
         };
         moments.with_quantiles(places.map(quantile), coverage)
     }
@@ -120,6 +155,16 @@ mod tests {
             assert!(found.quantiles.iter().zip(LEVELS).all(|(found, level)| (found - level * last).abs() < 1e-9));
             assert!((found.mean - last / 2.0).abs() < 1e-9);
             assert!((found.sd.powi(2) - last * (last + 2.0) / 12.0).abs() < 1e-6);
+        }
+    }
+
+    #[test]
+    fn the_quantiles_are_those_of_sorting_however_skewed_or_tied_the_values() {
+        let shapes: [fn(f64) -> f64; 4] = [f64::exp, f64::floor, |x| (x - 20.0).powi(7), |x| 1e300 * x.max(38.0)];
+        for shape in shapes {
+            let values: Vec<f64> = (0..401).map(|at| shape(f64::from(at * 13 % 401) / 10.0)).collect();
+            let expected = LEVELS.map(|level| shape((400.0 * level).round() / 10.0));
+            assert_eq!(Summary::of(&values, Coverage::Sample).quantiles, expected);
         }
     }
 }

@@ -18,15 +18,21 @@ const TESTED_AT: f64 = 0.211_324_865_405_187_1;
 /// Up to `limit`, or until an event's condition turns, where the rates change only with the states.
 pub fn steady_burst(walk: &mut Walk<'_>, limit: f64) -> Result<()> {
     let watched = walk.rates.process.watched.clone();
+    let has_conditions = !walk.holds.is_empty();
+    // Any time between the two stops gives the same rates.
+    let now = walk.rates.inside(walk.t);
     for _ in 0..BURST {
-        let total = walk.rates.total(walk.rates.inside(walk.t), &walk.states, &mut walk.outputs)?;
-        if walk.has_turned(&walk.outputs) {
+        walk.rates.evaluate(now, &walk.states, &mut walk.outputs);
+        let total = walk.rates.add_up(&walk.outputs).ok_or_else(|| walk.complaint())?;
+        if has_conditions && walk.has_turned(&walk.outputs) {
             break;
         }
         let next = walk.t + walk.hazard / total;
         let fires = total > 0.0 && next < limit;
         let to = if fires { next } else { limit };
-        walk.record.tally(to, &walk.outputs[watched.clone()]);
+        if !watched.is_empty() {
+            walk.record.tally(to, &walk.outputs[watched.clone()]);
+        }
         walk.record.keep(to, &walk.states);
         if !fires {
             walk.hazard = (walk.hazard - total * (limit - walk.t)).max(0.0);

@@ -155,7 +155,8 @@ impl Leaper {
             for flow in 0..self.firings.len() {
                 walk.outputs[flow] = if self.is_rare[flow] { self.rate_at(flow, share) } else { 0.0 };
             }
-            walk.fire_one(walk.outputs[..self.firings.len()].iter().sum());
+            let total = walk.rates.add_up(&walk.outputs);
+            walk.fire_one(total.unwrap_or(0.0));
         } else {
             walk.hazard -= rare_hazard;
         }

@@ -146,7 +146,7 @@ impl Process {
     }
 
     /// Adds so many firings of a flow to the states.
-    #[inline]
+    #[inline(always)]
     pub fn fire(&self, flow: usize, times: f64, states: &mut [f64]) {
         for &(state, change) in self.changes(flow) {
             states[state] += times * change;

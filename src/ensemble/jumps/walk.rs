@@ -23,6 +23,8 @@ pub struct Rates<'a> {
     pub instance: &'a Instance,
     pub forcing: Forcing<'a>,
     evaluator: Evaluator,
+    /// The running sums of the rates that were last added up.
+    sums: Vec<f64>,
     /// Between two stops, the times at which the model may be evaluated.
     pub window: (f64, f64),
 }
@@ -36,22 +38,30 @@ impl Rates<'_> {
         vec![0.0; self.evaluator.kernel().outputs()]
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn evaluate(&mut self, t: f64, states: &[f64], outputs: &mut [f64]) {
         self.forcing.run(&mut self.evaluator, t, states, outputs);
     }
 
     /// Fills the outputs and returns the sum of the rates. Fails unless each is a rate at which things can happen.
-    #[inline]
+    #[inline(always)]
     pub fn total(&mut self, t: f64, states: &[f64], outputs: &mut [f64]) -> Result<f64> {
         self.evaluate(t, states, outputs);
+        self.add_up(outputs).ok_or_else(|| self.complaint(t, outputs))
+    }
+
+    /// Lays the rates end to end, for the next firing to choose among. None if one of them is no rate.
+    #[inline(always)]
+    pub fn add_up(&mut self, outputs: &[f64]) -> Option<f64> {
         let mut total = 0.0;
-        let mut is_sound = true;
-        for &rate in &outputs[..self.process.flows()] {
+        for (sum, &rate) in self.sums.iter_mut().zip(outputs) {
+            if rate < LEAST_RATE {
+                return None;
+            }
             total += rate;
-            is_sound &= rate >= LEAST_RATE;
+            *sum = total;
         }
-        if is_sound && total < f64::INFINITY { Ok(total) } else { Err(self.complaint(t, outputs)) }
+        (total < f64::INFINITY).then_some(total)
     }
 
     #[cold]
@@ -91,15 +101,6 @@ pub struct Walk<'a> {
     pub leaps: u64,
 }
 
-/// The flow within whose rate the point lies, when the rates are laid end to end. None past them all.
-#[inline]
-pub fn flow_at(rates: &[f64], mut point: f64) -> Option<usize> {
-    rates.iter().position(|&rate| {
-        point -= rate;
-        point < 0.0
-    })
-}
-
 impl<'a> Walk<'a> {
     pub fn new(process: &'a Process, system: &'a System, keeping: &Keeping, mut random: Random) -> Self {
         let instance = &*system.instance;
@@ -107,6 +108,7 @@ impl<'a> Walk<'a> {
             process,
             instance,
             forcing: Forcing::new(system),
+            sums: vec![0.0; process.flows()],
             evaluator: process.dynamics.kernel.bind(&instance.values),
             window: (instance.start, instance.end),
         };
@@ -128,6 +130,11 @@ impl<'a> Walk<'a> {
         }
     }
 
+    /// What is wrong with the rates in `outputs`, now.
+    pub fn complaint(&self) -> Error {
+        self.rates.complaint(self.t, &self.outputs)
+    }
+
     /// Whether some event's condition is otherwise in these outputs than when it was last looked at.
     #[inline]
     pub fn has_turned(&self, outputs: &[f64]) -> bool {
@@ -135,13 +142,14 @@ impl<'a> Walk<'a> {
         self.holds.iter().zip(truths).any(|(&holds, &truth)| holds != (truth != 0.0))
     }
 
-    /// Fires one flow, chosen in proportion to the rates in `outputs`, and draws the wait for the next.
-    #[inline]
+    /// Fires one flow, chosen in proportion to the rates last added up, and draws the wait for the next.
+    #[inline(always)]
     pub fn fire_one(&mut self, total: f64) {
-        let process = self.rates.process;
         let point = total * self.random.random::<f64>();
-        if let Some(flow) = flow_at(&self.outputs[..process.flows()], point) {
-            process.fire(flow, 1.0, &mut self.states);
+        // This search has no branch for the processor to guess wrong.
+        let flow = self.rates.sums.partition_point(|&sum| sum <= point);
+        if flow < self.rates.sums.len() {
+            self.rates.process.fire(flow, 1.0, &mut self.states);
         }
         self.hazard = self.random.sample(Exp1);
         self.firings += 1;

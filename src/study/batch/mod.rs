@@ -29,7 +29,7 @@ use crate::scenario::{Choice, Override};
 /// The runs that one thread takes at a time. The lanes fall idle one by one at the end of each such block.
 const LARGEST_BLOCK: usize = 1024;
 /// A block is smaller if it would hold more numbers than this.
-const MOST_NUMBERS: usize = 1 << 17;
+const MOST_NUMBERS: usize = 1 << 16;
 /// So many blocks for each thread are solved before their results are handed over.
 const BLOCKS_IN_A_WAVE: usize = 4;
 
@@ -113,20 +113,32 @@ impl<'a> Batch<'a> {
         let quiet = progress.quiet();
         let wave = BLOCKS_IN_A_WAVE * rayon::current_num_threads();
         let size = self.block_size(count);
+        let solve = |&start: &usize| self.block(start..count.min(start + size), numbers, &quiet);
+        let mut done = Vec::new();
         for first in (0..count).step_by(wave * size) {
             progress.report(Some(first as f64 / count as f64), || format!("run {} of {}", whole(first), whole(count)));
             let starts: Vec<usize> = (first..count).step_by(size).take(wave).collect();
-            let solve = |&start: &usize| self.block(start..count.min(start + size), numbers, &quiet);
-            for block in starts.par_iter().map(solve).collect::<Result<Vec<Block>>>()? {
-                for (at, end) in block.ends.into_iter().flatten().enumerate() {
-                    let own = &block.numbers[at * block.width..][..block.width];
-                    let (values, series) = own.split_at(self.gauge.wanted.values.len());
-                    let found = end.as_ref().map(|note| Found { values, series, note: note.as_deref() });
-                    sink(block.runs.start + at, found.map_err(Clone::clone));
-                }
+            let mut next = Ok(Vec::new());
+            // One wave is handed over while the next is solved.
+            rayon::in_place_scope(|scope| {
+                scope.spawn(|_| next = starts.par_iter().map(solve).collect::<Result<Vec<Block>>>());
+                self.hand_over(std::mem::take(&mut done), sink);
+            });
+            done = next?;
+        }
+        self.hand_over(done, sink);
+        progress.check()
+    }
+
+    fn hand_over(&self, blocks: Vec<Block>, sink: &mut dyn FnMut(usize, Result<Found<'_>>)) {
+        for block in blocks {
+            for (at, end) in block.ends.into_iter().flatten().enumerate() {
+                let own = &block.numbers[at * block.width..][..block.width];
+                let (values, series) = own.split_at(self.gauge.wanted.values.len());
+                let found = end.as_ref().map(|note| Found { values, series, note: note.as_deref() });
+                sink(block.runs.start + at, found.map_err(Clone::clone));
             }
         }
-        progress.check()
     }
 
     fn block_size(&self, count: usize) -> usize {
@@ -135,7 +147,9 @@ impl<'a> Batch<'a> {
             Some(_) => share.max(4 * Job::LANES).min(LARGEST_BLOCK).next_multiple_of(Job::LANES),
             None => share.min(Job::LANES),
         };
-        usual.min(MOST_NUMBERS / self.gauge.wanted.width().max(1)).max(1)
+        let room = MOST_NUMBERS / self.gauge.wanted.width().max(1);
+        // A few runs more than fill the lanes would take as long as filling them again.
+        usual.min(if room < Job::LANES { room } else { room - room % Job::LANES }).max(1)
     }
 
     fn block(&self, runs: Range<usize>, numbers: Numbers<'_>, progress: &Progress) -> Result<Block> {
