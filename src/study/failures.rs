@@ -1,4 +1,4 @@
-//! The runs of an ensemble that failed or drew a note: how many, and why.
+//! The runs of an ensemble that failed or gave a warning: how many, and why.
 
 use crate::base::Error;
 use crate::base::text::{number, plural, some_of, whole};
@@ -69,7 +69,7 @@ impl Failures {
             format!("{share} failed, and {verb} left out; in the first{values}, {}", kind.error.summary())
         };
         let noted = |(count, note): &(usize, String)| {
-            format!("{} of {} drew a note; in the first, {note}", whole(*count), plural(runs, noun))
+            format!("{} of {} gave a warning; in the first, {note}", whole(*count), plural(runs, noun))
         };
         self.kinds.iter().map(failed).chain(self.noted.iter().map(noted)).collect()
     }

@@ -157,6 +157,18 @@ fn held_levels_and_stages_serve_every_draw() {
     }
 }
 
+/// Effort is four times as dear after the first two of six days, which therefore do two thirds of the weakest draw's work.
+#[test]
+fn stages_for_many_draws_serve_the_weakest_of_them_all() {
+    let objective = REACH.replace("u^2", "if(t < 2, 1, 4) * u^2");
+    let folder = push(&format!("{FREE}\n{objective}\nunknowns.a = [1, 2]"));
+    let flags = "m.toml --draws 32 --set time.end=6";
+    let drawn = numbers(&folder.json(&format!("uncertainty {flags}"))["samples"]["a"]);
+    let weakest = drawn.into_iter().fold(f64::INFINITY, f64::min);
+    let found = folder.json(&format!("calendar {flags} --robust --stages 2"));
+    assert_all_close(&levels(&found), &[1.0 / (3.0 * weakest), 1.0 / (12.0 * weakest)], 1e-4);
+}
+
 #[test]
 fn the_ordinary_plan_is_replayed_in_each_epidemic() {
     let found = flu(BEDS).json("uncertainty m.toml --plan");

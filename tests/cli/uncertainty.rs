@@ -144,7 +144,7 @@ fn every_page_of_an_ensemble_is_written_in_every_format() {
         };
         assert!(written("csv").starts_with(heading), "{page}");
         assert!(written("svg").contains(drawn), "{page}");
-        assert!(written("md").lines().count() > 4, "{page}");
+        assert!(written("markdown").lines().count() > 4, "{page}");
     }
 }
 

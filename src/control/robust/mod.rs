@@ -14,6 +14,7 @@ pub(crate) use self::informed::own_objectives;
 pub(crate) use self::trial::{Closest, closest};
 use super::problem::{objective, seen_states};
 use super::result::Optimum;
+use super::stages::staged_like;
 use super::{optimize, staged};
 use crate::base::{Progress, Result};
 use crate::model::{Draw, Instance, stack};
@@ -25,16 +26,30 @@ pub struct SharedPlan {
     instance: Arc<Instance>,
 }
 
+fn stacked_optimum(instance: &Instance, draws: &[Draw], held: &[usize], progress: &Progress) -> Result<Optimum> {
+    let objective = objective(&instance.model)?;
+    let stacked = stack(instance, objective, &seen_states(&instance.model, objective), draws)?;
+    optimize(Arc::new(stacked), held, None, progress)
+}
+
 impl SharedPlan {
     /// The chosen parameters in the slots of `held` stay where they are.
     pub fn optimize(instance: Arc<Instance>, draws: &[Draw], held: &[usize], progress: &Progress) -> Result<Self> {
-        let objective = objective(&instance.model)?;
-        let stacked = stack(&instance, objective, &seen_states(&instance.model, objective), draws)?;
-        Self::of(optimize(Arc::new(stacked), held, None, progress)?, instance, progress)
+        Self::of(stacked_optimum(&instance, draws, held, progress)?, instance, progress)
     }
 
-    pub fn staged(&self, stages: usize, progress: &Progress) -> Result<Self> {
-        Self::of(staged(&self.stacked, stages, progress)?, self.instance.clone(), progress)
+    /// The search for the days solves hundreds of problems. Given a fair sample of the draws as `scouts`, it roams on
+    /// those alone, and only ends on them all.
+    pub fn staged(&self, stages: usize, scouts: Option<&[Draw]>, progress: &Progress) -> Result<Self> {
+        let scouted = |scouts: &[Draw]| {
+            progress.report(None, || "planning the stages".into());
+            let likeness = stacked_optimum(&self.instance, scouts, &[], &progress.quiet())?;
+            staged_like(&self.stacked, &likeness, stages, &progress.quiet())
+        };
+        // A chosen parameter may move the days. Where the scouts mislead, only the whole search can say that no plan works.
+        let found = scouts.filter(|_| self.instance.model.chosen().is_empty()).and_then(|scouts| scouted(scouts).ok());
+        let found = found.map_or_else(|| staged(&self.stacked, stages, progress), Ok)?;
+        Self::of(found, self.instance.clone(), progress)
     }
 
     fn of(stacked: Optimum, instance: Arc<Instance>, progress: &Progress) -> Result<Self> {

@@ -29,6 +29,20 @@ const FEW_LEVELS: usize = 6;
 const MOST_FOR_LEAPS: usize = 5;
 
 pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Optimum> {
+    let (days, best) = search_days(smooth, stages, progress)?;
+    answer(&days, best, stages, progress)
+}
+
+/// Searches widely on a `likeness`, a cheaper problem with the same controls and days, and then only near its best plan.
+pub fn staged_like(smooth: &Optimum, likeness: &Optimum, stages: usize, progress: &Progress) -> Result<Optimum> {
+    let (_, found) = search_days(likeness, stages, progress)?;
+    let days = Days::new(smooth, &found.edges)?;
+    let mut start = Staged::new(&days, found.edges);
+    start.levels = found.levels;
+    answer(&days, descend(&days, start, true, progress)?, stages, progress)
+}
+
+fn search_days(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<(Days, Staged)> {
     if !(1..=MOST_STAGES).contains(&stages) {
         return Err(Error::input(format!("a staged plan has from 1 to {MOST_STAGES} stages")));
     }
@@ -75,7 +89,11 @@ pub fn staged(smooth: &Optimum, stages: usize, progress: &Progress) -> Result<Op
             progress.tell(|| format!("{}: objective {}", plural(count, "stage"), number(days.on().sign() * cost)));
         }
     }
-    let mut answer = finish(&days, best, stages, progress)?;
+    Ok((days, best))
+}
+
+fn answer(days: &Days, best: Staged, stages: usize, progress: &Progress) -> Result<Optimum> {
+    let mut answer = finish(days, best, stages, progress)?;
     let is_short = stages > days.count();
     answer.warnings.extend(
         is_short.then(|| format!("stages change on whole days, and this run has room for only {}", days.count())),

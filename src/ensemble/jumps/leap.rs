@@ -20,6 +20,8 @@ const FEWEST_FIRINGS: f64 = 100.0;
 const COST: f64 = 8.0;
 /// The share by which a rate may bend away from its line.
 const BEND: f64 = TURNOVER * TURNOVER;
+/// Where in a leap that is tested. The middle alone would pass a long leap across an inflection.
+const TESTED_AT: [f64; 2] = [0.5, 0.2];
 /// Any bend is allowed that changes the expected firings by less than this.
 const NEGLIGIBLE: f64 = 1e-3;
 
@@ -28,9 +30,9 @@ pub struct Leaper {
     /// For each state, by the flows that are not rare.
     gains: Vec<f64>,
     losses: Vec<f64>,
-    /// The outputs at the start, the expected middle and the expected end.
+    /// The outputs at the start, at some point inside, and at the expected end.
     first: Vec<f64>,
-    middle: Vec<f64>,
+    inner: Vec<f64>,
     last: Vec<f64>,
     firings: Vec<f64>,
     states: Vec<f64>,
@@ -44,7 +46,7 @@ impl Leaper {
             gains: walk.states.clone(),
             losses: walk.states.clone(),
             first: walk.rates.blank(),
-            middle: walk.rates.blank(),
+            inner: walk.rates.blank(),
             last: walk.rates.blank(),
             firings: vec![0.0; flows],
             states: walk.states.clone(),
@@ -97,19 +99,28 @@ impl Leaper {
 
     /// Whether each rate keeps to a line along the expected path, and no event's condition turns.
     fn is_straight(&mut self, walk: &mut Walk<'_>, length: f64) -> bool {
-        for (elapsed, outputs) in [(length / 2.0, &mut self.middle), (length, &mut self.last)] {
-            for (state, expected) in self.states.iter_mut().enumerate() {
-                *expected = walk.states[state] + elapsed * (self.gains[state] - self.losses[state]);
-            }
-            walk.rates.evaluate(walk.rates.inside(walk.t + elapsed), &self.states, outputs);
-            if walk.has_turned(outputs) {
-                return false;
-            }
+        let flows = self.firings.len();
+        self.look_ahead(walk, length);
+        std::mem::swap(&mut self.inner, &mut self.last);
+        if walk.has_turned(&self.last) || !self.last[..flows].iter().all(|&rate| rate >= 0.0) {
+            return false;
         }
-        (0..self.firings.len()).all(|flow| {
-            let bend = (self.middle[flow] - self.first[flow].midpoint(self.last[flow])).abs();
-            self.last[flow] >= 0.0 && (bend <= BEND * self.middle[flow] || bend * length <= NEGLIGIBLE)
+        TESTED_AT.into_iter().all(|share| {
+            self.look_ahead(walk, share * length);
+            let is_near = |flow: usize| {
+                let bend = (self.inner[flow] - self.rate_at(flow, share)).abs();
+                bend <= BEND * self.inner[flow] || bend * length <= NEGLIGIBLE
+            };
+            !walk.has_turned(&self.inner) && (0..flows).all(is_near)
         })
+    }
+
+    /// Puts into `inner` the outputs that are expected after this time.
+    fn look_ahead(&mut self, walk: &mut Walk<'_>, elapsed: f64) {
+        for (state, expected) in self.states.iter_mut().enumerate() {
+            *expected = walk.states[state] + elapsed * (self.gains[state] - self.losses[state]);
+        }
+        walk.rates.evaluate(walk.rates.inside(walk.t + elapsed), &self.states, &mut self.inner);
     }
 
     fn rate_at(&self, flow: usize, share: f64) -> f64 {
@@ -168,9 +179,9 @@ impl Leaper {
         let watched = walk.rates.process.watched.clone();
         let middle = walk.t.midpoint(to);
         if !watched.is_empty() {
-            walk.rates.evaluate(walk.rates.inside(to), &self.states, &mut self.middle);
+            walk.rates.evaluate(walk.rates.inside(to), &self.states, &mut self.inner);
             walk.record.tally(middle, &self.first[watched.clone()]);
-            walk.record.tally(to, &self.middle[watched]);
+            walk.record.tally(to, &self.inner[watched]);
         }
         while let Some(time) = walk.record.wanted_before(to) {
             let is_sound = self.apply(walk, (time - walk.t) / (to - walk.t));

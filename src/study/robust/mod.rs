@@ -13,13 +13,15 @@ use super::Study;
 use crate::base::text::{number, some_of};
 use crate::base::{Error, Progress, Result};
 use crate::control::{self, SharedPlan};
-use crate::ensemble::{Draws, Sampling};
+use crate::ensemble::{Draws, Sampling, Source};
 use crate::model::{Draw, Instance, Varying};
 
 /// A plan for this many keeps a limit on one unknown in about 49 of 50 other draws, and takes seconds.
 pub const PLANNING_DRAWS: usize = 100;
 /// Enough to know a share near 98% to half a point.
 const FRESH_DRAWS: usize = 1000;
+/// With over twice this many draws, a staged plan is first sought for so many.
+const SCOUTS: usize = 12;
 
 pub struct Robust {
     pub plan: SharedPlan,
@@ -58,7 +60,10 @@ impl Robust {
     }
 
     pub fn staged(&self, stages: usize, progress: &Progress) -> Result<Self> {
-        let mut plan = self.plan.staged(stages, progress)?;
+        let Drawn { planning, fresh, .. } = &*self.draws;
+        // The first combinations are no fair sample of them all.
+        let has_scouts = planning.len() > 2 * SCOUTS && !matches!(fresh.source, Source::Combinations(_));
+        let mut plan = self.plan.staged(stages, has_scouts.then(|| &planning[..SCOUTS]), progress)?;
         plan.optimum.warnings.extend(self.draws.fresh.warnings());
         Ok(Self { plan, draws: self.draws.clone() })
     }
