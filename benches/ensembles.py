@@ -51,7 +51,9 @@ def final_size() -> float:
 
 def each_event(what: str, cpu_seconds: float, cases: list[float]) -> Row:
     error = agree(what, abs(statistics.mean(cases) / final_size() - 1), 1e-3)
-    return Row(what, cpu_seconds / sum(2 * count - FIRST_CASES for count in cases), error)
+    return Row(
+        what, cpu_seconds / sum(2 * count - FIRST_CASES for count in cases), error
+    )
 
 
 def stochastic() -> Rows:

@@ -2,13 +2,13 @@
 
 use super::curves::{Pick, chosen};
 use super::spreads::{closing, in_brief, level_titles, stepper, summary_cells};
-use super::{Look, date_cell};
+use super::{Look, MOST_CURVES, date_cell};
 use crate::base::text::{number, significant};
 use crate::ensemble::Summary;
 use crate::fit::Stream;
 use crate::model::{Instance, Model};
 use crate::report::*;
-use crate::study::{Fan, Predicted, Rows, Uncertainty, leading_curve};
+use crate::study::{Fan, Policy, Predicted, Rows, Uncertainty, leading_curve};
 
 /// A command lists about this many rows, unless it is told which.
 const USUAL_ROWS: usize = 12;
@@ -103,13 +103,19 @@ fn abridged(course: &Course, look: &Look) -> Course {
     course.iter().enumerate().filter(|entry| is_kept(entry.0)).map(|entry| *entry.1).collect()
 }
 
-/// The curves that are picked, with the one that stands for the run first if the user has picked none.
+/// The curves that are picked, with the one that stands for the run first if the user has picked none, and then
+/// with the controls of a plan too.
 fn picked<'a>(instance: &Instance, found: &'a Uncertainty, look: &Look) -> Vec<(Pick, &'a Fan)> {
     let mut picks = chosen(&instance.model, look);
     let leading = leading_curve(&instance.model).0;
     let is_leading = |pick: &Pick| pick.spelling() == leading || leading.starts_with(&format!("{}[", pick.spelling()));
     if let Some(at) = picks.iter().position(is_leading).filter(|_| look.picks.is_none()) {
         picks.rotate_left(at);
+    }
+    if found.inquiry.policy != Policy::Plain && look.picks.is_none() {
+        let controls = instance.model.controls.iter().take(MOST_CURVES).map(|control| Pick::One(control.name.clone()));
+        let controls: Vec<Pick> = controls.filter(|control| !picks.contains(control)).collect();
+        picks.extend(controls);
     }
     let with_fan = |pick: Pick| {
         let fan = found.series.iter().chain(&found.totals).find(|fan| fan.name == pick.spelling())?;

@@ -16,6 +16,8 @@ const WIDE_RANGE: f64 = 200.0;
 /// More dots than this only blacken a chart, and more rows than this are for a file.
 const MOST_DOTS: usize = 2000;
 const MOST_ROWS: usize = 1000;
+/// So few draws would be lost as dots.
+const MOST_MARKS: usize = 50;
 /// Pairs are made among this many, and a command draws that many of them.
 const MOST_PAIRED: usize = 16;
 const PAIRS_DRAWN: usize = 6;
@@ -90,11 +92,11 @@ pub fn summary_cells(summary: &Summary, digits: usize) -> impl Iterator<Item = C
 pub fn in_brief(spread: &Spread) -> String {
     let [low, _, median, _, high] = spread.summary.quantiles;
     let digits = ((median.abs() / (high - low)).log10() + 2.7).clamp(3.0, 8.0);
-    let show = |value: f64| significant(value, if low < high { digits as usize } else { 6 });
+    let show = |value: f64| significant(value, digits as usize);
     match spread.nature {
         _ if median.is_nan() => "none".into(),
         Nature::Condition => format!("in {}% of draws", significant(100.0 * spread.summary.mean, 3)),
-        _ if low == high => show(median),
+        _ if low == high || !spread.summary.varies() => number(median),
         _ => format!("{} ({} to {})", show(median), show(low), show(high)),
     }
 }
@@ -201,7 +203,7 @@ pub fn histograms(instance: &Instance, found: &Uncertainty, look: &Look) -> Page
     let blocks = |spread: &&Spread| {
         let missing = (spread.missing > 0).then(|| ("no value in".into(), plural(spread.missing, "draw").into()));
         let facts = [(spread.name.clone(), Line::new(in_brief(spread), Ink::Strong))].into_iter().chain(missing);
-        let chart = (spread.summary.sd > 0.0).then(|| Block::Chart(histogram(instance, spread, look)));
+        let chart = spread.summary.varies().then(|| Block::Chart(histogram(instance, spread, look)));
         [Block::Facts(facts.collect())].into_iter().chain(chart)
     };
     match look.focus_among(spreads.len()) {
@@ -229,7 +231,7 @@ fn correlation(pair: [&Spread; 2]) -> f64 {
 
 /// Those of two unknowns come first, and among those the most correlated: there the data leave a ridge.
 fn ranked_pairs(found: &Uncertainty) -> Vec<([&Spread; 2], f64)> {
-    let varied = all(found).enumerate().filter(|entry| entry.1.summary.sd > 0.0);
+    let varied = all(found).enumerate().filter(|entry| entry.1.summary.varies());
     let varied: Vec<(usize, &Spread)> = varied.take(MOST_PAIRED).collect();
     let mut pairs = Vec::new();
     for (at, &(first, across)) in varied.iter().enumerate() {
@@ -247,7 +249,8 @@ pub fn pairs(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
     let pairs = ranked_pairs(found);
     let blocks = |(at, &(pair, correlation)): (usize, &([&Spread; 2], f64))| {
         let [x, y] = pair.map(|spread| axis_of(instance, spread, look.log));
-        let chart = Chart::new("", x, y, [Trace::new("", 0, points(pair)).drawn(Stroke::Dots)]);
+        let stroke = if found.made.len() <= MOST_MARKS { Stroke::Marks('●') } else { Stroke::Dots };
+        let chart = Chart::new("", x, y, [Trace::new("", 0, points(pair)).drawn(stroke)]);
         let name = format!("{} against {}", pair[1].name, pair[0].name);
         let place = look
             .focus

@@ -84,9 +84,10 @@ pub fn curves(run: &Run, look: &Look) -> Result<Page> {
     }
     traces.extend(pinned_traces(&picks, &axis, look)?);
     traces.extend(observed(instance));
+    let title = run.random_run().map_or(String::new(), |random| format!("By chance, seed {}", random.chance.seed));
     let chart = Chart {
         focus: look.focus_among(count).filter(|_| count > 1 && look.cursor.is_some()),
-        ..time_chart("", run.trajectory(), &picks, traces, look)
+        ..time_chart(&title, run.trajectory(), &picks, traces, look)
     };
     Ok(Page::of([Block::Chart(chart), Block::Facts(metric_facts(run, look))]).choosing(count))
 }
