@@ -57,7 +57,9 @@ impl Failures {
     pub fn total_failure(&self, runs: usize, noun: &str) -> Option<Error> {
         let first = self.kinds.first().filter(|_| self.count() == runs)?;
         let values = if first.values.is_empty() { String::new() } else { format!(", the first with {}", first.values) };
-        Some(Error::failed(format!("every {noun} failed{values}")).and(first.error.clone()))
+        let message = format!("every {noun} failed{values}");
+        let error = if first.error.is_input() { Error::input(message) } else { Error::failed(message) };
+        Some(error.and(first.error.clone()))
     }
 
     /// For so many runs, each called a `noun`.

@@ -15,8 +15,10 @@ use crate::fit::{Prior, Unknowns};
 use crate::model::{Along, Model};
 
 /// The usual number of draws is the power of two that makes about this many runs, but no fewer than `FEWEST_USUAL`.
+/// A model of over `FEW_STATES` gets fewer runs in proportion.
 const USUAL_RUNS: usize = 1 << 15;
-const FEWEST_USUAL: usize = 512;
+const FEWEST_USUAL: usize = 256;
+const FEW_STATES: usize = 32;
 /// The draws of an early picture, and the fewest from which an index can be estimated at all.
 const PREVIEW: usize = 128;
 const FEWEST_DRAWS: usize = 16;
@@ -175,8 +177,9 @@ fn measures(model: &Model) -> Vec<Measure> {
     readings.map(measure).collect()
 }
 
-fn draws_for(sampling: Sampling, factors: usize) -> Result<usize> {
-    let draws = sampling.count((1 << (USUAL_RUNS / (factors + 2)).ilog2()).max(FEWEST_USUAL))?;
+fn draws_for(sampling: Sampling, factors: usize, states: usize) -> Result<usize> {
+    let runs = USUAL_RUNS * FEW_STATES / states.max(FEW_STATES);
+    let draws = sampling.count(1 << (runs / (factors + 2)).max(FEWEST_USUAL).ilog2())?;
     let most = limits::SENSITIVITY_RUNS / (factors + 2);
     if !(FEWEST_DRAWS..=most).contains(&draws) {
         let range = format!("from {FEWEST_DRAWS} to {}", whole(most.min(limits::DRAWS)));
@@ -198,7 +201,7 @@ impl Sensitivity {
         let mut laboratory =
             Laboratory { factors: &factors, batch, metrics: measures.len(), runs: 0, failures, progress };
 
-        let count = if is_preview { PREVIEW } else { draws_for(sampling, factors.len())? };
+        let count = if is_preview { PREVIEW } else { draws_for(sampling, factors.len(), instance.initial.len())? };
         let unknowns = Unknowns(factors.iter().map(|factor| factor.unknown.clone()).collect());
         let draws = Draws::of_priors(unknowns, count, sampling.seed);
         let is_exhaustive = matches!(draws.source, Source::Combinations(_));
