@@ -69,6 +69,9 @@ impl Folder {
 pub fn command(folder: &Path, line: &str) -> Command {
     let mut command = Command::new(BINARY);
     command.args(shell_words::split(line).unwrap()).current_dir(folder).env_clear().env("LANG", "C.UTF-8");
+    if let Some(vectors) = std::env::var_os("EPITERM_VECTORS") {
+        command.env("EPITERM_VECTORS", vectors);
+    }
     command
 }
 
