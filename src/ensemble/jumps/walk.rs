@@ -23,10 +23,18 @@ pub struct Rates<'a> {
     pub instance: &'a Instance,
     pub forcing: Forcing<'a>,
     evaluator: Evaluator,
-    /// The running sums of the rates that were last added up.
-    sums: Vec<f64>,
+    /// 0, and then the running sums of the rates that were last added up; and the same from an earlier firing.
+    edges: Vec<f64>,
+    old_edges: Vec<f64>,
     /// Between two stops, the times at which the model may be evaluated.
     pub window: (f64, f64),
+}
+
+/// The gap between rising edges that lies at this share of the last. Past them all if that is 0.
+#[inline(always)]
+fn place_among(edges: &[f64], share: f64) -> usize {
+    let point = share * edges[edges.len() - 1];
+    edges[1..].partition_point(|&edge| edge <= point)
 }
 
 impl Rates<'_> {
@@ -54,14 +62,33 @@ impl Rates<'_> {
     #[inline(always)]
     pub fn add_up(&mut self, outputs: &[f64]) -> Option<f64> {
         let mut total = 0.0;
-        for (sum, &rate) in self.sums.iter_mut().zip(outputs) {
+        for (edge, &rate) in self.edges[1..].iter_mut().zip(outputs) {
             if rate < LEAST_RATE {
                 return None;
             }
             total += rate;
-            *sum = total;
+            *edge = total;
         }
         (total < f64::INFINITY).then_some(total)
+    }
+
+    /// The flow at this share of the rates last added up. Rates move little from one firing to the next, so the old
+    /// edges mostly give the same one, and the processor can go on with that before it has the new rates.
+    #[inline(always)]
+    fn flow_at(&mut self, share: f64, total: f64) -> usize {
+        let guess = place_among(&self.old_edges, share);
+        let point = share * total;
+        match self.edges.get(guess..guess + 2) {
+            Some(&[from, to]) if from <= point && point < to => guess,
+            _ => self.search_afresh(share),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn search_afresh(&mut self, share: f64) -> usize {
+        self.old_edges.copy_from_slice(&self.edges);
+        place_among(&self.edges, share)
     }
 
     #[cold]
@@ -108,7 +135,8 @@ impl<'a> Walk<'a> {
             process,
             instance,
             forcing: Forcing::new(system),
-            sums: vec![0.0; process.flows()],
+            edges: vec![0.0; process.flows() + 1],
+            old_edges: vec![0.0; process.flows() + 1],
             evaluator: process.dynamics.kernel.bind(&instance.values),
             window: (instance.start, instance.end),
         };
@@ -145,10 +173,9 @@ impl<'a> Walk<'a> {
     /// Fires one flow, chosen in proportion to the rates last added up, and draws the wait for the next.
     #[inline(always)]
     pub fn fire_one(&mut self, total: f64) {
-        let point = total * self.random.random::<f64>();
-        // This search has no branch for the processor to guess wrong.
-        let flow = self.rates.sums.partition_point(|&sum| sum <= point);
-        if flow < self.rates.sums.len() {
+        let share = self.random.random::<f64>();
+        let flow = self.rates.flow_at(share, total);
+        if flow < self.rates.process.flows() {
             self.rates.process.fire(flow, 1.0, &mut self.states);
         }
         self.hazard = self.random.sample(Exp1);
