@@ -1,5 +1,7 @@
 //! Named values as bars that lie either side of 0, in panels side by side.
 
+use std::ops::Range;
+
 use unicode_width::UnicodeWidthStr;
 
 use crate::report::{Bars, Ink, Line, Panel};
@@ -12,24 +14,49 @@ const GAP: usize = 2;
 /// The least room of an amount, so that charts one above another start alike.
 const AMOUNT: usize = 11;
 
-fn bar(panel: &Panel, row: usize, [value_width, width]: [usize; 2]) -> Line {
+/// The column of a value among so many.
+fn column(panel: &Panel, value: f64, width: usize) -> usize {
     let [low, high] = panel.range;
-    let column = |value: f64| ((value.clamp(low, high) - low) / (high - low) * (width - 1) as f64).round() as usize;
+    ((value.clamp(low, high) - low) / (high - low) * (width - 1) as f64).round() as usize
+}
+
+/// With neighbours, a value stands by its own axis, where it cannot be taken for that of the bar before it.
+fn bar(panel: &Panel, row: usize, [value_width, width]: [usize; 2], has_neighbours: bool) -> Line {
     let value = panel.values[row];
-    let zero = column(0.0);
-    let covers =
-        |value: f64, at: usize| !value.is_nan() && (zero.min(column(value))..=zero.max(column(value))).contains(&at);
-    let mut line = Line::from(panel.label(row)).right_aligned(value_width - 1).and(" ");
-    for at in 0..width {
-        let (symbol, ink) = match panel.parts.get(row) {
-            _ if at == zero => ('│', Ink::Faint),
-            _ if !covers(value, at) => (' ', Ink::Plain),
-            Some(&part) if !covers(part, at) => ('─', panel.ink(row)),
-            _ => ('■', panel.ink(row)),
-        };
-        line.push_char(symbol, ink);
+    let zero = column(panel, 0.0, width);
+    let covers = |value: f64, at: usize| {
+        let end = column(panel, value, width);
+        !value.is_nan() && (zero.min(end)..=zero.max(end)).contains(&at)
+    };
+    let drawn = |columns: Range<usize>| {
+        let mut line = Line::default();
+        for at in columns {
+            let (symbol, ink) = match panel.parts.get(row) {
+                _ if at == zero => ('│', Ink::Faint),
+                _ if !covers(value, at) => (' ', Ink::Plain),
+                Some(&part) if !covers(part, at) => ('─', panel.ink(row)),
+                _ => ('■', panel.ink(row)),
+            };
+            line.push_char(symbol, ink);
+        }
+        line
+    };
+    let label = panel.label(row);
+    let goes_left = !value.is_nan() && column(panel, value, width) < zero;
+    if has_neighbours && goes_left && zero + 2 + label.len() <= width {
+        return Line::from(" ".repeat(value_width)).join(&drawn(0..zero + 1)).and(" ").and(label);
     }
-    line
+    let first = if has_neighbours && !goes_left { zero } else { 0 };
+    Line::from(label).right_aligned(value_width + first - 1).and(" ").join(&drawn(first..width))
+}
+
+/// Over the axis, if that is in the middle.
+fn title(panel: &Panel, [value_width, width]: [usize; 2]) -> Line {
+    let indent = match column(panel, 0.0, width) {
+        0 => 1,
+        zero => (value_width + zero).saturating_sub(panel.title.width() / 2),
+    };
+    Line::new(" ".repeat(indent) + panel.title.as_str(), Ink::Accent)
 }
 
 /// The lines above the bars.
@@ -56,9 +83,9 @@ pub fn draw(bars: &Bars, width: usize, height: usize) -> Vec<Line> {
     let shown = if bars.names.len() > room { room.saturating_sub(1) } else { bars.names.len() };
     let mut lines = vec![Line::new(&bars.title, Ink::Strong).clipped(width)];
     if headings(bars) > 1 {
-        lines.push(line("", &|panel| Line::new(format!(" {}", panel.title), Ink::Accent)));
+        lines.push(line("", &|panel| title(panel, [value, length])));
     }
-    lines.extend((0..shown).map(|row| line(&bars.names[row], &|panel| bar(panel, row, [value, length]))));
+    lines.extend((0..shown).map(|row| line(&bars.names[row], &|panel| bar(panel, row, [value, length], count > 1))));
     lines.extend((shown < bars.names.len()).then(|| format!("and {} more", bars.names.len() - shown).into()));
     lines
 }
