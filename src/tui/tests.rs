@@ -176,6 +176,15 @@ const CURE: &str = r#"
     metrics.top = "peak(I)"
 "#;
 
+const MEASURED: &str = r#"
+    time.end = 3
+    parameters.k = 0.5
+    states.x = 10
+    model.equations = "x' = -k * x"
+    unknowns.k = [0.1, 2]
+    observations.seen = { value = "x", noise = "normal(0.5)", points = [[1, 6], [2, 3.5], [3, 2.4]] }
+"#;
+
 /// The weakest of the listed rates decides the robust effort, `1 / (2 a)`.
 const PUSH: &str = r#"
     time.end = 2
@@ -233,7 +242,8 @@ const EXPLOSION: &str = "time.end = 2\nstates.x = 1\nmodel.equations = \"x' = x^
 
 /// Files only, since editing or saving a built-in would copy it into the current folder.
 fn library_in(folder: &Path) -> Library {
-    let own = [("towns", TOWNS), ("cure", CURE), ("explosion", EXPLOSION), ("broken", "[states]\nx = 0,5\n")];
+    let broken = "[states]\nx = 0,5\n";
+    let own = [("towns", TOWNS), ("cure", CURE), ("measured", MEASURED), ("explosion", EXPLOSION), ("broken", broken)];
     own.iter().for_each(|(name, text)| fs::write(folder.join(format!("{name}.toml")), text).unwrap());
     for name in ["logistic", "textbook-lq"] {
         save::copy(&Spec::load(Origin::Builtin(name.into())).unwrap(), &folder.join(format!("{name}.toml"))).unwrap();

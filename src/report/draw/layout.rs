@@ -17,8 +17,9 @@ pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         blocks.iter().zip(&demands).map(|(block, demand)| if block.1 { 0 } else { demand[0] }).collect();
     let mut spare = height.saturating_sub(heights.iter().sum());
     let is_graphic = |at: usize| blocks[at].0.leaves().iter().any(|leaf| leaf.is_graphic());
-    // Room goes first to the rest of the tables, then to optional blocks, then to gaps, and last to larger pictures.
-    for at in (0..blocks.len()).filter(|&at| !blocks[at].1 && !is_graphic(at)) {
+    let is_list = |at: usize| !is_graphic(at) || matches!(blocks[at].0, Block::Strips(strips) if strips.key.is_some());
+    // Room goes first to the rest of the lists, then to optional blocks, then to gaps, and last to larger pictures.
+    for at in (0..blocks.len()).filter(|&at| !blocks[at].1 && is_list(at)) {
         let more = (demands[at][1] - heights[at]).min(spare);
         (heights[at], spare) = (heights[at] + more, spare - more);
     }

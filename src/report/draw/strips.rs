@@ -13,6 +13,11 @@ use crate::report::{Axis, Ink, Line, Strip, Strips};
 const EIGHTHS: [char; 9] = [' ', '▁', '▂', '▃', '▄', '▅', '▆', '▇', '█'];
 /// The cells of the key.
 const KEY: usize = 10;
+/// The columns of the small picture of all the strips, with its margin, and the least width that has room for it.
+const OVERVIEW: usize = 14;
+const WIDE: usize = 72;
+/// The lines of a heading and an axis without dates.
+const FRAME: usize = 3;
 
 /// The mean of a bar's levels over one column; for a colour the greatest, so that a brief outbreak shows.
 fn level_at(strip: &Strip, column: usize, columns: usize, bars: bool) -> f64 {
@@ -28,7 +33,7 @@ fn key(axis: &Axis, pen: Pen) -> Line {
         let (symbol, ink) = heat::cell([step as f64 / (KEY - 1) as f64; 2], pen);
         line.push_char(symbol, ink);
     }
-    line.and(" ").and(high).and(if axis.log { " log" } else { "" })
+    line.and(" ").and(high).and(if axis.log { ", log scale" } else { "" })
 }
 
 /// The title or the cursor, how many are shown if not all, the key, and over the notes what they are.
@@ -46,7 +51,46 @@ fn heading(strips: &Strips, shown: &Range<usize>, width: usize, pen: Pen) -> Lin
     left.join(&notes.unwrap_or_default().right_aligned(room))
 }
 
+/// All the strips in the room of those that are shown, with a bar beside these.
+fn overview(strips: &[Strip], shown: &Range<usize>, pen: Pen) -> Vec<Line> {
+    let (rows, columns) = (shown.len(), OVERVIEW - 2);
+    let half = |half: usize| {
+        let first = half * strips.len() / (2 * rows);
+        first..((half + 1) * strips.len() / (2 * rows)).max(first + 1)
+    };
+    let mean = |part: &Range<usize>, column: usize| {
+        let levels = strips[part.clone()].iter().map(|strip| level_at(strip, column, columns, false));
+        levels.sum::<f64>() / part.len() as f64
+    };
+    let line = |row: usize| {
+        let halves = [half(2 * row), half(2 * row + 1)];
+        let is_shown = halves[0].start < shown.end && shown.start < halves[1].end;
+        let mut line = Line::new(if is_shown { " █" } else { "  " }, Ink::Faint);
+        for column in 0..columns {
+            let (symbol, ink) = heat::cell(halves.each_ref().map(|part| mean(part, column)), pen);
+            line.push_char(symbol, ink);
+        }
+        line
+    };
+    let title = Line::new(format!("  all {}", strips.len()), Ink::Accent);
+    [title].into_iter().chain((0..rows).map(line)).collect()
+}
+
 pub fn draw(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line> {
+    let count = strips.rows.len();
+    let room = height.saturating_sub(FRAME);
+    if strips.key.is_none() || count <= room || room == 0 || width < WIDE {
+        return listed(strips, width, height, pen);
+    }
+    let mut lines = listed(strips, width - OVERVIEW, height, pen);
+    let shown = window(count, room, strips.focus.unwrap_or(0));
+    for (line, beside) in lines.iter_mut().zip(overview(&strips.rows, &shown, pen)) {
+        *line = std::mem::take(line).fitted(width - OVERVIEW).join(&beside);
+    }
+    lines
+}
+
+fn listed(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let widest = |text: fn(&Strip) -> &String| strips.rows.iter().map(|row| text(row).width()).max().unwrap_or(0);
     let margin = widest(|row| &row.name).min(width / 4) + 1;
     let notes = widest(|row| &row.note);
@@ -56,7 +100,7 @@ pub fn draw(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line>
     let (bars, count) = (strips.key.is_none(), strips.rows.len());
     let scale = Scale::new(&strips.x, std::iter::empty(), columns / 9);
     let axis = x_axis(&strips.x, &scale, margin, columns, bars && strips.x.dates.is_some());
-    let has_heading = axis.len() < 3 || count + axis.len() > height;
+    let has_heading = axis.len() < FRAME || count + axis.len() > height;
     let room = height.saturating_sub(usize::from(has_heading) + axis.len());
     let shown = window(count, room, strips.focus.unwrap_or(0));
     let mut lines = Vec::from_iter(has_heading.then(|| heading(strips, &shown, width, pen)));

@@ -84,7 +84,7 @@ impl Sheet {
             self.colours(shares, Frame([left, top + pitch * row as f64, width, pitch + 0.5]));
         }
         self.upright_key(&ramp, Frame([left + width + BAR, top, BAR, height]));
-        self.text([RIGHT + BAR, self.y], "end", "", &map.title);
+        self.text([left + width + 2.0 * BAR, self.y], "end", "", &map.title);
         if let Some((name, pieces)) = map.contour_line() {
             self.contour(&pieces, frame);
             self.contour(&[[[0.0, 0.0], [1.0, 0.0]]], Frame([LEFT, self.y - 4.0, 24.0, 0.0]));
