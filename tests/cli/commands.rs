@@ -176,7 +176,7 @@ fn the_help_of_a_command_lists_pages_that_it_prints() {
         ("compare", "sir"),
         ("equilibria", "sirs --over beta=0:1:5"),
         ("scale", "seir"),
-        ("sweep", "sir --over beta=1,2"),
+        ("sweep", "sir --over beta=1,2 --icer peak_share,peak_day"),
     ];
     let folder = Folder::empty();
     for (command, arguments) in cases {
