@@ -57,7 +57,7 @@ fn horner<const N: usize>(terms: &[f64], width: usize, first: usize, s: f64) -> 
     while term > 0 {
         term -= 1;
         end -= width;
-        let factor = if term % 2 == 0 { s } else { 1.0 - s };
+        let factor = if term.is_multiple_of(2) { s } else { 1.0 - s };
         let row = &terms[end + first..][..N];
         for column in 0..N {
             values[column] = row[column] + values[column] * factor;

@@ -110,7 +110,7 @@ pub enum Findings {
     Scaling(Scaling),
     Calendar(Calendar),
     Calendars(Grid, Vec<Result<Calendar>>),
-    Sweep(Swept),
+    Sweep(Box<Swept>),
     Fit(Box<Calibration>),
     Fits(Grid, Vec<Result<Calibration>>),
     Uncertainty(Box<Uncertainty>),
@@ -206,7 +206,7 @@ impl Study {
                 let calendars = grid.map(self, progress, |study, progress| Calendar::new(study, *stages, progress))?;
                 Findings::Calendars(grid.clone(), calendars)
             }
-            Question::Sweep(grid) => Findings::Sweep(Swept::new(self, grid, progress)?),
+            Question::Sweep(grid) => Findings::Sweep(Swept::new(self, grid, progress)?.into()),
             Question::Fit(depth) => {
                 let calibration = Calibration::new(self, *depth, progress)?;
                 instance = calibration.fit.instance.clone();

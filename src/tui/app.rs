@@ -402,7 +402,7 @@ impl App {
         };
         let study = self.study()?;
         let command = self.request().ok()?.command(self.ask(), &study);
-        Some((ticket, Job::Ask(study.into(), question, command)))
+        Some((ticket, Job::Ask(study.into(), question.into(), command)))
     }
 
     /// Where neither the file nor the user has said what to sweep, the job that finds what matters most. A parameter

@@ -48,7 +48,7 @@ pub enum Job {
     /// Finds which of these numbers matters most. Each has its key, and a grid over it.
     Weigh(Box<Study>, Vec<String>, Vec<Grid>),
     /// With the command that would do the same, for the log.
-    Ask(Box<Study>, Question, CommandLine),
+    Ask(Box<Study>, Box<Question>, CommandLine),
 }
 
 pub enum Product {

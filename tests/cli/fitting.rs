@@ -81,7 +81,8 @@ fn a_tiny_rate_a_seed_a_share_and_a_day_of_change_are_found_from_two_streams() {
     };
     let days = simulate(rates, [1e8, 40.0, 0.0], 1.0, 70);
     let row = |day: usize| {
-        let deaths = if day % 9 == 0 { String::new() } else { (0.01 * (days[day][2] - days[day - 1][2])).to_string() };
+        let deaths =
+            if day.is_multiple_of(9) { String::new() } else { (0.01 * (days[day][2] - days[day - 1][2])).to_string() };
         format!("{day},{},{deaths}\n", days[day - 1][0] - days[day][0])
     };
     let text = r#"

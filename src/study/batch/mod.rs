@@ -144,7 +144,7 @@ impl<'a> Batch<'a> {
     fn block_size(&self, count: usize) -> usize {
         let share = count.div_ceil(BLOCKS_IN_A_WAVE * rayon::current_num_threads()).max(1);
         let usual = match self.plan {
-            Some(_) => share.max(4 * Job::LANES).min(LARGEST_BLOCK).next_multiple_of(Job::LANES),
+            Some(_) => share.clamp(4 * Job::LANES, LARGEST_BLOCK).next_multiple_of(Job::LANES),
             None => share.min(Job::LANES),
         };
         let room = MOST_NUMBERS / self.gauge.wanted.width().max(1);

@@ -131,7 +131,7 @@ fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
     let stream = &predicted.stream;
     let last_seen = stream.rows.iter().rposition(|row| !row.observed.is_nan())?;
     let row = Some((last_seen + 4).min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
-    let [low, _, median, _, high] = predicted.observed[row].quantiles.map(|value| roughly(value));
+    let [low, _, median, _, high] = predicted.observed[row].quantiles.map(roughly);
     let unit = &instance.model.spec.clock.unit;
     let (word, day) = on(instance, stream.rows[row].t);
     let period = match stream.window {
