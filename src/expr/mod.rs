@@ -1,6 +1,7 @@
 //! Text to a syntax tree, a graph of unique nodes, its derivatives, and kernels that evaluate it.
 
 pub(crate) mod algebra;
+pub(crate) mod binding;
 mod delays;
 mod derive;
 mod doubts;

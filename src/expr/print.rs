@@ -1,21 +1,12 @@
 //! A graph as text that parses back to the same value.
 
+use super::binding::{AND, ATOM, COMPARISON, NOT, OR, POWER, PRODUCT, SUM};
 use super::{Binary, Graph, Id, Node, Unary};
 use crate::base::deeper;
 use crate::base::text::exact;
 
 /// Shared nodes can make the text exponentially longer than the graph.
 const LONGEST: usize = 4000;
-
-// How tightly each form binds.
-const OR: u8 = 0;
-const AND: u8 = 1;
-const NOT: u8 = 2;
-const COMPARISON: u8 = 3;
-const SUM: u8 = 4;
-const PRODUCT: u8 = 5;
-const POWER: u8 = 6;
-const ATOM: u8 = 7;
 
 impl Graph {
     /// `name` must answer for every variable, and may for any other node.

@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use crate::base::text::{exact, whole};
 use crate::base::{Error, Result, Span, deeper, limits};
+use crate::expr::binding::{AND, ATOM, COMPARISON, NOT, OR, POWER, PRODUCT, SUM};
 use crate::expr::{Binary, Unary};
 
 /// Parts are shared, so a function that uses its argument twice costs nothing until the text is written.
@@ -28,16 +29,6 @@ enum Form {
 
 /// More parts than this, in one expression or in all, would not fit in a scenario file.
 pub const LARGEST: usize = limits::SCENARIO_BYTES as usize / 4;
-
-// How tightly each form binds.
-const OR: u8 = 0;
-const AND: u8 = 1;
-const NOT: u8 = 2;
-const COMPARISON: u8 = 3;
-const SUM: u8 = 4;
-const PRODUCT: u8 = 5;
-const POWER: u8 = 6;
-const ATOM: u8 = 7;
 
 impl Form {
     fn parts(&self) -> Vec<&Math> {

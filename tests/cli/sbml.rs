@@ -268,6 +268,22 @@ fn a_written_model_is_read_back_to_its_closed_form() {
 }
 
 #[test]
+fn written_events_keep_their_times_in_a_run_that_starts_late() {
+    let folder = model(
+        r#"
+        time = { start = 5, end = 20 }
+        states = { x = 0, y = 0 }
+        model.equations = "x' = 0 \n y' = 0"
+        events = [{ when = "mod(t, 7) == 0", set = { x = "x + t" } }, { every = 7, set = { y = "y + t" } }]
+        "#,
+    );
+    folder.run("show m.toml -o m.xml").exits(0).says(&["time 0 is t = 5"]);
+    let series = series_at(&folder, "15");
+    assert_close(&series["x"][0], 7.0 + 14.0, 1e-9);
+    assert_close(&series["y"][0], 12.0 + 19.0, 1e-9);
+}
+
+#[test]
 fn only_show_writes_sbml_and_never_over_its_source() {
     let folder = epidemic();
     folder.run("run m.xml -o out.xml").exits(2).says(&["epiterm show"]);

@@ -15,7 +15,7 @@ pub fn timed(instance: &Instance, condition: Id) -> Option<Trigger> {
         _ if graph.uses(right, Uses::MOTION) => None,
         _ if is_time(left) && instance.first_value(right) > instance.start => Some(Trigger::At(vec![right])),
         Node::Binary(Binary::Mod, time, period) if is_time(time) && !graph.uses(period, Uses::MOTION) => {
-            (right == Id::ZERO && instance.start == 0.0).then_some(Trigger::Every(period))
+            (right == Id::ZERO && instance.first_value(period) > 0.0).then_some(Trigger::Every(period))
         }
         _ => None,
     }
@@ -41,7 +41,8 @@ impl Document<'_> {
             };
             let assignments: Vec<String> = event.set.iter().map(set).collect::<Result<_>>()?;
             let as_timed = if let Trigger::When(condition) = event.trigger { timed(instance, condition) } else { None };
-            for firing in self.firings(as_timed.as_ref().unwrap_or(&event.trigger))? {
+            let origin = if as_timed.is_some() { 0.0 } else { instance.start };
+            for firing in self.firings(as_timed.as_ref().unwrap_or(&event.trigger), origin)? {
                 let all: Vec<String> = assignments.iter().chain(&firing.bookkeeping).cloned().collect();
                 events.push((firing, list("listOfEventAssignments", &all, 4)));
             }
@@ -60,7 +61,8 @@ impl Document<'_> {
     }
 
     /// Timed events fire just after their times, since a row at such a time shows the values before them.
-    fn firings(&mut self, trigger: &Trigger) -> Result<Vec<Firing>> {
+    /// A period is counted from `origin`.
+    fn firings(&mut self, trigger: &Trigger, origin: f64) -> Result<Vec<Firing>> {
         let instance = self.writer.instance;
         let now = self.writer.time();
         let plain = |condition: String| Firing { condition, bookkeeping: None };
@@ -73,10 +75,10 @@ impl Document<'_> {
             Trigger::Every(period) if instance.first_value(*period).is_infinite() => Ok(Vec::new()),
             Trigger::Every(period) => {
                 let round = self.writer.ids.fresh("next_round");
-                self.parameters.push(format!(r#"<parameter id="{round}" value="1" constant="false"/>"#));
+                let first = ((instance.start - origin) / instance.first_value(*period)).floor() + 1.0;
+                self.parameters.push(format!(r#"<parameter id="{round}" value="{first}" constant="false"/>"#));
                 let elapsed = apply("times", &[&name(&round), &self.writer.value(*period)?]);
-                let due =
-                    if instance.start == 0.0 { elapsed } else { apply("plus", &[&number(instance.start), &elapsed]) };
+                let due = if origin == 0.0 { elapsed } else { apply("plus", &[&number(origin), &elapsed]) };
                 let count = assignment(&round, &apply("plus", &[&name(&round), &number(1.0)]));
                 Ok(vec![Firing { bookkeeping: Some(count), ..plain(apply("gt", &[&now, &due])) }])
             }
