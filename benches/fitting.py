@@ -66,9 +66,7 @@ def school_density(with_priors: bool) -> Density:
     buffer.set_res(0, found.data)
 
     # The buffer does not keep its function alive.
-    def density(
-        at: Array, _kept: object = (function, buffer)
-    ) -> tuple[float, Array]:
+    def density(at: Array, _kept: object = (function, buffer)) -> tuple[float, Array]:
         given[:] = at
         evaluate()
         return float(found[0]), found[1:].copy()

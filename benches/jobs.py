@@ -23,6 +23,7 @@ import numpy as np
 import solvers
 from ensembles import bands, robust, stochastic
 from explorer import Explorer
+from fitting import fit, posterior
 from harness import (
     ROOT,
     Failure,
@@ -394,6 +395,8 @@ JOBS: dict[str, Callable[[], Rows]] = {
         catalogue,
         network,
         data,
+        fit,
+        posterior,
         bands,
         stochastic,
         robust,
