@@ -17,6 +17,8 @@ use super::{Binary, Unary};
 
 /// Compiling an operation costs about as much as interpreting it this many times more than native code would.
 const CALLS_THAT_PAY: u64 = 2_000;
+/// Starting a thread and the compiler costs as much as compiling this many operations.
+const SETTING_UP: u64 = 100;
 /// Past this size the tape's loops are nearly as quick, and compiling takes a visible time.
 const LARGEST: usize = 20_000;
 
@@ -35,7 +37,9 @@ impl Lazy {
     /// Counts calls, and is true once: when they pass the point at which compiling pays.
     pub fn has_become_worthwhile(&self, tape: &Tape, calls: u32) -> bool {
         let before = self.calls.fetch_add(calls.into(), Ordering::Relaxed);
-        before < CALLS_THAT_PAY && before + u64::from(calls) >= CALLS_THAT_PAY && tape.body.operands.len() <= LARGEST
+        let operations = tape.body.operands.len();
+        let enough = CALLS_THAT_PAY + CALLS_THAT_PAY * SETTING_UP / operations.max(1) as u64;
+        before < enough && before + u64::from(calls) >= enough && operations <= LARGEST
     }
 
     /// A machine that Cranelift does not know, or that forbids executable memory, keeps the tape.

@@ -6,7 +6,7 @@ use rayon::prelude::*;
 
 use super::aligned::Aligned;
 use super::vector::{add_scaled, dot};
-use super::wide::with_wide_vectors;
+use super::wide::{with_vectors_for, with_wide_vectors};
 
 /// A tile of a product fills eight of AVX2's sixteen registers.
 const TILE_ROWS: usize = 4;
@@ -47,7 +47,7 @@ impl Matrix {
 
     /// Leaves its entries to be written.
     #[inline]
-    fn reshape(&mut self, rows: usize, columns: usize) {
+    pub fn reshape(&mut self, rows: usize, columns: usize) {
         self.rows = rows;
         self.columns = columns;
         self.stride = columns.div_ceil(TILE_COLUMNS).max(1);
@@ -123,7 +123,7 @@ impl Matrix {
     pub fn add_product(&mut self, factor: f64, a: &Self, b: &Self, shape: Shape) {
         let stride = self.stride;
         let add_bands = |first: usize, strips: &mut [Strip]| {
-            with_wide_vectors(
+            with_vectors_for::<TILE_COLUMNS, _>(
                 #[inline(always)]
                 || {
                     let factors = Factors::of(a, b);

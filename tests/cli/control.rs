@@ -213,7 +213,7 @@ fn an_undated_calendar_is_refused_as_icalendar_and_leaves_no_file() {
 
 /// The stirred tank of Luus (2000), whose local optimum 0.24443 draws every full Newton step.
 #[test]
-fn a_cautious_start_finds_the_valley_that_bold_ones_leap_over() {
+fn a_further_start_finds_the_valley_that_the_first_ones_leap_over() {
     let folder = model(
         r#"time.end = 0.78
         states = { x = 0.09, y = 0.09 }

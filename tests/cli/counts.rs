@@ -26,11 +26,11 @@ fn runs_keep_to_their_budgets_of_steps_and_evaluations() {
 #[test]
 fn optima_keep_to_their_budgets_of_iterations_and_intervals() {
     for (scenario, iterations, intervals) in [
-        ("quarantine", 50.0, 150.0),
-        ("dengue-control", 76.0, 152.0),
-        ("cholera", 170.0, 86.0),
-        ("flatten-the-curve", 290.0, 120.0),
-        ("quarantine-tests", 390.0, 305.0),
+        ("quarantine", 35.0, 150.0),
+        ("dengue-control", 48.0, 148.0),
+        ("cholera", 80.0, 86.0),
+        ("flatten-the-curve", 225.0, 120.0),
+        ("quarantine-tests", 140.0, 305.0),
     ] {
         assert_within(
             &format!("optimize {scenario}"),

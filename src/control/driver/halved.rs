@@ -7,7 +7,7 @@
 
 use crate::base::Result;
 use crate::control::result::PricedPlan;
-use crate::control::transcribe::{Derivatives, Guard, NOISE, Plan, Point, Rollout};
+use crate::control::transcribe::{Derivatives, Extent, Guard, NOISE, Plan, Point, Rollout};
 use crate::numerics::vector::dot;
 
 /// The most pieces that a cell is cut into at once; the next review knows better where more are needed.
@@ -59,7 +59,7 @@ impl Halved {
             rows.push(same);
         }
         let mut derivatives = Derivatives::default();
-        derivatives.compute(&plan, &rollout, &multipliers, true, |half, _, costate| {
+        derivatives.compute(&plan, &rollout, &multipliers, Extent::Curvatures, |half, _, costate| {
             let known = priced.costates.get(half / 2 * n..(half / 2 + 1) * n);
             known.filter(|_| half % 2 == 0).inspect(|known| costate.copy_from_slice(known));
         });
@@ -133,9 +133,12 @@ impl Halved {
     }
 
     /// For one half cell: the residual, and the greatest error of a sloped control as a share of its size.
-    pub fn residual(&self, half: usize, peaks: &[f64]) -> [f64; 2] {
+    ///
+    /// On a singular arc the Hamiltonian is flat, so a slope that the solver rightly ignores promises a gain that the
+    /// states would undo, and no mesh removes it. Once the cost `has_settled`, a constant's mean slope is left out.
+    pub fn residual(&self, half: usize, peaks: &[f64], has_settled: bool) -> [f64; 2] {
         let on = &self.plan.on;
-        let curvatures = self.derivatives.control_curvatures(&self.plan, &self.rollout, half);
+        let curvatures = &self.derivatives.curvatures[half * on.layout.ends.len()..];
         let [mut residual, mut pointwise] = [0.0f64; 2];
         for control in on.varying_controls() {
             let places = self.plan.places(half, control);
@@ -150,7 +153,10 @@ impl Halved {
                 let open = OPEN_ROOM * peaks[control].max(1.0);
                 let room = [on.variables.low[at], on.variables.high[at]].map(|bound| bound - self.plan.values[at]);
                 let room = room.map(|room| if room.is_finite() { room } else { open.copysign(room) });
-                let (gain, step) = best_step(slope, curvatures[control], room);
+                let (mut gain, step) = best_step(slope, curvatures[control], room);
+                if has_settled && !is_sloped {
+                    gain = gain.min(best_step(slope - (a + d) / 2.0, curvatures[control], room).0);
+                }
                 // The error of a line is greatest at its ends, where its square is three times the mean.
                 residual += gain / if is_sloped { 6.0 } else { 2.0 };
                 if is_sloped && peaks[control] > 0.0 && gain > f64::EPSILON * self.rollout.gross {

@@ -26,8 +26,13 @@ const LAST_BARRIER: f64 = 1e-3;
 const LAST_BARRIER_IF_LARGE: f64 = 1e-2;
 /// Five digits in the controls, and a few steps at most.
 const POLISH: Goal = Goal { barrier: 1e-10, acceptable: 1e-9, most_iterations: 15, damping: 0.0 };
-/// A new mesh starts with a barrier of about what it can gain, but at most this.
+/// A new mesh starts with a barrier of this share of what it can gain, but at most the second. A higher one disturbs
+/// the cells that were not cut.
+const RESTART: f64 = 0.1;
 const HIGHEST_RESTART: f64 = 1e-3;
+/// Where cells were cut, it is at least this share of the cost's tolerance. A sharper corner gains next to nothing, so
+/// under the last barrier the old plan would pass for the new optimum without a step.
+const LOWEST_RESTART: f64 = 1e-2;
 
 /// A problem is large if a Newton step takes more multiplications than this for each cell, as for some 20 states. It
 /// gets the accuracy that is promised, with less to spare.
@@ -141,7 +146,8 @@ impl Refinement {
         let first_peak = super::failure::greatest_value(&self.solution.iterate.plan);
         let (mut sharpenings, mut stalls) = (0, 0);
         for mesh in 0.. {
-            let review = review(&self.solution, self.tolerance, self.size())?.ok_or_else(left_domain)?;
+            let has_settled = self.change.is_some_and(|change| change <= self.tolerance.cost);
+            let review = review(&self.solution, self.tolerance, self.size(), has_settled)?.ok_or_else(left_domain)?;
             self.residual = Some(review.residual);
             self.tell(&review, search);
             let chatter = chattering(&self.solution.iterate.plan);
@@ -156,7 +162,7 @@ impl Refinement {
             if self.will_do(&review) {
                 break;
             }
-            if review.is_within && self.is_solved() && self.change.is_some_and(|change| change <= self.tolerance.cost) {
+            if review.is_within && self.is_solved() && has_settled {
                 sharpenings += 1;
                 if is_spent || most_pieces <= sharpenings || sharpenings > MOST_SHARPENINGS {
                     break;
@@ -223,14 +229,15 @@ impl Refinement {
         cells.iter().map(|cell| 1 + usize::from(has_schedule && cell.length() > 0.4 * widest)).collect()
     }
 
-    /// About how far the next mesh will move the cost, as a share of it.
+    /// About how much a better plan will gain on the next mesh, as a share of the cost. Finer integration moves the
+    /// cost too, but hardly the plan.
     fn gain_in_sight(&self, review: &Review) -> f64 {
         let along_limits = if review.is_limited.contains(&true) {
             OF_LAST_CHANGE * self.change.unwrap_or(HIGHEST_RESTART)
         } else {
             0.0
         };
-        review.residual + review.integration_error + along_limits + OF_OVERSHOOT * review.overshoot.min(1.0)
+        review.residual + along_limits + OF_OVERSHOOT * review.overshoot.min(1.0)
     }
 
     /// Cuts the cells, scales their substeps, and solves from the present plan.
@@ -246,7 +253,9 @@ impl Refinement {
         for (substeps, source) in plan.substeps.iter_mut().zip(&sources) {
             *substeps = old.plan.substeps[source.cell].times(substep_factors[source.cell] / pieces[source.cell] as f64);
         }
-        let restart = gain.min(HIGHEST_RESTART).max(self.last_barrier());
+        let is_cut = sources.len() > pieces.len();
+        let lowest = if is_cut { LOWEST_RESTART * self.tolerance.cost } else { self.last_barrier() };
+        let restart = (RESTART * gain).min(HIGHEST_RESTART).max(lowest);
         self.is_a_step = gain > STEP * self.tolerance.cost;
         let barrier =
             if self.is_a_step { (ON_THE_WAY * restart).max(self.last_barrier()) } else { self.last_barrier() };

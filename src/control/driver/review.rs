@@ -30,8 +30,8 @@ pub struct Review {
     pub is_within: bool,
 }
 
-/// None if the plan is not finite when it is integrated more finely.
-pub fn review(solution: &Solution, tolerance: Tolerance, size: f64) -> Result<Option<Review>> {
+/// None if the plan is not finite when it is integrated more finely. For `has_settled`, see `Halved::residual`.
+pub fn review(solution: &Solution, tolerance: Tolerance, size: f64, has_settled: bool) -> Result<Option<Review>> {
     let priced = PricedPlan::as_solved(solution);
     let Some(halved) = Halved::of(&priced)? else { return Ok(None) };
     let (integration_error, substep_factors) = halved.integration_errors(&priced, tolerance, size);
@@ -49,7 +49,7 @@ pub fn review(solution: &Solution, tolerance: Tolerance, size: f64) -> Result<Op
         is_within: false,
     };
     review.judge_limits(&halved);
-    review.judge_schedule(solution, &halved, tolerance, size);
+    review.judge_schedule(solution, &halved, tolerance, size, has_settled);
     let is_integrated =
         review.integration_error <= tolerance.cost && review.substep_factors.iter().all(|&factor| factor <= 2.0);
     review.is_sound = is_integrated && review.overshoot <= MOST_OVERSHOOT;
@@ -88,12 +88,19 @@ impl Review {
 
     /// Along a limit the multipliers are known only at the rows, so the slope of the Hamiltonian is not. There the
     /// residual is the worth of the room that the plan leaves unused, and the change of the cost must vouch for the rest.
-    fn judge_schedule(&mut self, solution: &Solution, halved: &Halved, tolerance: Tolerance, size: f64) {
+    fn judge_schedule(
+        &mut self,
+        solution: &Solution,
+        halved: &Halved,
+        tolerance: Tolerance,
+        size: f64,
+        has_settled: bool,
+    ) {
         let plan = &solution.iterate.plan;
         let peaks: Vec<f64> = (0..plan.on.layout.ends.len()).map(|control| solution.peak(control)).collect();
         let mut residuals = vec![0.0; plan.on.cells()];
         for half in (0..halved.plan.on.cells()).filter(|half| !self.is_limited[half / 2]) {
-            let [residual, error] = halved.residual(half, &peaks);
+            let [residual, error] = halved.residual(half, &peaks, has_settled);
             residuals[half / 2] += residual / size;
             self.pointwise[half / 2] = self.pointwise[half / 2].max((error / POINTWISE).sqrt());
         }
@@ -107,7 +114,7 @@ impl Review {
             // A cell's residual falls at least with the cube of its length.
             let share = tolerance.cost / residuals.len() as f64;
             for (needed, residual) in self.needed.iter_mut().zip(residuals) {
-                *needed = ((residual / share).cbrt().ceil().min(MOST_PIECES / 2.0) as usize).max(*needed);
+                *needed = ((residual / share).cbrt().ceil().min(MOST_PIECES) as usize).max(*needed);
             }
         }
     }

@@ -3,7 +3,8 @@
 
 use super::halved::MOST_PIECES;
 use super::review::Review;
-use crate::control::solve::{Solution, work_of_step};
+use crate::control::solve::{Solution, work_after_cuts};
+use crate::numerics::vector::extent;
 
 /// The number of cells that the whole run would have at the width wanted: at a jump, where a control meets a bound,
 /// and along a limit or a singular arc. In a run of 100 days these are 35 minutes, 3 hours and half a day.
@@ -13,23 +14,23 @@ const ALONG_ARC: f64 = 192.0;
 /// A step between two cells is a jump if it passes this share of the control's size: for lines, and for constants.
 const JUMP_OF_LINES: f64 = 0.01;
 const JUMP_OF_CONSTANTS: f64 = 0.1;
-/// A control that meets its bound has a corner there if it changes by this share of its size in the cell.
+/// A control that meets its bound has a corner there if it changes by this share of its size in the cell. Along an arc,
+/// one that changes by less is level, and more cells would show nothing new.
 const LEAST_CORNER: f64 = 3e-4;
 /// The multiplications in one Newton step, some 5 ms, beyond which no cells are added for sharpness.
-const MOST_WORK: f64 = 1.5e7;
+const MOST_WORK: usize = 15_000_000;
 
 /// For each cell, how many pieces to cut it into; at least those that the review needs.
 pub fn pieces(solution: &Solution, review: &Review) -> Vec<usize> {
     let plan = &solution.iterate.plan;
     let wanted = wanted(solution, review);
-    let affordable = plan.on.cells() as f64 * MOST_WORK / work_of_step(plan) as f64;
     let mut finest = AT_JUMP;
     loop {
         let cells = plan.on.mesh.cells.iter().zip(&wanted).zip(&review.needed);
         let at_most = |length: f64| (length / plan.on.instance.span() * finest).ceil();
         let pieces: Vec<usize> =
             cells.map(|((cell, wanted), &needed)| needed.max(wanted.min(at_most(cell.length())) as usize)).collect();
-        if pieces.iter().sum::<usize>() as f64 <= affordable || pieces == review.needed {
+        if work_after_cuts(plan, |cell| pieces[cell]) <= MOST_WORK || pieces == review.needed {
             return pieces;
         }
         finest /= 2.0;
@@ -61,7 +62,9 @@ fn wanted(solution: &Solution, review: &Review) -> Vec<f64> {
             if meets_bound && (plan.values[first] - plan.values[last]).abs() > LEAST_CORNER * peak {
                 cut(index, MOST_PIECES, AT_CORNER);
             }
-            if review.is_limited[index] || (!is_sloped && is_inside(first)) {
+            let is_on_arc = review.is_limited[index] || (!is_sloped && is_inside(first));
+            let [low, high] = extent([before, first, last, after].map(|at| plan.values[at]));
+            if is_on_arc && (high - low > LEAST_CORNER * peak || is_at_junction(review, index)) {
                 cut(index, MOST_PIECES / 2.0, ALONG_ARC);
             }
             if !cell.follows_stop && (plan.values[first] - plan.line(index - 1, control)[1]).abs() > least_jump {
@@ -71,4 +74,10 @@ fn wanted(solution: &Solution, review: &Review) -> Vec<f64> {
         }
     }
     wanted
+}
+
+/// Whether a limit begins or ceases to bind beside a cell.
+fn is_at_junction(Review { is_limited, .. }: &Review, cell: usize) -> bool {
+    let around = &is_limited[cell.saturating_sub(1)..is_limited.len().min(cell + 2)];
+    around.contains(&true) && around.contains(&false)
 }

@@ -34,6 +34,11 @@ const MOST_WORK: usize = 50_000_000;
 const CAUTIOUS_WORK: usize = 1_000_000;
 /// Where the starts disagree, cautious ones are worth this many times more.
 const IF_DISAGREEING: usize = 5;
+/// Where they agree, a guess that costs this many times their optimum is in no valley that caution could keep.
+const REMOTE: f64 = 100.0;
+/// A start whose Newton step takes fewer multiplications than this is over in about the time that a thread takes to
+/// wake and fill its own memory.
+const WORTH_A_THREAD: usize = 100_000;
 
 /// Costs closer than this share are taken for the same optimum. A perfect fit costs nothing, so the share is of at least
 /// `POOR_FIT` of a typical cost.
@@ -78,7 +83,7 @@ pub fn explore(on: &Transcription, search: &Search<'_>) -> Result<Explored> {
         round.solve(starts_from(&round.on, &TIMID), BOLD)?;
     }
     if is_cheap || (distinct(&round.tried).len() > 1 && SWITCHING.len() * work < IF_DISAGREEING * CAUTIOUS_WORK) {
-        round.solve(starts_from(&round.on, &SWITCHING), CAUTIOUS)?;
+        round.solve_cautiously()?;
     }
     round.return_to_better_starts()?;
     round.tell();
@@ -102,14 +107,17 @@ impl Exploration<'_> {
         self.tried.len() + self.joined
     }
 
-    /// The very first start goes alone, so that the others have a trail to join.
+    /// The very first start goes alone, so that the others have a trail to join. So does each quick one.
     fn solve(&mut self, mut starts: Vec<Start>, manner: Manner) -> Result<()> {
         starts.retain(|start| start.rollout.is_finite());
         starts.truncate(self.affordable.saturating_sub(self.count()));
         self.search.progress.report(None, || format!("trying {}", plural(self.count() + starts.len(), "start")));
         let (ahead, behind) = starts.split_at(starts.len().min(usize::from(self.count() == 0)));
         self.solve_side_by_side(ahead, manner)?;
-        self.solve_side_by_side(behind, manner)?;
+        let are_quick = behind.iter().all(|start| work_of_step(&start.plan) < WORTH_A_THREAD);
+        for group in behind.chunks(if are_quick { 1 } else { behind.len() }) {
+            self.solve_side_by_side(group, manner)?;
+        }
         self.starts.extend(starts);
         Ok(())
     }
@@ -119,11 +127,15 @@ impl Exploration<'_> {
         let goal = Goal { damping: manner.damping, ..ROUGH };
         let solve = |start: &Start| {
             let mut own = Trail::default();
-            let iterate = Iterate::cold(start.plan.clone(), start.rollout.clone(), manner.barrier);
+            // Under a low barrier, the way back to a limit is a crawl.
+            let keeps_limits = start.rollout.violation(&start.plan.on) <= KEPT;
+            let barrier = if keeps_limits { manner.barrier } else { BOLD.barrier };
+            let iterate = Iterate::cold(start.plan.clone(), start.rollout.clone(), barrier);
             let solution = self.search.solve_while(iterate, goal, |iterate| {
                 own.record(iterate);
                 !self.trail.is_joined_by(iterate)
             })?;
+            own.record(&solution.iterate);
             Ok((solution, own))
         };
         for (solution, trail) in starts.par_iter().map(solve).collect::<Result<Vec<_>>>()? {
@@ -136,6 +148,15 @@ impl Exploration<'_> {
             }
         }
         Ok(())
+    }
+
+    fn solve_cautiously(&mut self) -> Result<()> {
+        let mut starts = starts_from(&self.on, &SWITCHING);
+        if let [only] = distinct(&self.tried)[..] {
+            let Iterate { plan, rollout, .. } = &only.iterate;
+            starts.retain(|start| start.rollout.cost - rollout.cost <= REMOTE * rollout.size(&plan.on));
+        }
+        self.solve(starts, CAUTIOUS)
     }
 
     /// An unstable model runs away under every fixed guess, but not when each cell sets out from the initial state.

@@ -273,7 +273,10 @@ impl<'a> Builder<'a> {
         }
         let draws = model.stacking.as_ref().map_or(1, |stacking| stacking.draws.len());
         Problem {
-            maps: outputs.iter().map(|outputs| Map::new(&graph, outputs, n + 1 + controls.len(), draws)).collect(),
+            maps: outputs
+                .iter()
+                .map(|outputs| Map::new(&graph, outputs, n + 1..n + 1 + controls.len(), draws))
+                .collect(),
             bounds: Kernel::new(&graph, &bounds),
             kinks: Kernel::new(&graph, &kink_arguments),
             structures: OnceLock::new(),

@@ -1,5 +1,6 @@
 //! A function of `z` as kernels, with its sparse Jacobian and Hessian.
 
+use std::ops::Range;
 use std::sync::OnceLock;
 
 use crate::expr::{Graph, Id, Kernel, Uses, Var};
@@ -14,11 +15,13 @@ pub struct Map {
     pub jacobian: Derivative,
     /// The Jacobian's transpose, over the same entries.
     pub transposed: Compressed,
-    hessian: OnceLock<Derivative>,
+    adjoint: OnceLock<Kernel>,
+    hessian: OnceLock<(Derivative, Kernel)>,
     graph: Graph,
     jacobian_nodes: Vec<Id>,
-    /// The length of `z`.
+    /// The length of `z`, and the place in it of the first control.
     width: usize,
+    first_control: usize,
     /// A sum over the draws of a stacked model is no wider for each of them than one draw's term.
     draws: usize,
 }
@@ -31,7 +34,8 @@ pub struct Derivative {
 }
 
 impl Map {
-    pub fn new(source: &Graph, outputs: &[Id], width: usize, draws: usize) -> Self {
+    pub fn new(source: &Graph, outputs: &[Id], controls: Range<usize>, draws: usize) -> Self {
+        let width = controls.end;
         let mut graph = Graph::default();
         let outputs = graph.import(source, outputs, Graph::var);
         let entries = graph.jacobian(&outputs, Uses::STATE, Var::state);
@@ -45,10 +49,12 @@ impl Map {
                 matrix: Compressed::of(outputs.len(), &pattern),
                 pattern,
             },
+            adjoint: OnceLock::new(),
             hessian: OnceLock::new(),
             graph,
             jacobian_nodes,
             width,
+            first_control: controls.start,
             draws,
         }
     }
@@ -57,8 +63,28 @@ impl Map {
         self.value.outputs()
     }
 
-    /// The Hessian of `weights . outputs`, by its lower triangle. The kernel reads the weights after `z`.
+    /// The gradient of `weights . outputs`. The kernel reads the weights after `z`.
+    pub fn adjoint(&self) -> &Kernel {
+        self.adjoint.get_or_init(|| {
+            let mut graph = self.graph.clone();
+            let gradient = self.weighted_gradient(&mut graph);
+            Kernel::new(&graph, &gradient)
+        })
+    }
+
+    /// Likewise its Hessian, by the lower triangle.
+    #[inline]
     pub fn hessian(&self) -> &Derivative {
+        &self.second_order().0
+    }
+
+    /// The Hessian's diagonal entry for each control.
+    pub fn curvatures(&self) -> &Kernel {
+        &self.second_order().1
+    }
+
+    #[inline]
+    fn second_order(&self) -> &(Derivative, Kernel) {
         self.hessian.get_or_init(|| {
             let mut graph = self.graph.clone();
             let gradient = self.weighted_gradient(&mut graph);
@@ -68,11 +94,12 @@ impl Map {
             entries.retain(|entry| entry.row >= entry.column);
             let pattern: Vec<(usize, usize)> = entries.iter().map(|entry| (entry.row, entry.column)).collect();
             let nodes: Vec<Id> = entries.iter().map(|entry| entry.value).collect();
-            Derivative {
-                kernel: Kernel::new(&graph, &nodes),
-                matrix: Compressed::symmetric(self.width, &pattern),
-                pattern,
+            let mut curvatures = vec![Id::ZERO; self.width - self.first_control];
+            for entry in entries.iter().filter(|entry| entry.row == entry.column && entry.row >= self.first_control) {
+                curvatures[entry.row - self.first_control] = entry.value;
             }
+            let matrix = Compressed::symmetric(self.width, &pattern);
+            (Derivative { kernel: Kernel::new(&graph, &nodes), matrix, pattern }, Kernel::new(&graph, &curvatures))
         })
     }
 

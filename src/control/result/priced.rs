@@ -1,7 +1,7 @@
 //! A plan with the multipliers of its limits, and with its values put exactly on the bounds that they rest on.
 
 use crate::control::solve::{Iterate, Solution};
-use crate::control::transcribe::{Derivatives, Guard, Plan, Rollout};
+use crate::control::transcribe::{Derivatives, Extent, Guard, Plan, Rollout};
 
 /// The most that an answer may pass a limit by, as a share of its scale.
 pub const KEPT: f64 = 1e-4;
@@ -76,7 +76,7 @@ impl PricedPlan {
     pub fn derivatives(&self) -> Derivatives {
         let n = self.plan.on.problem.n;
         let mut derivatives = Derivatives::default();
-        derivatives.compute(&self.plan, &self.rollout, &self.multipliers, false, |cell, _, costate| {
+        derivatives.compute(&self.plan, &self.rollout, &self.multipliers, Extent::Gradient, |cell, _, costate| {
             self.costates.get(cell * n..(cell + 1) * n).inspect(|known| costate.copy_from_slice(known));
         });
         derivatives

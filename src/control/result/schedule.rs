@@ -107,7 +107,8 @@ fn switches(plan: &Plan) -> Vec<Switch> {
 /// The derivative of the user's objective in each of the model's states.
 fn costates(priced: &PricedPlan) -> Curve {
     let PricedPlan { plan, rollout, multipliers, .. } = priced;
-    let derivatives = priced.derivatives();
+    let mut derivatives = priced.derivatives();
+    derivatives.record_jacobians(plan, rollout, true);
     let mut curve = Curve::new(plan.on.instance.model.states.len());
     let states = curve.width();
     let in_model = |of_x: Vec<f64>| {

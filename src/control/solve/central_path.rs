@@ -4,12 +4,13 @@ use std::ops::ControlFlow;
 
 use super::barrier::{Elastic, Pair};
 use super::correctors::corrected;
+use super::costates::costates;
+use super::extrapolation::Origin;
 use super::iterate::Iterate;
 use super::line_search::{Outcome, is_projected, search};
 use super::newton::{DAMPING_RISE, Newton, is_dense};
 use super::step::Step;
 use crate::control::transcribe::{Rollout, Undefined};
-use crate::numerics::vector::add_scaled;
 
 /// A plan keeps its limits if it passes none by more than this share of its scale.
 pub const FEASIBLE: f64 = 1e-6;
@@ -176,7 +177,12 @@ impl CentralPath {
         if is_acceptable && self.acceptable >= PATIENCE {
             return ControlFlow::Break(Ending::Converged);
         }
+        // Starting afresh would undo a rise of the penalty.
+        let origin = Origin::of(&self.iterate).filter(|_| self.passed_by.is_none());
         self.take(step)?;
+        if origin.is_some_and(|origin| origin.extrapolate(&mut self.iterate)) {
+            self.drift = f64::INFINITY;
+        }
         let Iterate { plan, rollout, .. } = &self.iterate;
         let has_run_away =
             rollout.cost < -RUNAWAY * plan.on.scales.cost || plan.values.iter().any(|v| v.abs() > RUNAWAY);
@@ -285,8 +291,7 @@ impl CentralPath {
             at % layout.width < layout.width - layout.ranges.len() && self.newton.derivatives.gradient[at] == 0.0
         };
         solution.idle = (0..iterate.plan.values.len()).filter(is_idle).collect();
-        solution.costates = affine.direction.costates;
-        add_scaled(&mut solution.costates, 1.0, &self.newton.derivatives.costates);
+        solution.costates = costates(&solution.iterate, &solution.is_binding, &self.newton, affine.direction.costates);
         solution
     }
 }

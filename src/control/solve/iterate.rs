@@ -50,6 +50,12 @@ impl Iterate {
         iterate
     }
 
+    /// Forgets the multipliers and the slacks, once the plan has moved too far for them to mean anything.
+    pub fn start_afresh(&mut self) {
+        let fresh = Self::cold(self.plan.clone(), std::mem::take(&mut self.rollout), self.barrier);
+        *self = Self { kink_reach: std::mem::take(&mut self.kink_reach), ..fresh };
+    }
+
     /// From this one's schedule on another mesh, with the barrier raised so that values can leave their bounds.
     /// `keeps_nodes` starts each cell that begins where an old one did from the old node, as an unstable model needs.
     pub fn warm(&self, mut plan: Plan, sources: &[Source], barrier: f64, keeps_nodes: bool) -> Self {

@@ -8,7 +8,7 @@ use super::riccati::{Feedback, Riccati};
 use super::step::Step;
 use super::system::{Direction, Forces, System, blend};
 use crate::control::problem::Level;
-use crate::control::transcribe::{Derivatives, Plan, Transcription};
+use crate::control::transcribe::{Derivatives, Extent, Plan, Transcription};
 use crate::numerics::vector::{add_scaled, dot};
 
 /// The most states and values in a cell for which the Riccati recursion, which is cubic in them, is used. Conjugate
@@ -53,15 +53,25 @@ pub fn is_dense(on: &Transcription) -> bool {
 
 /// About how many multiplications one Newton step takes.
 pub fn work_of_step(plan: &Plan) -> usize {
+    work_after_cuts(plan, |_| 1)
+}
+
+/// The same once each cell is cut into so many `pieces`, which share its substeps.
+pub fn work_after_cuts(plan: &Plan, pieces: impl Fn(usize) -> usize) -> usize {
     /// Conjugate gradients take some 20 passes, each as slow as 8 directions side by side.
     const KRYLOV_DIRECTIONS: usize = 160;
     let on = &plan.on;
-    let passes: usize = (0..on.cells()).map(|cell| plan.work_of_pass(cell)).sum();
+    let pass = |cell: usize| {
+        let substeps = plan.substeps[cell].count;
+        plan.work_of_pass(cell) / substeps * substeps.next_multiple_of(pieces(cell))
+    };
+    let passes: usize = (0..on.cells()).map(pass).sum();
+    let cells: usize = (0..on.cells()).map(&pieces).sum();
     let size = (on.problem.directions() + on.layout.width).next_multiple_of(8);
     match &on.problem.copies {
         _ if !is_exact(on) => passes * KRYLOV_DIRECTIONS,
-        Some(copies) => passes * size + LowRank::work(on, copies),
-        None => passes * size + on.cells() * size.pow(3),
+        Some(copies) => passes * size + LowRank::work(on, copies) / on.cells() * cells,
+        None => passes * size + cells * size.pow(3),
     }
 }
 
@@ -128,7 +138,8 @@ impl Newton {
                 riccati.close_loop(cell, residual, costate, &mut buffer);
             }
         };
-        self.derivatives.compute(plan, rollout, &iterate.multipliers(), !keeps_blocks, close_loop);
+        let extent = if keeps_blocks { Extent::Gradient } else { Extent::Hessians };
+        self.derivatives.compute(plan, rollout, &iterate.multipliers(), extent, close_loop);
 
         let size = iterate.size();
         let scales = scales(plan);

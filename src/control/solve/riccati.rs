@@ -6,6 +6,7 @@
 use super::system::{Direction, Forces, System};
 use crate::control::transcribe::Block;
 use crate::numerics::dense::{Elimination, Matrix, Shape};
+use crate::numerics::wide::with_wide_vectors;
 
 #[derive(Default)]
 pub struct Riccati {
@@ -58,6 +59,14 @@ impl Riccati {
     }
 
     pub fn solve(&self, system: &System<'_>, forces: &Forces) -> Direction {
+        with_wide_vectors(
+            #[inline(always)]
+            || self.substitute(system, forces),
+        )
+    }
+
+    #[inline(always)]
+    fn substitute(&self, system: &System<'_>, forces: &Forces) -> Direction {
         let on = &system.plan.on;
         let (n, width) = (on.problem.n, on.layout.width);
         let gap = |cell: usize| &system.rollout.gaps[cell * n..][..n];

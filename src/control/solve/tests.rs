@@ -2,12 +2,13 @@
 
 use std::ops::ControlFlow;
 
+use super::extrapolation::Origin;
 use super::krylov::Krylov;
 use super::riccati::Riccati;
 use super::system::{Forces, System};
 use super::*;
 use crate::control::transcribe::tests::{EVERYTHING, plan};
-use crate::control::transcribe::{Derivatives, Guard, HessianProduct, Rollout, Substeps};
+use crate::control::transcribe::{Derivatives, Extent, Guard, HessianProduct, Rollout, Substeps};
 use crate::numerics::vector::dot;
 
 const TWO: Substeps = Substeps { count: 2, is_implicit: false };
@@ -25,7 +26,7 @@ fn both_solvers_satisfy_the_newton_equations() {
     let rollout = Rollout::of(&mut plan, Guard::Off);
     let (values, rows) = (plan.values.len(), rollout.excess.len());
     let mut derivatives = Derivatives::default();
-    derivatives.compute(&plan, &rollout, &vec![0.1; rows], true, |_, _, _| {});
+    derivatives.compute(&plan, &rollout, &vec![0.1; rows], Extent::Hessians, |_, _, _| {});
     let system = System {
         plan: &plan,
         rollout: &rollout,
@@ -88,4 +89,21 @@ fn a_limit_out_of_reach_ends_at_its_least_violation() {
     assert_eq!(solution.ending, Ending::Infeasible);
     assert!((solution.iterate.violation() - 1.0).abs() < 1e-6);
     assert!(solution.contacts.iter().all(|&contact| contact == Some(1.0)));
+}
+
+/// Under a steady `u` the cost is `exp(20 (1 - u)) + 10 u^2`, which is least at 1. That is 16 steps of 0.05 from 0.2.
+#[test]
+fn a_step_down_an_exponential_is_doubled_until_the_cost_rises() {
+    let text = "time.end = 20 \n states.x = 1 \n controls.u = { min = 0, max = 3 } \n \
+                model.equations = \"x' = (1 - u) * x\" \n objective.minimize = 'final(x) + integral(u^2 / 2)'";
+    let steady = |level: f64| {
+        let mut plan = plan(text, 50, TWO);
+        plan.values.fill(level);
+        let rollout = Rollout::of(&mut plan, Guard::FIRST);
+        Iterate::cold(plan, rollout, 0.1)
+    };
+    let mut iterate = steady(0.25);
+    assert!(Origin::of(&steady(0.2)).unwrap().extrapolate(&mut iterate));
+    assert!((iterate.rollout.cost - 11.0).abs() < 1e-9);
+    assert!(!Origin::of(&steady(1.1)).unwrap().extrapolate(&mut steady(1.05)));
 }

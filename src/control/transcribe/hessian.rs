@@ -12,11 +12,10 @@ use super::rollout::Rollout;
 use crate::numerics::aligned::Aligned;
 use crate::numerics::dense::{Matrix, TILE_COLUMNS};
 use crate::numerics::vector::add_scaled;
-use crate::numerics::wide::with_wide_vectors;
+use crate::numerics::wide::with_vectors_for;
 
-/// Directions in a pass: four AVX2 registers, or two for the last few.
+/// The most directions in a pass: four AVX2 registers.
 const WIDE: usize = 2 * TILE_COLUMNS;
-const NARROW: usize = TILE_COLUMNS;
 /// The multiplications that make a batch of cells worth another thread: about a quarter of a millisecond.
 const WORTH_A_THREAD: usize = 1_000_000;
 
@@ -33,19 +32,28 @@ pub struct Block {
     pub hessian: Matrix,
 }
 
+/// The memory of a pass of each width, once needed.
+#[derive(Default)]
+struct Widths {
+    four: Option<Passes<4>>,
+    eight: Option<Passes<8>>,
+    twelve: Option<Passes<12>>,
+    wide: Option<Passes<WIDE>>,
+}
+
 impl Block {
     /// One for each cell, from second-order `derivatives`.
     pub fn compute_all(blocks: &mut Vec<Self>, plan: &Plan, rollout: &Rollout, derivatives: &Derivatives) {
         let on = &plan.on;
         blocks.resize_with(on.cells(), Self::default);
-        let work =
-            plan.work_of_pass(on.cells() / 2) * (on.problem.directions() + on.layout.width).next_multiple_of(NARROW);
+        let work = plan.work_of_pass(on.cells() / 2)
+            * (on.problem.directions() + on.layout.width).next_multiple_of(TILE_COLUMNS);
         let batch = WORTH_A_THREAD.div_ceil(work);
         let compute_batch = |(number, blocks): (usize, &mut [Self])| {
-            let (mut wide, mut narrow) = (Passes::new(on), Passes::new(on));
+            let mut widths = Widths::default();
             for (cell, block) in (number * batch..).zip(blocks) {
                 let linearized = derivatives.linearized(plan, rollout, cell);
-                block.compute(&linearized, &mut wide, &mut narrow);
+                block.compute(&linearized, &mut widths);
             }
         };
         if blocks.len() < 2 * batch {
@@ -55,23 +63,30 @@ impl Block {
         }
     }
 
-    fn compute(&mut self, cell: &Linearized<'_>, wide: &mut Passes<WIDE>, narrow: &mut Passes<NARROW>) {
+    fn compute(&mut self, cell: &Linearized<'_>, widths: &mut Widths) {
         let (n, width) = (cell.on.problem.n, cell.on.layout.width);
         self.free.clear();
         self.free.extend((0..width).filter(|place| cell.on.variables.is_free(cell.cell * width + place)));
         let size = cell.on.problem.directions() + self.free.len();
-        self.dynamics.reset(n, size);
-        self.limits.reset(cell.on.rows.of(cell.cell).len(), size);
-        self.hessian.reset(n + self.free.len(), size);
+        self.dynamics.reshape(n, size);
+        self.limits.reshape(cell.on.rows.of(cell.cell).len(), size);
+        self.hessian.reshape(n + self.free.len(), size);
         for first in (0..size).step_by(WIDE) {
-            with_wide_vectors(
-                #[inline(always)]
-                || match size - first > NARROW {
-                    true => self.fill_columns(cell, first, wide),
-                    false => self.fill_columns(cell, first, narrow),
-                },
-            );
+            match size - first {
+                ..=4 => self.take_pass(cell, first, &mut widths.four),
+                5..=8 => self.take_pass(cell, first, &mut widths.eight),
+                9..=12 => self.take_pass(cell, first, &mut widths.twelve),
+                _ => self.take_pass(cell, first, &mut widths.wide),
+            }
         }
+    }
+
+    fn take_pass<const L: usize>(&mut self, cell: &Linearized<'_>, first: usize, passes: &mut Option<Passes<L>>) {
+        let passes = passes.get_or_insert_with(|| Passes::new(cell.on));
+        with_vectors_for::<L, _>(
+            #[inline(always)]
+            || self.fill_columns(cell, first, passes),
+        );
     }
 
     /// The `L` columns from `first` on.
@@ -99,7 +114,7 @@ impl Block {
             self.limits.write(row, first, &std::mem::replace(tangent, [0.0; L]));
         }
         passes.state.fill([0.0; L]);
-        passes.reverse(cell, |_, _, _| {});
+        passes.reverse(cell);
         let of_values = self.free.iter().map(|&place| &passes.values[place]);
         for (row, adjoint) in passes.state[..n].iter().chain(of_values).enumerate() {
             self.hessian.write(row, first, adjoint);
@@ -144,7 +159,7 @@ impl<'a> HessianProduct<'a> {
             self.passes.rows.extend_from_slice(weights[cell.on.rows.of(cell.cell)].as_chunks().0);
             std::mem::swap(&mut self.passes.tangents, tangents);
             let hessians = cell.hessians.filter(|_| is_second_order);
-            self.passes.reverse(&Linearized { hessians, ..*cell }, |_, _, _| {});
+            self.passes.reverse(&Linearized { hessians, ..*cell });
             std::mem::swap(&mut self.passes.tangents, tangents);
             add_scaled(&mut sum[cell.cell * width..], 1.0, self.passes.values.as_flattened());
         }

@@ -6,6 +6,7 @@
 use super::kernels::{Kernels, Order, are_finite};
 use super::rows::{Point, Row};
 use super::scheme::{EXPLICIT_STAGES, ExplicitStage, IMPLICIT, IMPLICIT_ERROR, IMPLICIT_STAGES, StageMatrix, Substeps};
+use super::tape::{Tape, Visit};
 use super::transcription::Transcription;
 use crate::control::problem::{END, EVENTS, PATH, RATES, START};
 use crate::numerics::runge_kutta::add_slopes;
@@ -48,31 +49,6 @@ impl Guard {
     }
 }
 
-#[derive(Clone, Copy)]
-pub struct Visit {
-    pub map: usize,
-    /// Of the cell.
-    pub share: f64,
-    /// For the maps of the limits.
-    pub point: Option<Point>,
-}
-
-/// What one cell did.
-#[derive(Clone, Default)]
-pub struct Tape {
-    pub visits: Vec<Visit>,
-    /// The `z` of each visit.
-    pub points: Vec<f64>,
-}
-
-impl Tape {
-    #[inline(always)]
-    fn record(&mut self, visit: Visit, z: &[f64]) {
-        self.visits.push(visit);
-        self.points.extend_from_slice(z);
-    }
-}
-
 /// One cell's inputs and records.
 pub struct Crossing<'a> {
     pub cell: usize,
@@ -93,10 +69,10 @@ struct Maps<'a> {
 impl Maps<'_> {
     /// Goes to a share of the cell, and completes `z` with the controls there.
     #[inline(always)]
-    fn go_to(&mut self, crossing: &Crossing<'_>, share: f64, z: &mut [f64]) {
-        self.kernels.go_to(crossing.cell, share);
+    fn go_to(&mut self, cell: usize, values: &[f64], share: f64, z: &mut [f64]) {
+        self.kernels.go_to(cell, share);
         for (v, ends) in z[self.on.problem.column_of(0)..].iter_mut().zip(&self.on.layout.ends) {
-            let [first, last] = ends.map(|place| crossing.values[place]);
+            let [first, last] = ends.map(|place| values[place]);
             *v = if share >= 1.0 { last } else { first + share * (last - first) };
         }
     }
@@ -140,10 +116,10 @@ pub struct Integrator<'a> {
     z: Vec<f64>,
     slopes: Vec<f64>,
     outputs: Vec<f64>,
-    /// `x` before the cell's substeps, and before the present one.
+    /// `x` before the cell's substeps, and before the present implicit one.
     entered: Vec<f64>,
     previous: Vec<f64>,
-    /// An estimate of that substep's error.
+    /// An estimate of the present substep's error. The guard takes it, and leaves 0.
     error: Vec<f64>,
     /// The greatest size of each entry of `x` in the run so far; its greatest size and error in this cell.
     peaks: Vec<f64>,
@@ -180,8 +156,7 @@ impl<'a> Integrator<'a> {
     pub fn cross(&mut self, crossing: &mut Crossing<'_>, substeps: &mut Substeps) -> Option<[f64; 2]> {
         let on = self.maps.on;
         let n = on.problem.n;
-        crossing.tape.visits.clear();
-        crossing.tape.points.clear();
+        crossing.tape.begin_cell();
         self.x[n] = 0.0;
         for load in &on.variables.loads[crossing.cell] {
             self.x[load.state] = crossing.values[load.place];
@@ -203,7 +178,7 @@ impl<'a> Integrator<'a> {
 
     fn visit(&mut self, crossing: &mut Crossing<'_>, visit: Visit) {
         self.z[..self.x.len()].copy_from_slice(&self.x);
-        self.maps.go_to(crossing, visit.share, &mut self.z);
+        self.maps.go_to(crossing.cell, crossing.values, visit.share, &mut self.z);
         self.maps.kernels.run(visit.map, Order::Value, &self.z, &mut self.outputs);
         crossing.tape.record(visit, &self.z);
     }
@@ -255,7 +230,6 @@ impl<'a> Integrator<'a> {
             (substeps.count < most).then_some(())?;
             self.x.copy_from_slice(&self.entered);
             crossing.tape.visits.truncate(visited);
-            crossing.tape.points.truncate(visited * self.z.len());
             substeps.count *= 2;
             self.stabilize(crossing, substeps);
         }
@@ -265,7 +239,7 @@ impl<'a> Integrator<'a> {
     fn stabilize(&mut self, crossing: &Crossing<'_>, substeps: &mut Substeps) {
         let on = self.maps.on;
         self.z[..self.x.len()].copy_from_slice(&self.x);
-        self.maps.go_to(crossing, 0.5, &mut self.z);
+        self.maps.go_to(crossing.cell, crossing.values, 0.5, &mut self.z);
         self.maps.kernels.differentiate(RATES, Order::Jacobian, &self.z, &mut self.maps.jacobian);
         let rate = self.fastest.estimate(&on.problem.maps[RATES].jacobian.pattern, &self.maps.jacobian, 3);
         let needed = on.mesh.cells[crossing.cell].length() * rate / STABLE_STEP;
@@ -281,16 +255,12 @@ impl<'a> Integrator<'a> {
     fn integrate(&mut self, crossing: &mut Crossing<'_>, substeps: Substeps, has_middle: bool) -> f64 {
         let h = self.maps.on.mesh.cells[crossing.cell].length() / substeps.count as f64;
         let is_guarded = !matches!(self.guard, Guard::Off);
-        let visits = substeps.count * substeps.stages() + Point::ALL.len();
-        crossing.tape.visits.reserve(visits);
-        crossing.tape.points.reserve(visits * self.z.len());
+        self.error.fill(0.0);
         self.extremes.iter_mut().zip(&self.x).for_each(|(extremes, x)| *extremes = [x.abs(), 0.0]);
         for substep in 0..substeps.count {
             if has_middle && 2 * substep == substeps.count {
                 self.check(crossing, Point::Middle);
             }
-            self.previous.copy_from_slice(&self.x);
-            self.error.fill(0.0);
             let share_at = |node: f64| (substep as f64 + node) / substeps.count as f64;
             match substeps.is_implicit {
                 true => self.take_implicit_substep(crossing, h, share_at),
@@ -300,8 +270,8 @@ impl<'a> Integrator<'a> {
                 return f64::INFINITY;
             }
             if is_guarded {
-                for ((extremes, x), error) in self.extremes.iter_mut().zip(&self.x).zip(&self.error) {
-                    *extremes = [extremes[0].max(x.abs()), extremes[1].max(error.abs())];
+                for ((extremes, x), error) in self.extremes.iter_mut().zip(&self.x).zip(&mut self.error) {
+                    *extremes = [extremes[0].max(x.abs()), extremes[1].max(std::mem::take(error).abs())];
                 }
             }
         }
@@ -311,24 +281,28 @@ impl<'a> Integrator<'a> {
         sizes().zip(&self.extremes).map(|(size, [_, error])| error / (size + floor)).fold(0.0, f64::max)
     }
 
+    /// The stages' points are worked out where the tape keeps them.
     fn take_explicit_substep(&mut self, crossing: &mut Crossing<'_>, h: f64, share_at: impl Fn(f64) -> f64) {
-        let Self { maps, x, z, slopes, previous, error, .. } = self;
-        let size = x.len();
-        z[..size].copy_from_slice(x);
-        for stage in &EXPLICIT_STAGES {
-            let share = share_at(stage.node);
-            maps.go_to(crossing, share, z);
-            maps.kernels.run(RATES, Order::Value, z, slopes);
-            crossing.tape.record(Visit { map: RATES, share, point: None }, z);
-            use_slope(stage, h, slopes, previous, z, x, error);
+        let Self { maps, x, z, slopes, error, .. } = self;
+        let shares = EXPLICIT_STAGES.map(|stage| share_at(stage.node));
+        let points = crossing.tape.room(EXPLICIT_STAGES.len() + 1);
+        points[..x.len()].copy_from_slice(x);
+        for (index, stage) in EXPLICIT_STAGES.iter().enumerate() {
+            let (so_far, next) = points.split_at_mut((index + 1) * z.len());
+            let point = &mut so_far[index * z.len()..];
+            maps.go_to(crossing.cell, crossing.values, shares[index], point);
+            maps.kernels.run(RATES, Order::Value, point, slopes);
+            use_slope(stage, h, slopes, so_far, next, x, error);
         }
+        crossing.tape.visits.extend(shares.map(|share| Visit { map: RATES, share, point: None }));
     }
 
     fn take_implicit_substep(&mut self, crossing: &mut Crossing<'_>, h: f64, share_at: impl Fn(f64) -> f64) {
         let Self { maps, x, z, slopes, previous, error, .. } = self;
+        previous.copy_from_slice(x);
         IMPLICIT.step(h, x, z, slopes, |node, z, k| {
             let share = share_at(node);
-            maps.go_to(crossing, share, z);
+            maps.go_to(crossing.cell, crossing.values, share, z);
             maps.solve_stage(h * IMPLICIT.diagonal, previous, z, k);
             crossing.tape.record(Visit { map: RATES, share, point: None }, z);
         });
@@ -343,9 +317,9 @@ impl<'a> Integrator<'a> {
         if reach.is_empty() {
             return;
         }
-        for (visit, z) in crossing.tape.visits.iter().zip(crossing.tape.points.chunks(self.z.len())) {
-            self.maps.kernels.go_to(crossing.cell, visit.share);
-            self.maps.kernels.kink_arguments(z, &mut self.outputs);
+        for visit in crossing.tape.of(crossing.cell) {
+            self.maps.kernels.go_to(crossing.cell, crossing.tape.visits[visit].share);
+            self.maps.kernels.kink_arguments(crossing.tape.point(visit), &mut self.outputs);
             for ([below, above], &argument) in reach.iter_mut().zip(&self.outputs) {
                 *below = below.max(-argument);
                 *above = above.max(argument);

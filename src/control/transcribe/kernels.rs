@@ -11,14 +11,16 @@ const NUDGE: f64 = 1e-7;
 #[derive(Clone, Copy)]
 pub enum Order {
     Value,
+    Adjoint,
     Jacobian,
     Hessian,
+    Curvatures,
 }
 
 pub struct Kernels<'a> {
     on: &'a Transcription,
     /// For each map and order, once needed.
-    evaluators: Vec<[Option<Evaluator>; 3]>,
+    evaluators: Vec<[Option<Evaluator>; 5]>,
     kinks: Evaluator,
     signals: Vec<f64>,
     /// For each timing parameter: a small change of it, and the transcription after that.
@@ -35,7 +37,7 @@ impl<'a> Kernels<'a> {
         for (limit, scale) in on.scales.limits.iter().enumerate() {
             signals[places.limit_factor(limit)] = 1.0 / scale;
         }
-        let evaluators = vec![[None, None, None]; on.problem.maps.len()];
+        let evaluators = vec![[const { None }; 5]; on.problem.maps.len()];
         let kinks = on.problem.kinks.bind(&on.instance.values);
         Self { on, evaluators, kinks, signals, nudged: Vec::new(), t: on.instance.start }
     }
@@ -109,8 +111,10 @@ fn bind(on: &Transcription, map: usize, order: Order) -> Evaluator {
     let map = &on.problem.maps[map];
     let kernel = match order {
         Order::Value => &map.value,
+        Order::Adjoint => map.adjoint(),
         Order::Jacobian => &map.jacobian.kernel,
         Order::Hessian => &map.hessian().kernel,
+        Order::Curvatures => map.curvatures(),
     };
     kernel.bind(&on.instance.values)
 }

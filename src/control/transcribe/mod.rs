@@ -13,12 +13,13 @@ mod plan;
 mod rollout;
 mod rows;
 mod scheme;
+mod tape;
 #[cfg(test)]
 pub mod tests;
 mod transcription;
 mod variables;
 
-pub use adjoint::{Derivatives, Undefined};
+pub use adjoint::{Derivatives, Extent, Undefined};
 pub use hessian::{Block, HessianProduct};
 pub use integrator::{Guard, NOISE};
 pub use mesh::{Mesh, Source};

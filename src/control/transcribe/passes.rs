@@ -4,9 +4,9 @@
 //! the tangents gives the Hessian times each direction (Griewank and Walther 2008, section 5.4). All three cost in
 //! proportion to the non-zero derivatives of the model.
 
-use super::integrator::Visit;
 use super::rows::Point;
-use super::scheme::{EXPLICIT_STAGES, IMPLICIT, IMPLICIT_STAGES, StageMatrix, Substeps};
+use super::scheme::{EXPLICIT_STAGES, ExplicitStage, IMPLICIT, IMPLICIT_STAGES, StageMatrix, Substeps};
+use super::tape::Visit;
 use super::transcription::Transcription;
 use crate::control::problem::{Map, RATES};
 use crate::numerics::aligned::Aligned;
@@ -58,6 +58,15 @@ impl<'a> Linearized<'a> {
         }
     }
 
+    /// Adds the controls' part of the adjoint of a visit's `z` to the adjoints of the cell's values.
+    #[inline(always)]
+    fn pull_controls<const L: usize>(&self, visit: &Visit, pull: &[[f64; L]], values: &mut [[f64; L]]) {
+        for (pull, &[first, last]) in pull[self.on.problem.column_of(0)..].iter().zip(&self.on.layout.ends) {
+            values[first] = plus(&values[first], 1.0 - visit.share, pull);
+            values[last] = plus(&values[last], visit.share, pull);
+        }
+    }
+
     /// The adjoints of the outputs: for the limits at a point, or else for a jump.
     #[inline(always)]
     fn weigh_outputs<const L: usize>(
@@ -95,14 +104,22 @@ impl<'a> Linearized<'a> {
             }),
             None => None,
         };
-        Retraced { visit, map, jacobian: take_last(&mut self.jacobians, map.jacobian.pattern.len()), curvature }
+        Retraced {
+            index: self.visits.len(),
+            visit,
+            map,
+            jacobian: take_last(&mut self.jacobians, map.jacobian.pattern.len()),
+            curvature,
+        }
     }
 }
 
 /// One visit of a reverse pass.
-struct Retraced<'a, const L: usize> {
-    visit: &'a Visit,
-    map: &'a Map,
+pub struct Retraced<'a, const L: usize> {
+    /// Its number within the cell.
+    pub index: usize,
+    pub visit: &'a Visit,
+    pub map: &'a Map,
     jacobian: &'a [f64],
     curvature: Option<Curvature<'a, L>>,
 }
@@ -124,22 +141,20 @@ impl<const L: usize> Retraced<'_, L> {
         }
     }
 
-    /// The adjoint of one entry of `z`, from those of the outputs.
+    /// The adjoint of `z`, from those of the outputs.
     #[inline(always)]
-    fn pull(&self, column: usize, weights: &[[f64; L]]) -> [f64; L] {
-        self.map.transposed.add_row(column, self.jacobian, weights, self.bend(column))
-    }
-
-    /// Adds the controls' adjoints to those of the cell's values.
-    #[inline(always)]
-    fn pull_controls(&self, on: &Transcription, weights: &[[f64; L]], values: &mut [[f64; L]]) {
-        for (column, &[first, last]) in (on.problem.column_of(0)..).zip(&on.layout.ends) {
-            let pull = self.pull(column, weights);
-            values[first] = plus(&values[first], 1.0 - self.visit.share, &pull);
-            values[last] = plus(&values[last], self.visit.share, &pull);
+    pub fn pull(&self, weights: &[[f64; L]], pull: &mut [[f64; L]]) {
+        for (column, pull) in pull.iter_mut().enumerate() {
+            *pull = self.map.transposed.add_row(column, self.jacobian, weights, self.bend(column));
         }
     }
 }
+
+/// Does what `Retraced::pull` does. It gets the visit, the adjoints of its outputs, the adjoint of the state just after
+/// it or its substep, and the place for the adjoint of its `z`.
+pub trait PullBack<const L: usize>: FnMut(&Retraced<'_, L>, &[[f64; L]], &[[f64; L]], &mut [[f64; L]]) {}
+
+impl<const L: usize, F: FnMut(&Retraced<'_, L>, &[[f64; L]], &[[f64; L]], &mut [[f64; L]])> PullBack<L> for F {}
 
 pub struct Passes<const L: usize> {
     /// Of `(x, cost)`: its tangent, or its adjoint.
@@ -152,9 +167,9 @@ pub struct Passes<const L: usize> {
     pub tangents: Aligned<L>,
     /// For each implicit stage: the tangent of its slope, or the adjoint of its `(x, cost)`.
     stages: Aligned<L>,
-    /// The adjoints of a visit's outputs, and of those of the stage before it.
+    /// The adjoints of a visit's outputs, and of its `z`.
     weights: Aligned<L>,
-    earlier_weights: Aligned<L>,
+    pull: Aligned<L>,
 }
 
 impl<const L: usize> Passes<L> {
@@ -167,7 +182,7 @@ impl<const L: usize> Passes<L> {
             tangents: Aligned::default(),
             stages: Aligned::zeros(IMPLICIT_STAGES * size),
             weights: Aligned::zeros(size.max(1 + on.problem.limits.len())),
-            earlier_weights: Aligned::zeros(size),
+            pull: Aligned::zeros(on.problem.width()),
         }
     }
 
@@ -267,9 +282,17 @@ impl<const L: usize> Passes<L> {
     }
 
     /// From the adjoints of the leaving `state` and the `rows` to those of the entering `state` and the `values`.
-    /// `see` gets each visit's number, the adjoints of its outputs, and the `state` just after it or its substep.
     #[inline(always)]
-    pub fn reverse(&mut self, cell: &Linearized<'_>, mut see: impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
+    pub fn reverse(&mut self, cell: &Linearized<'_>) {
+        self.reverse_by(
+            cell,
+            #[inline(always)]
+            |visit, weights, _, pull| visit.pull(weights, pull),
+        );
+    }
+
+    #[inline(always)]
+    pub fn reverse_by(&mut self, cell: &Linearized<'_>, mut pull_back: impl PullBack<L>) {
         let problem = &cell.on.problem;
         let mut matrix = cell.substeps.is_implicit.then(|| StageMatrix::new(problem, true));
         // What is still to be retraced.
@@ -277,9 +300,9 @@ impl<const L: usize> Passes<L> {
         self.values.fill([0.0; L]);
         while let Some(visit) = rest.visits.last() {
             match &mut matrix {
-                _ if visit.map != RATES => self.reverse_visit(&mut rest, &mut see),
-                None => self.reverse_explicit(&mut rest, &mut see),
-                Some(matrix) => self.reverse_implicit(&mut rest, matrix, &mut see),
+                _ if visit.map != RATES => self.reverse_visit(&mut rest, &mut pull_back),
+                None => self.reverse_explicit(&mut rest, &mut pull_back),
+                Some(matrix) => self.reverse_implicit(&mut rest, matrix, &mut pull_back),
             }
         }
         for load in &cell.on.variables.loads[cell.cell] {
@@ -288,28 +311,26 @@ impl<const L: usize> Passes<L> {
     }
 
     #[inline(always)]
-    fn reverse_visit(&mut self, cell: &mut Linearized<'_>, see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
+    fn reverse_visit(&mut self, cell: &mut Linearized<'_>, pull_back: &mut impl PullBack<L>) {
         let last = cell.take_last(&self.tangents);
         let weights = &mut self.weights[..last.map.outputs()];
         cell.weigh_outputs(last.visit.point, &self.state, &self.rows, weights);
-        see(cell.visits.len(), weights, &self.state);
-        for (column, adjoint) in self.state.iter_mut().enumerate() {
-            let pull = last.pull(column, weights);
-            *adjoint = if last.visit.point.is_some() { plus(adjoint, 1.0, &pull) } else { pull };
+        pull_back(&last, weights, &self.state, &mut self.pull);
+        for (adjoint, pull) in self.state.iter_mut().zip(&*self.pull) {
+            *adjoint = if last.visit.point.is_some() { plus(adjoint, 1.0, pull) } else { *pull };
         }
-        last.pull_controls(cell.on, weights, &mut self.values);
+        cell.pull_controls(last.visit, &self.pull, &mut self.values);
     }
 
     #[inline(always)]
-    fn reverse_explicit(&mut self, cell: &mut Linearized<'_>, see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]])) {
+    fn reverse_explicit(&mut self, cell: &mut Linearized<'_>, pull_back: &mut impl PullBack<L>) {
         let h = cell.step_length();
         let state = &mut self.state[..];
-        let size = state.len();
         let values = &mut self.values[..];
         let tangents = &self.tangents[..];
-        let after = &mut self.stages[..size];
-        let mut weights = &mut self.weights[..size];
-        let mut earlier_weights = &mut self.earlier_weights[..size];
+        let pull = &mut self.pull[..];
+        let after = &mut self.stages[..state.len()];
+        let weights = &mut self.weights[..state.len()];
         let [.., last_stage] = EXPLICIT_STAGES;
         for ((weight, after), adjoint) in weights.iter_mut().zip(&mut *after).zip(&*state) {
             *weight = times(h * last_stage.weight, adjoint);
@@ -317,17 +338,10 @@ impl<const L: usize> Passes<L> {
         }
         for index in (0..EXPLICIT_STAGES.len()).rev() {
             let last = cell.take_last(tangents);
-            see(cell.visits.len(), weights, after);
-            // Before the first stage there is none, and these weights go unused.
-            let earlier = &EXPLICIT_STAGES[index.saturating_sub(1)];
-            let columns = state.iter_mut().zip(&mut *earlier_weights).zip(&*after);
-            for (column, ((adjoint, weight), after)) in columns.enumerate() {
-                let pull = last.pull(column, weights);
-                *adjoint = plus(adjoint, 1.0, &pull);
-                *weight = plus(&times(h * earlier.weight, after), h * earlier.onward, &pull);
-            }
-            last.pull_controls(cell.on, weights, values);
-            std::mem::swap(&mut weights, &mut earlier_weights);
+            pull_back(&last, weights, after, pull);
+            // Before the first stage there is none, and those weights go unused.
+            use_pull(&EXPLICIT_STAGES[index.saturating_sub(1)], h, pull, after, weights, state);
+            cell.pull_controls(last.visit, pull, values);
         }
     }
 
@@ -337,7 +351,7 @@ impl<const L: usize> Passes<L> {
         &mut self,
         cell: &mut Linearized<'_>,
         matrix: &mut StageMatrix<'_>,
-        see: &mut impl FnMut(usize, &[[f64; L]], &[[f64; L]]),
+        pull_back: &mut impl PullBack<L>,
     ) {
         let h = cell.step_length();
         let size = self.state.len();
@@ -353,13 +367,27 @@ impl<const L: usize> Passes<L> {
             }
             matrix.factor(h * IMPLICIT.diagonal, last.jacobian);
             matrix.solve(weights);
-            see(cell.visits.len(), weights, &self.state);
-            for (column, pull) in self.stages[stage * size..][..size].iter_mut().enumerate() {
-                *pull = last.pull(column, weights);
-            }
-            last.pull_controls(cell.on, weights, &mut self.values);
+            pull_back(&last, weights, &self.state, &mut self.pull);
+            self.stages[stage * size..][..size].copy_from_slice(&self.pull[..size]);
+            cell.pull_controls(last.visit, &self.pull, &mut self.values);
         }
         add_slopes(self.state.as_flattened_mut(), 1.0, &[1.0; IMPLICIT_STAGES], self.stages.as_flattened());
+    }
+}
+
+/// Adds a stage's `pull` to the adjoint of the substep's `start`, and finds the `weights` of the `earlier` stage.
+#[inline(always)]
+fn use_pull<const L: usize>(
+    earlier: &ExplicitStage,
+    h: f64,
+    pull: &[[f64; L]],
+    end: &[[f64; L]],
+    weights: &mut [[f64; L]],
+    start: &mut [[f64; L]],
+) {
+    for (((pull, end), weight), start) in pull.iter().zip(end).zip(weights).zip(start) {
+        *start = plus(start, 1.0, pull);
+        *weight = plus(&times(h * earlier.weight, end), h * earlier.onward, pull);
     }
 }
 

@@ -1,7 +1,8 @@
 //! A plan integrated from its first cell to its last.
 
-use super::integrator::{Crossing, Guard, Integrator, NOISE, Tape};
+use super::integrator::{Crossing, Guard, Integrator, NOISE};
 use super::plan::Plan;
+use super::tape::Tape;
 use super::transcription::Transcription;
 use crate::numerics::vector::add_scaled;
 
@@ -10,7 +11,8 @@ const LEAST_SIZE: f64 = 1e-7;
 
 #[derive(Clone, Default)]
 pub struct Rollout {
-    pub tapes: Vec<Tape>,
+    pub tape: Tape,
+    cells: usize,
     /// `x` on entering each cell, and at the end.
     pub nodes: Vec<f64>,
     /// For each cell, the `x` that it reaches less the next node. All are 0 unless the nodes were given.
@@ -57,7 +59,9 @@ impl Rollout {
         let n = on.problem.n;
         let mut integrator = Integrator::new(on, kink_widths, guard);
         self.clear(on);
-        for (cell, tape) in self.tapes.iter_mut().enumerate() {
+        let stages: usize = substeps.iter().map(|substeps| substeps.count * substeps.stages()).sum();
+        self.tape.clear(on.problem.width(), stages + on.cells());
+        for cell in 0..on.cells() {
             let values = &mut values[cell * on.layout.width..][..on.layout.width];
             let x = &mut integrator.x[..n];
             let node = &mut self.nodes[cell * n..][..n];
@@ -68,7 +72,7 @@ impl Rollout {
                 self.gaps[before * n..][..n].copy_from_slice(node);
             }
             node.copy_from_slice(x);
-            let mut crossing = Crossing { cell, values, tape, excess: &mut self.excess };
+            let mut crossing = Crossing { cell, values, tape: &mut self.tape, excess: &mut self.excess };
             let Some([running, terminal]) = integrator.cross(&mut crossing, &mut substeps[cell]) else { return };
             integrator.measure_kinks(&crossing, &mut self.kink_reach);
             self.costs.push(running + terminal);
@@ -83,7 +87,7 @@ impl Rollout {
     }
 
     fn clear(&mut self, on: &Transcription) {
-        self.tapes.resize_with(on.cells(), Tape::default);
+        self.cells = on.cells();
         self.nodes.resize((on.cells() + 1) * on.problem.n, 0.0);
         self.gaps.clear();
         self.gaps.resize(on.cells() * on.problem.n, 0.0);
@@ -99,7 +103,7 @@ impl Rollout {
     }
 
     pub fn node(&self, index: usize) -> &[f64] {
-        let n = self.nodes.len() / (self.tapes.len() + 1);
+        let n = self.nodes.len() / (self.cells + 1);
         &self.nodes[index * n..][..n]
     }
 
@@ -128,7 +132,7 @@ impl Rollout {
     /// The greatest size of each entry of `x` at the nodes.
     pub fn peaks(&self) -> Vec<f64> {
         let mut peaks = vec![0.0; self.node(0).len()];
-        for index in 0..=self.tapes.len() {
+        for index in 0..=self.cells {
             peaks.iter_mut().zip(self.node(index)).for_each(|(peak, x)| *peak = x.abs().max(*peak));
         }
         peaks

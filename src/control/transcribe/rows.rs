@@ -22,7 +22,7 @@ pub enum Point {
 }
 
 impl Point {
-    pub const ALL: [Self; 4] = [Self::Start, Self::Middle, Self::End, Self::Finish];
+    const ALL: [Self; 4] = [Self::Start, Self::Middle, Self::End, Self::Finish];
 
     pub fn share(self) -> f64 {
         match self {

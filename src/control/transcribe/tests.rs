@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Derivatives, Guard, HessianProduct, Layout, Mesh, Plan, Rollout, Substeps, Transcription};
+use super::{Derivatives, Extent, Guard, HessianProduct, Layout, Mesh, Plan, Rollout, Substeps, Transcription};
 use crate::base::Source;
 use crate::control::problem::{Level, Problem};
 use crate::model::{Catalog, Drive, Instance};
@@ -74,7 +74,7 @@ fn moved(plan: &Plan, at: usize, by: f64) -> Plan {
 fn differentiate(plan: &mut Plan) -> (Rollout, Derivatives) {
     let rollout = Rollout::of(plan, Guard::Off);
     let mut derivatives = Derivatives::default();
-    derivatives.compute(plan, &rollout, &multipliers(plan), true, |_, _, _| {});
+    derivatives.compute(plan, &rollout, &multipliers(plan), Extent::Hessians, |_, _, _| {});
     (rollout, derivatives)
 }
 
@@ -118,6 +118,20 @@ fn the_hessian_gives_the_differences_of_the_adjoint() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn the_curvatures_alone_are_those_of_the_hessians() {
+    for substeps in SCHEMES {
+        let mut plan = plan(EVERYTHING, 6, substeps);
+        let (rollout, whole) = differentiate(&mut plan);
+        let mut alone = Derivatives::default();
+        alone.compute(&plan, &rollout, &multipliers(&plan), Extent::Curvatures, |_, _, _| {});
+        let expected: Vec<f64> =
+            (0..plan.on.cells()).flat_map(|cell| whole.control_curvatures(&plan, &rollout, cell)).collect();
+        assert!(alone.curvatures.len() == expected.len() && expected[0] > 0.0);
+        assert!(alone.curvatures.iter().zip(expected).all(|(found, expected)| (found - expected).abs() < 1e-12));
     }
 }
 

@@ -72,8 +72,13 @@ impl Variables {
         let loads = loads(problem, instance, layout, mesh)?;
         let mut variables = Self { low: zeros.clone(), high: zeros.clone(), weights: zeros, loads };
         let mut bounds = Bounds::new(problem, instance);
+        let do_move = bounds.do_move();
+        let mut ranges = Vec::new();
         for (index, cell) in mesh.cells.iter().enumerate() {
-            for (&[first, last], range) in layout.ends.iter().zip(bounds.over(cell)?) {
+            if index == 0 || do_move {
+                ranges = bounds.over(cell)?;
+            }
+            for (&[first, last], &range) in layout.ends.iter().zip(&ranges) {
                 for at in [first, last].map(|place| index * layout.width + place) {
                     [variables.low[at], variables.high[at]] = range;
                     variables.weights[at] += cell.length() / instance.span() / 2.0;
@@ -159,6 +164,12 @@ impl<'a> Bounds<'a> {
             inputs: vec![0.0; instance.inputs.len()],
             follows_shares: problem.controls.iter().map(follows_shares).collect(),
         }
+    }
+
+    fn do_move(&self) -> bool {
+        let model = &self.instance.model;
+        let controls = self.problem.controls.iter().map(|&control| &model.controls[control]);
+        controls.flat_map(|control| [control.min, control.max]).any(|bound| model.graph.uses(bound, Uses::CLOCK))
     }
 
     fn at(&mut self, t: f64) -> Vec<f64> {
