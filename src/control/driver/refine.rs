@@ -27,7 +27,7 @@ const LAST_BARRIER_IF_LARGE: f64 = 1e-2;
 /// Five digits in the controls, and a few steps at most.
 const POLISH: Goal = Goal { barrier: 1e-10, acceptable: 1e-9, most_iterations: 15, damping: 0.0 };
 /// A new mesh starts with a barrier of this share of what it can gain, but at most the second. A higher one disturbs
-/// the cells that were not cut.
+/// the cells that were not cut. A path limit needs all of the gain, since a plan that starts close to it crawls.
 const RESTART: f64 = 0.1;
 const HIGHEST_RESTART: f64 = 1e-3;
 /// Where cells were cut, it is at least this share of the cost's tolerance. A sharper corner gains next to nothing, so
@@ -230,10 +230,10 @@ impl Refinement {
     }
 
     /// About how much a better plan will gain on the next mesh, as a share of the cost. Finer integration moves the
-    /// cost too, but hardly the plan.
+    /// cost too, but hardly the plan, unless that follows a limit.
     fn gain_in_sight(&self, review: &Review) -> f64 {
         let along_limits = if review.is_limited.contains(&true) {
-            OF_LAST_CHANGE * self.change.unwrap_or(HIGHEST_RESTART)
+            OF_LAST_CHANGE * self.change.unwrap_or(HIGHEST_RESTART) + review.integration_error
         } else {
             0.0
         };
@@ -255,7 +255,8 @@ impl Refinement {
         }
         let is_cut = sources.len() > pieces.len();
         let lowest = if is_cut { LOWEST_RESTART * self.tolerance.cost } else { self.last_barrier() };
-        let restart = (RESTART * gain).min(HIGHEST_RESTART).max(lowest);
+        let share = if self.on().problem.path_limits() > 0 { 1.0 } else { RESTART };
+        let restart = (share * gain).min(HIGHEST_RESTART).max(lowest);
         self.is_a_step = gain > STEP * self.tolerance.cost;
         let barrier =
             if self.is_a_step { (ON_THE_WAY * restart).max(self.last_barrier()) } else { self.last_barrier() };
