@@ -126,7 +126,7 @@ impl Need {
             [None, Some([0, _])] => need(label + 3 > GAPS[1], label + 3, 0),
             [Some(from), Some(to)] if from == to => need(true, label + 2 - box_width, from[0] + 1),
             [Some(from), Some(to)] if from[1] == to[1] && (from[0] - to[0]).abs() == 1 => {
-                need(false, label + 4, from[0].max(to[0]))
+                need(false, label + 3, from[0].max(to[0]))
             }
             [Some(from), Some(to)] if from[0] != to[0] => None,
             [Some([column, _]), _] | [_, Some([column, _])] if column + 1 == columns => {

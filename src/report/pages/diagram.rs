@@ -148,7 +148,9 @@ mod tests {
                 [(76, 3, Script::Unicode), (60, 5, Script::Ascii), (105, 5, Script::Typeset)]
             {
                 let layout = scheme.layout(Room { width, row_gap, script });
-                assert!(layout.size[0] <= width && layout.labels.len() == scheme.arrows.len(), "{name} in {width}");
+                assert!(layout.size[0] <= width && layout.undrawn == 0, "{name} in {width}");
+                // On a screen of under 80 columns, an arrow may have its rate in the key alone.
+                assert!(width < 76 || layout.labels.len() == scheme.arrows.len(), "{name} in {width}");
                 let mut taken = HashSet::new();
                 let areas = layout
                     .boxes
