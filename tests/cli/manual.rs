@@ -20,7 +20,10 @@ fn the_examples_of_every_page_work() {
             pages.push(format!("docs/{name}"));
         }
     }
-    let ran: usize = pages.iter().map(|page| follow(page)).sum();
+    // Side by side, so that one wrong page does not hide the next.
+    let followed: Vec<_> = pages.into_iter().map(|page| std::thread::spawn(move || follow(&page))).collect();
+    let counts: Vec<_> = followed.into_iter().map(|thread| thread.join()).collect();
+    let ran: usize = counts.into_iter().map(|count| count.expect("a page is wrong")).sum();
     assert!(ran >= 30, "only {ran} examples were found");
 }
 

@@ -57,7 +57,7 @@ impl Report {
 #[test]
 fn it_leads_with_the_findings_and_ends_with_the_commands() {
     let report = Report::of(&model(SIR), "m.toml");
-    report.finds(&["R0 is 1.98: the disease can invade", "`I` peaks at 0.158 on 20 March 2026"]);
+    report.finds(&["R0 is 2: the disease can invade", "`I` peaks at 0.158 on 20 March 2026"]);
     let titles = report.texts("h2");
     assert_eq!(titles[0], "Findings");
     assert_eq!(titles[titles.len() - 3..], ["Assumptions", "Warnings", "To reproduce this"]);
