@@ -182,8 +182,9 @@ fn the_help_of_a_command_lists_pages_that_it_prints() {
     for (command, arguments) in cases {
         let help = folder.run(&format!("{command} --help")).exits(0).stdout;
         let listed = help.split("pages:").nth(1).expect(&help).split("--").next().unwrap();
-        for page in listed.split(',') {
-            folder.run(&format!("{command} {arguments} --page {}", page.trim())).exits(0);
+        for page in listed.split(',').map(str::trim) {
+            let arguments = if page == "fits" { "boarding-school --fit --over N=763" } else { arguments };
+            folder.run(&format!("{command} {arguments} --page {page}")).exits(0);
         }
     }
     folder.run("run sir --page costates").exits(2).says(&["no page `costates`", "curves, phase, metrics, rows"]);

@@ -33,7 +33,7 @@ fn key(axis: &Axis, pen: Pen) -> Line {
         let (symbol, ink) = heat::cell([step as f64 / (KEY - 1) as f64; 2], pen);
         line.push_char(symbol, ink);
     }
-    line.and(" ").and(high).and(if axis.log { ", log scale" } else { "" })
+    line.and(" ").and(high).and(if axis.log { " (log)" } else { "" })
 }
 
 /// The title or the cursor, how many are shown if not all, the key, and over the notes what they are.
@@ -79,7 +79,8 @@ fn overview(strips: &[Strip], shown: &Range<usize>, pen: Pen) -> Vec<Line> {
 pub fn draw(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let count = strips.rows.len();
     let room = height.saturating_sub(FRAME);
-    if strips.key.is_none() || count <= room || room == 0 || width < WIDE {
+    // It is worth its room only where a third of the strips or more are hidden.
+    if strips.key.is_none() || 2 * count / 3 < room || room == 0 || width < WIDE {
         return listed(strips, width, height, pen);
     }
     let mut lines = listed(strips, width - OVERVIEW, height, pen);
