@@ -20,6 +20,8 @@ const ANY_SHARE: f64 = 0.37;
 const SMALL: f64 = 1e-3;
 /// As good as empty, without making `S * I / (S + I)` undefined.
 const TRACE: f64 = 1e-60;
+/// A term that is smaller than this comes from such a trace.
+const VESTIGE: f64 = 1e-25;
 /// Two amounts that agree to this share are one.
 const SAME: f64 = 1e-7;
 /// A difference under this share of a term is lost in its rounding.
@@ -210,7 +212,7 @@ impl Search {
                 let state = self.state(|group| absent[group] || (lacks_source && group == source), TRACE);
                 self.terms.values(self.start, &state, &self.signals)
             });
-            let effect = |(a, b): (&f64, &f64)| if (a - b).abs() > ROUNDING * a.abs() { a - b } else { 0.0 };
+            let effect = |(a, b): (&f64, &f64)| if (a - b).abs() > VESTIGE + ROUNDING * a.abs() { a - b } else { 0.0 };
             with.iter().zip(&without).map(effect).collect()
         })
     }
@@ -253,7 +255,7 @@ impl Search {
             let state = self.state(|group| siphon.all[group] && group != alone, TRACE);
             let terms = self.terms.values(self.start, &state, &self.signals);
             let own = terms.iter().zip(&self.owners).filter(|term| siphon.is_in_cycle(*term.1)).map(|term| *term.0);
-            own.clone().sum::<f64>() > SAME * own.map(f64::abs).sum::<f64>()
+            own.clone().sum::<f64>() > VESTIGE + SAME * own.map(f64::abs).sum::<f64>()
         })
     }
 }
