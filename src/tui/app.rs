@@ -25,6 +25,8 @@ use crate::study::{Answer, Policy, Question, Study};
 
 /// A sweep opens on the most telling of this many parameters.
 const MOST_WEIGHED: usize = 24;
+/// With more states than this, weighing them would keep the user waiting for seconds.
+const LARGEST_WEIGHED: usize = 150;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Pane {
@@ -411,7 +413,8 @@ impl App {
         if self.ask() != Ask::Sweep || self.options.sweep.is_some() || !self.own_sweeps().is_empty() {
             return None;
         }
-        let study = self.study().filter(|_| self.load_error.is_none())?;
+        let is_small = self.instance.as_ref()?.model.states.len() <= LARGEST_WEIGHED;
+        let study = self.study().filter(|_| is_small && self.load_error.is_none())?;
         let numbers = || self.knobs.iter().filter(|knob| knob.role != Role::State && knob.value.is_some());
         let has_ranges = numbers().any(|knob| knob.range.is_some());
         let candidates = numbers().filter(|knob| !has_ranges || knob.range.is_some()).take(MOST_WEIGHED);
