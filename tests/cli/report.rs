@@ -66,6 +66,19 @@ fn it_leads_with_the_findings_and_ends_with_the_commands() {
 }
 
 #[test]
+fn a_family_is_told_by_its_total() {
+    let text = r#"
+        time.end = 4
+        sets.age = ["young", "old"]
+        states = { "S[age]" = 1, "I[age]" = 0 }
+        model.infected = ["I"]
+        model.equations = "S[a] -> I[a] : S[a]\nI[a] -> : I[a]"
+    "#;
+    // Each is t / e^t, which is greatest at t = 1.
+    Report::of(&model(text), "m.toml").finds(&["the total of `I` peaks at 0.736 on day 1."]);
+}
+
+#[test]
 fn each_command_that_it_lists_runs_with_the_changes() {
     let folder = model(&format!("{PUSH}unknowns.a.values = [1, 2]\nparameters.b = 1\nmetrics.reach = \"final(x)\""));
     let report = Report::of(&folder, "m.toml --set b=-2 --robust --stages 1");

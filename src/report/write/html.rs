@@ -8,7 +8,7 @@ use crate::report::{Block, Cell, Ink, Line, Table};
 
 const STYLE: &str = include_str!("report.css");
 /// A longer table is for a spreadsheet.
-const MOST_ROWS: usize = 40;
+const MOST_ROWS: usize = 80;
 /// In characters: of a table, and of a cell before its text wraps.
 const PAGE_WIDTH: usize = 96;
 const WRAPS_AT: usize = 26;
@@ -54,8 +54,8 @@ fn column_class(table: &Table, column: usize) -> &'static str {
     match () {
         () if table.is_numeric(column) => " class=\"number\"",
         () if table.rows.iter().any(|row| is_drawn(&row[column])) => " class=\"drawn\"",
-        () if table.rows.iter().all(|row| !row[column].line().text().contains(' ')) => " class=\"word\"",
-        () => "",
+        () if table.rows.iter().all(|row| row[column].line().width() <= WRAPS_AT) => " class=\"word\"",
+        () => " class=\"prose\"",
     }
 }
 
@@ -104,7 +104,7 @@ fn block(block: &Block) -> String {
             format!("<dl>\n{}</dl>\n", each(facts, "div", fact))
         }
         Block::Table(own) => table(own),
-        graphic => format!("<figure class=\"wide\">\n{}</figure>\n", figure(graphic)),
+        graphic => format!("<figure>\n{}</figure>\n", figure(graphic)),
     }
 }
 

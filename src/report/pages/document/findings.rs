@@ -105,16 +105,34 @@ fn of_threshold(found: &Stability) -> Option<Line> {
     Some(line.and(format!(": {}.", outlook.verdict)))
 }
 
-fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
+/// The curve that stands for the run: its name, the time and height of its peak, and its last value. One element of
+/// a family says little, so the infected of a family are summed.
+fn leading(run: &Run) -> Option<(String, (f64, f64), f64)> {
+    const SAMPLES: u32 = 4000;
     let instance = run.instance();
     let model = &instance.model;
     let (name, column) = leading_curve(model);
-    let definition = || model.definitions.get(column - model.states.len()).map(|named| named.value);
-    let node = model.states.get(column).map(|state| state.value).or_else(definition)?;
-    let mut probe = run.trajectory().probe(node);
-    let (t, peak) = probe.extreme(1.0).ok()?;
-    let last = probe.at(instance.end, false);
-    let line = Line::from(if has_plan { "Without the plan, " } else { "In this run, " }).and(named(instance, &name));
+    let state = model.states.get(column);
+    if !name.contains('[') {
+        let definition = || model.definitions.get(column - model.states.len()).map(|named| named.value);
+        let mut probe = run.trajectory().probe(state.map(|state| state.value).or_else(definition)?);
+        return Some((named(instance, &name), probe.extreme(1.0).ok()?, probe.at(instance.end, false)));
+    }
+    let family = state.filter(|state| state.infected)?.family;
+    let total = |t: f64| -> f64 {
+        let values = run.trajectory().states_at(t).into_iter().zip(&model.states);
+        values.filter(|(_, state)| state.family == family).map(|(value, _)| value).sum()
+    };
+    let times = (0..SAMPLES).map(|k| instance.start + instance.span() * f64::from(k) / f64::from(SAMPLES));
+    let points = times.chain([instance.end]).map(|t| (t, total(t)));
+    let peak = points.reduce(|best, point| if point.1 > best.1 { point } else { best })?;
+    Some((format!("the total of {}", named(instance, &model.names.families[family].name)), peak, total(instance.end)))
+}
+
+fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
+    let instance = run.instance();
+    let (name, (t, peak), last) = leading(run)?;
+    let line = Line::from(if has_plan { "Without the plan, " } else { "In this run, " }).and(name);
     let (word, day) = on(instance, t);
     Some(match () {
         () if t <= instance.start => {
@@ -145,7 +163,8 @@ fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
 fn of_control(run: &Run, index: usize, plan: &ControlPlan, is_staged: bool) -> Option<Line> {
     let instance = run.instance();
     let control = Some(&instance.model.controls[index]).filter(|control| control.pinned.is_none())?;
-    let name = named(instance, &plan.name);
+    let is_first = index == 0 || instance.model.controls[index - 1].family != control.family;
+    let name = if is_first { named(instance, &plan.name) } else { format!("`{}`", plan.name) };
     let always = |level: Level| plan.phases.iter().all(|phase| phase.level == level);
     let stage = |phase: &Phase| {
         Line::default().figure(significant(phase.mean, 2)).and(" from ").figure(when(instance, phase.from))

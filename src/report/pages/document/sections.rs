@@ -11,6 +11,7 @@ use crate::study::{Answer, Dossier, Findings, Part, Question, Reply, Run};
 
 /// Charts of one kind, such as a band for each curve, beyond which a reader only turns the pages.
 const MOST_CHARTS: usize = 3;
+const MOST_BARS: usize = 10;
 
 pub fn title(part: &Part) -> String {
     match &part.question {
@@ -20,7 +21,7 @@ pub fn title(part: &Part) -> String {
         Question::Optimize | Question::Calendar { .. } => "The plan".into(),
         Question::Equilibria(_) => "R0 and the equilibria".into(),
         Question::Sensitivity { .. } => "What matters most".into(),
-        Question::Sweep(grid) => format!("The sweep {}", grid.sweep.name),
+        Question::Sweep(grid) => format!("Comparing cases: {}", grid.sweep.name),
         Question::Compare(_) => "Numerical methods".into(),
         _ => "Assumptions".into(),
     }
@@ -53,6 +54,18 @@ fn pages(answer: &Answer, wanted: &[PageId]) -> Result<Vec<Block>> {
 
 fn charts(blocks: Vec<Block>) -> impl Iterator<Item = Block> {
     blocks.into_iter().filter(|block| block.leaves().iter().all(|leaf| leaf.is_graphic())).take(MOST_CHARTS)
+}
+
+/// A tornado chart has its greatest bars first.
+fn greatest_bars(mut block: Block) -> Block {
+    if let Block::Bars(bars) = &mut block
+        && bars.names.len() > MOST_BARS
+    {
+        bars.title += &format!(": the first {MOST_BARS} of {}", bars.names.len());
+        bars.names.truncate(MOST_BARS);
+        bars.panels.iter_mut().for_each(|panel| panel.values.truncate(MOST_BARS));
+    }
+    block
 }
 
 /// What a plan does to the outbreak and to its limits.
@@ -106,7 +119,7 @@ fn blocks(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
         }
         Findings::Sensitivity(_) => {
             let (bars, words) = pages(answer, &[PageId::Tornado])?.into_iter().partition(Block::is_graphic);
-            vec![Vec::from_iter(charts(bars)), words]
+            vec![Vec::from_iter(charts(bars).map(greatest_bars)), words]
         }
         Findings::Sweep(_) => vec![pages(answer, &[PageId::Frontier, PageId::SweepMetric, PageId::SweepTable])?],
         Findings::Comparison(_) => vec![pages(answer, &[PageId::Work])?],
