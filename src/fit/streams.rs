@@ -78,8 +78,10 @@ impl Stream {
             instance.describe_time(row.t),
             self.noise.name()
         );
+        let fell = "the running total falls here: take away `cumulative` if these are new counts; otherwise ";
+        let cause = if self.is_cumulative && row.observed < 0.0 { fell } else { "" };
         Err(Error::at(&row.place, message)
-            .help("leave the cell empty, end the run before it, or write `noise = \"normal\"`"))
+            .help(format!("{cause}leave the cell empty, end the run before it, or write `noise = \"normal\"`")))
     }
 
     /// What was left out.

@@ -1,5 +1,6 @@
 //! Every question that applies to a scenario, answered for one report.
 
+use super::uncertainty::USUAL_DRAWS;
 use super::{Answer, Depth, Findings, Grid, Inquiry, Question, Study};
 use crate::analysis::compare::Trial;
 use crate::base::text::{plural, whole};
@@ -114,7 +115,9 @@ impl Dossier {
             dossier.fit(progress)?;
         }
         let has_outcome = !model.metrics.is_empty();
-        let inquiry = Inquiry { sampling: brief.sampling, ..Inquiry::default() };
+        // The few draws that suit a robust plan would make the bands too narrow.
+        let draws = brief.sampling.draws.filter(|&draws| draws > USUAL_DRAWS);
+        let inquiry = Inquiry { sampling: Sampling { draws, ..brief.sampling }, ..Inquiry::default() };
         let questions = [
             Some(Question::Show),
             Some(Question::Run),

@@ -8,6 +8,7 @@ mod chance;
 mod dossier;
 mod draws;
 mod failures;
+mod hindsight;
 mod icer;
 mod idle_events;
 mod implicit;

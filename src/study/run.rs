@@ -126,7 +126,10 @@ impl Run {
         );
         warnings.extend(cautions(&instance).iter().map(Diagnostic::in_brief));
         warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
-        warnings.extend(outcome.solved.optimum().and_then(|_| fit_by_misfit(&instance.model)));
+        if outcome.solved.optimum().is_some() {
+            warnings.extend(fit_by_misfit(&instance.model));
+            warnings.extend(super::hindsight::warnings(study, run));
+        }
         warnings.extend(outcome.notes.take().into_iter().take(3));
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
         let kind = match &outcome.solved {

@@ -82,3 +82,20 @@ fn a_misfit_to_an_input_still_solves_and_points_to_fit() {
 fn a_file_without_observations_is_told_what_to_add() {
     model(DECAY).run("fit m.toml").exits(2).says(&["[observations]", "count ="]);
 }
+
+#[test]
+fn a_plan_says_when_it_is_for_first_guesses_or_changes_the_past() {
+    let folder = model(
+        r#"time.end = 4
+        parameters.a = 3
+        states.x = 0
+        controls.u = { min = 0, max = 1 }
+        model.equations = "x' = a - u"
+        unknowns.a = [0.1, 10]
+        observations.seen = { value = "x", noise = "normal(0.1)", points = [[1, 1], [2, 2]] }
+        objective.minimize = "integral(u^2) + final(x)""#,
+    );
+    folder.run("optimize m.toml").exits(0).says(&["first guesses of `a`", "`u` before the last observation, at t = 2"]);
+    let sound = folder.run("optimize m.toml --fitted --set 'u.max=if(t < 2, 0, 1)'").exits(0);
+    assert!(!sound.stderr.contains("guesses") && !sound.stderr.contains("last observation"), "{}", sound.stderr);
+}

@@ -82,7 +82,11 @@ fn a_family_is_told_by_its_total() {
 fn each_command_that_it_lists_runs_with_the_changes() {
     let folder = model(&format!("{PUSH}unknowns.a.values = [1, 2]\nparameters.b = 1\nmetrics.reach = \"final(x)\""));
     let report = Report::of(&folder, "m.toml --set b=-2 --robust --stages 1");
-    report.finds(&["sets `u` (effort) to 0.5 from 2 March 2026", "in 100% of the 2 listed cases", "mean cost is 0.5"]);
+    report.finds(&[
+        "sets `u` (effort) to 0.5 from 2 March 2026",
+        "in 100% of the 2 listed cases",
+        "`integral(u^2)`, is 0.5",
+    ]);
     let commands: Vec<String> = report.texts("code").into_iter().filter(|code| code.starts_with("epiterm ")).collect();
     assert!(commands.contains(&"epiterm calendar m.toml --stages 1 --robust --set b=-2".into()), "{commands:?}");
     for command in commands {
@@ -93,12 +97,13 @@ fn each_command_that_it_lists_runs_with_the_changes() {
 #[test]
 fn with_observations_it_speaks_of_the_estimates_and_not_of_the_guesses() {
     // By SciPy, R0 is 3.1913 (2.7653 to 3.6972). The file's guesses make it 4, and a peak of 308.
-    let report = Report::of(&Folder::empty(), "boarding-school --draws 200");
+    let report = Report::of(&Folder::empty(), "boarding-school --draws 30");
     report.finds(&[
         "A fit to 14 observations puts `R0` at 3.19 (2.77 to 3.7)",
         "`I` (infectious, and in bed) peaks at 247",
     ]);
     assert!(report.texts("code").contains(&"epiterm run boarding-school --fitted".into()));
+    assert!(report.html.contains("1,000 draws from the posterior"));
 }
 
 #[test]

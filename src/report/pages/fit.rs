@@ -10,6 +10,8 @@ use crate::study::{Calibration, Depth};
 
 /// As many streams as this share the screen. More are stepped through.
 const SIDE_BY_SIDE: usize = 2;
+/// The curve is followed until it is this many times the highest of the data.
+const HEADROOM: f64 = 2.5;
 /// A profile is drawn up to this drop.
 const DEEPEST: f64 = 1.7 * DROP;
 /// An axis that spans this factor is logarithmic.
@@ -36,6 +38,13 @@ fn by_stream(calibration: &Calibration, look: &Look, chart: impl Fn(usize, &Fitt
 fn value_at(curve: &[(f64, f64)], t: f64) -> Option<f64> {
     let pair = curve.windows(2).find(|pair| pair[0].0 <= t && t <= pair[1].0)?;
     Some(pair[0].1 + (pair[1].1 - pair[0].1) * (t - pair[0].0) / (pair[1].0 - pair[0].0))
+}
+
+/// When the curve, running on past the data, rises so far that it would flatten them against the axis.
+fn dwarfed_from(data: &[(f64, f64)], curve: &[(f64, f64)]) -> Option<f64> {
+    let last = data.last()?.0;
+    let highest = data.iter().map(|point| point.1).reduce(f64::max).filter(|&highest| highest > 0.0)?;
+    curve.iter().find(|point| point.0 > last && point.1 > HEADROOM * highest).map(|point| point.0)
 }
 
 pub fn curves(calibration: &Calibration, look: &Look) -> Page {
@@ -66,7 +75,10 @@ pub fn curves(calibration: &Calibration, look: &Look) -> Page {
             window => format!("per {} {unit}s", number(window)),
         };
         let y = Axis::named(label).logarithmic(look.log.unwrap_or(instance.model.spec.plot.log));
-        Chart::new("", look.time_axis(instance), y, [seen, fitted])
+        let dwarfed = dwarfed_from(&seen.points, curve).filter(|_| look.zoom.is_none() && !y.log);
+        let x = look.time_axis(instance);
+        let x = if let Some(end) = dwarfed { x.over([instance.start, end]) } else { x };
+        Chart::new("", x, y, [seen, fitted])
     });
     if look.focus.is_some() {
         let fit = &calibration.fit;

@@ -33,7 +33,7 @@ fn page_of(run: &Run, smooth: Option<f64>, look: &Look) -> Result<Page> {
     let Some(found) = &run.robustness else {
         return Ok(Page::saying(match run.is_robust() {
             true => "The search was stopped, so this plan was not tried in other draws.",
-            false => "This plan is for the file's own values. Press u for one that serves every draw of the unknowns.",
+            false => "This plan is for one set of values. Press u for one that serves every draw of the unknowns.",
         }));
     };
     let objective = run.optimum().map_or(f64::NAN, |optimum| optimum.objective);
@@ -75,8 +75,7 @@ pub fn note(run: &Run, look: &Look) -> Option<Block> {
             found.nominal.as_ref().map(|nominal| format!("; the ordinary plan in {}", percent(nominal.kept)));
         line = line.and(ordinary.unwrap_or_default()).and(". ");
     }
-    let hint = if matches!(found.source, Source::Posterior(_)) { ", not at the posterior's" } else { "" };
-    Some(Block::text(line.and(format!("Metrics and single curves are at the file's own values{hint}."))))
+    Some(Block::text(line.and("Metrics and single curves are at the parameters' present values, not over the draws.")))
 }
 
 fn basis(found: &Robustness) -> String {
@@ -91,7 +90,7 @@ fn basis(found: &Robustness) -> String {
         _ => format!(", and was tried in {}", tried_in(found)),
     };
     format!(
-        "The robust plan is for {}{source}{tried}. The ordinary one is for the file's own values.",
+        "The robust plan is for {}{source}{tried}. The ordinary one is for the parameters' present values.",
         planned_for(found)
     )
 }

@@ -65,7 +65,7 @@ fn policy(found: &Uncertainty) -> String {
         Policy::Plain => return String::new(),
         Policy::Optimize => return format!(" Each has its own optimal plan{stages}."),
         Policy::Plan if found.has_robust_plan() => "the robust plan",
-        Policy::Plan => "the plan for the file's own values",
+        Policy::Plan => "the plan for the parameters' present values",
     };
     let kept = found.kept.map_or(String::new(), |kept| format!(", which keeps the limits in {}", percent(kept)));
     format!(" All follow {plan}{stages}{kept}.")

@@ -81,7 +81,7 @@ fn table(table: &Table) -> String {
         format!("<tr>{}</tr>\n", String::from_iter(cells))
     };
     let head = row("th", table.columns.iter().map(|column| escaped(&column.0)).collect());
-    let cells = |cells: &Vec<Cell>| row("td", cells.iter().map(|cell| inked(&cell.line(), escaped)).collect());
+    let cells = |cells: &Vec<Cell>| row("td", cells.iter().map(|cell| inked(&cell.line(), prose)).collect());
     let body: String = table.rows.iter().take(MOST_ROWS).map(cells).collect();
     let rest = match table.rows.len() {
         ..=MOST_ROWS => String::new(),

@@ -1,4 +1,4 @@
-//! What a robust plan gains and costs: beside the plan for the file's own values, and beside knowing the truth.
+//! What a robust plan gains and costs: beside the plan for the parameters' present values, and beside knowing the truth.
 
 use rayon::prelude::*;
 
@@ -20,7 +20,7 @@ pub struct Robustness {
     pub source: Source,
     pub seed: u64,
     pub robust: Performance,
-    /// Of the plan for the file's own values, in as many stages, if there is one.
+    /// Of the plan for the parameters' present values, in as many stages, if there is one.
     pub nominal: Option<Performance>,
     /// The mean of each draw's own smooth optimum. NaN if one of those was not found.
     pub informed_objective: f64,
@@ -37,7 +37,8 @@ impl Robust {
         let nominal = draws.nominal_plan(&held, stages, &progress.quiet());
         let nominal = nominal
             .map_err(|error| {
-                warnings.push(format!("the file's own values have no plan to compare with: {}", error.summary()))
+                warnings
+                    .push(format!("the parameters' present values have no plan to compare with: {}", error.summary()))
             })
             .ok();
         let trials = draws.trials(plan, progress);

@@ -17,6 +17,8 @@ use crate::study::{
 /// More of one kind than this are left to the sections.
 const MOST_ALIKE: usize = 4;
 const DIGITS: usize = 3;
+/// The characters of a cost that is spelled out in its sentence.
+const SHORT_FORMULA: usize = 40;
 
 /// Prose in which the figures stand out.
 trait Sentence {
@@ -89,6 +91,9 @@ fn of_fit(calibration: &Calibration) -> Option<Line> {
             .join(&listed(known.iter().take(MOST_ALIKE).map(said)))
             .and(". The ranges are 95% intervals."),
     };
+    if known.len() > MOST_ALIKE {
+        line = line.and(format!(" It determines {} more, in the table below.", known.len() - MOST_ALIKE));
+    }
     if !open.is_empty() {
         let names = listed(open.iter().map(|estimate| format!("`{}`", estimate.name).into()));
         line = line.and(" The data do not pin down ").join(&names).and(".");
@@ -144,11 +149,13 @@ fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
     })
 }
 
-/// Four rows past the data, or as far as the run goes: four weeks for weekly counts.
+/// Four weeks past the data, but at least four rows, and no further than the run goes.
 fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
     let stream = &predicted.stream;
     let last_seen = stream.rows.iter().rposition(|row| !row.observed.is_nan())?;
-    let row = Some((last_seen + 4).min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
+    let horizon = stream.rows[last_seen].t + 28.0 / instance.model.spec.clock.days();
+    let row = stream.rows.partition_point(|row| row.t < horizon).max(last_seen + 4);
+    let row = Some(row.min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
     let [low, _, median, _, high] = predicted.observed[row].quantiles.map(roughly);
     let unit = &instance.model.spec.clock.unit;
     let (word, day) = on(instance, stream.rows[row].t);
@@ -156,7 +163,9 @@ fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
         window if stream.is_count && window != 1.0 => format!(" in the {} {unit}s to {day}", number(window)),
         _ => format!("{word}{day}"),
     };
-    let line = Line::from(format!("If nothing changes, expect `{}` of about ", stream.name)).figure(median);
+    let terms =
+        if instance.model.free_controls().is_empty() { "By this model" } else { "With each control at its baseline" };
+    let line = Line::from(format!("{terms}, expect `{}` of about ", stream.name)).figure(median);
     Some(line.and(period).and(", and between ").figure(format!("{low} and {high}")).and(" with a chance of 95%."))
 }
 
@@ -242,10 +251,13 @@ fn of_cost(run: &Run, optimum: &Optimum) -> Line {
     let model = &run.instance().model;
     let word = if model.maximizes() { "payoff" } else { "cost" };
     let mean = if run.is_robust() { "mean " } else { "" };
+    let formula = model.spec.objective.as_ref().map(|objective| objective.value.span.text());
+    let formula =
+        formula.filter(|text| text.len() <= SHORT_FORMULA).map_or(String::new(), |text| format!(", `{text}`,"));
     let chosen = run.chosen().into_iter().take(MOST_ALIKE);
     let chosen = listed(chosen.map(|(name, value)| Line::from(format!("`{name}` at ")).figure(significant(value, 4))));
     let line = match chosen.width() {
-        0 => Line::from(format!("Its {mean}{word} is ")),
+        0 => Line::from(format!("Its {mean}{word}{formula} is ")),
         _ => Line::from("The best choice found has ").join(&chosen).and(format!(", and a {mean}{word} of ")),
     };
     let line = line.figure(significant(optimum.objective, 4));

@@ -33,12 +33,15 @@ pub fn in_order(dossier: &Dossier) -> impl Iterator<Item = &Part> {
     dossier.parts.iter().filter(move |part| !is_model(part)).chain(dossier.parts.iter().filter(is_model))
 }
 
-/// Unless the file says what to show, the infected: beside the susceptible they would hardly leave the axis.
+/// Unless the file says what to show, the infected and what is limited. Beside the susceptible they would hardly
+/// leave the axis.
 fn look(model: &Model) -> Look {
     let is_infected = |pick: &Pick| {
         model.states.iter().any(|state| state.infected && model.names.families[state.family].name == pick.family())
     };
-    let infected: Vec<Pick> = chosen(model, &Look::default()).into_iter().filter(is_infected).collect();
+    let is_limited = |pick: &Pick| model.constraints().iter().any(|limit| limit.quantity.1 == pick.spelling());
+    let picks = chosen(model, &Look::default()).into_iter();
+    let infected: Vec<Pick> = picks.filter(|pick| is_infected(pick) || is_limited(pick)).collect();
     Look { picks: Some(infected).filter(|picks| model.shown.is_empty() && !picks.is_empty()), ..Look::default() }
 }
 
