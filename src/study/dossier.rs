@@ -1,7 +1,6 @@
 //! Every question that applies to a scenario, answered for one report.
 
-use super::uncertainty::USUAL_DRAWS;
-use super::{Answer, Depth, Findings, Grid, Inquiry, Question, Study};
+use super::{Answer, Depth, Findings, Grid, Inquiry, Policy, Question, Study};
 use crate::analysis::compare::Trial;
 use crate::base::text::{plural, whole};
 use crate::base::{Error, Progress, Result};
@@ -116,7 +115,7 @@ impl Dossier {
         }
         let has_outcome = !model.metrics.is_empty();
         // The few draws that suit a robust plan would make the bands too narrow.
-        let draws = brief.sampling.draws.filter(|&draws| draws > USUAL_DRAWS);
+        let draws = brief.sampling.draws.filter(|&draws| draws > Policy::Plain.usual_draws());
         let inquiry = Inquiry { sampling: Sampling { draws, ..brief.sampling }, ..Inquiry::default() };
         let questions = [
             Some(Question::Show),
