@@ -174,3 +174,21 @@ fn a_cost_without_control_says_that_it_keeps_the_chosen_values() {
     let printed = folder.run("optimize m.toml --page schedules").exits(0).stdout;
     assert!(printed.contains("cost 0.25 (0.5 without control, at the chosen values)"), "{printed}");
 }
+
+/// Effort costs 1 and earns at most 2a, so for a under a half it is best to do nothing, at no cost.
+#[test]
+fn a_plan_that_costs_nothing_is_found_at_either_bound() {
+    for (bounds, effort) in [("min = 0, max = 1", "u"), ("min = -1, max = 0", "-u")] {
+        let folder = model(&format!(
+            r#"time.end = 2
+            parameters.a = 0.25
+            states.x = 0
+            controls.u = {{ {bounds} }}
+            model.equations = "x' = a * ({effort})"
+            objective.minimize = "integral({effort} - x)""#
+        ));
+        for a in [0.01, 0.25, 0.49] {
+            assert_near(&folder.json(&format!("optimize m.toml --set a={a}"))["objective"], 0.0, 1e-12);
+        }
+    }
+}

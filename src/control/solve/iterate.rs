@@ -62,8 +62,11 @@ impl Iterate {
         // The chosen parameters stay to the last bit, since the mesh is made for them.
         let (width, first_chosen) = (plan.on.layout.width, plan.on.layout.place_of(Level::Chosen(0)));
         for bound in bounds_of(&plan).iter().filter(|bound| bound.at % width < first_chosen) {
-            let gap = widened(bound.gap(&plan.values) / bound.reach, self.barrier, barrier);
-            plan.values[bound.at] = bound.value_at(gap * bound.reach);
+            let gap = bound.gap(&plan.values) / bound.reach;
+            // Written anew from the far bound, a value would be rounded onto the near one.
+            if gap < CLEARANCE {
+                plan.values[bound.at] = bound.value_at(widened(gap, self.barrier, barrier) * bound.reach);
+            }
         }
         let kept_node = |cell: usize| {
             let source = sources[cell];
