@@ -131,7 +131,13 @@ impl<'a> Likelihood<'a> {
     }
 
     pub fn ln_or_failure(&self, values: &[f64]) -> Result<f64> {
-        let samples = self.values.sample(self.instance_with(values)?, &self.forecaster.times, &self.quiet)?;
+        self.ln_within(0.0, values)
+    }
+
+    /// From a run that need be no more accurate than `rtol`.
+    pub fn ln_within(&self, rtol: f64, values: &[f64]) -> Result<f64> {
+        let instance = self.instance_with(values)?;
+        let samples = self.values.sample_within(rtol, instance, &self.forecaster.times, &self.quiet)?;
         let mut sum = self.constant;
         self.forecaster.read(&samples, 0, |reading| {
             sum += reading.forecast.ln_density(self.forecaster.streams[reading.stream].rows[reading.row].observed);

@@ -16,6 +16,8 @@ use crate::numerics::trust_region::{Minimum, TrustRegion};
 
 /// Points that are looked at for each unknown, to pick starts from.
 const CANDIDATES: usize = 30;
+/// The relative tolerance of their runs, which only rank them.
+const RANKING: f64 = 1e-4;
 /// A third of them lie within this factor of the first guess.
 const NEAR_GUESS: f64 = 30.0;
 const ROUND: usize = 6;
@@ -115,7 +117,7 @@ impl Likelihood<'_> {
         let count = (CANDIDATES * self.scales.len()).min(10 * MOST_STARTS);
         let judge = |index: usize| {
             let z = self.candidate(index, moves_spreads);
-            Some((self.ln(&self.values_at(&z)), z)).filter(|judged| judged.0.is_finite())
+            Some((self.ln_within(RANKING, &self.values_at(&z)).ok()?, z)).filter(|judged| judged.0.is_finite())
         };
         let candidates: Vec<(f64, DVector<f64>)> = (0..count).into_par_iter().filter_map(judge).collect();
         let mut ranked: Vec<usize> = (0..candidates.len()).collect();

@@ -69,14 +69,26 @@ impl Sensitivities {
     }
 
     /// The `times` rise, from the start on. The run ends at the last of them.
-    pub fn sample(&self, mut instance: Instance, times: &[f64], progress: &Progress) -> Result<Samples> {
+    pub fn sample(&self, instance: Instance, times: &[f64], progress: &Progress) -> Result<Samples> {
+        self.sample_within(0.0, instance, times, progress)
+    }
+
+    /// The same, where a relative error of `rtol` will do. A run that is differenced keeps its own tolerance.
+    pub fn sample_within(
+        &self,
+        rtol: f64,
+        mut instance: Instance,
+        times: &[f64],
+        progress: &Progress,
+    ) -> Result<Samples> {
+        let settings = Settings { rtol: self.settings.rtol.max(rtol), ..self.settings };
         if let Some(&last) = times.last().filter(|&&last| last > instance.start) {
             instance.end = last;
         }
         let system = System::new(Arc::new(instance), Drive::Plain);
         let exactly = |variational: &Variational| {
             let stops = system.stops(&self.dynamics, true).ok()?;
-            exact::sample(variational, &system.instance, &stops, times, &self.settings)
+            exact::sample(variational, &system.instance, &stops, times, &settings)
         };
         let numbers = match self.variational.as_ref().and_then(exactly) {
             Some(numbers) => numbers,
