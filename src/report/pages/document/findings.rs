@@ -17,6 +17,8 @@ use crate::study::{
 /// More of one kind than this are left to the sections.
 const MOST_ALIKE: usize = 4;
 const DIGITS: usize = 3;
+/// Two heights that differ by less than this share are one, to the digits that are shown.
+const LEVEL: f64 = 5e-4;
 /// The characters of a cost that is spelled out in its sentence.
 const SHORT_FORMULA: usize = 40;
 
@@ -33,6 +35,10 @@ impl Sentence for Line {
 
 fn roughly(value: f64) -> String {
     if value.is_finite() { number(rounded(value, DIGITS)) } else { number(value) }
+}
+
+fn is_level(highest: f64, other: f64) -> bool {
+    highest - other <= LEVEL * highest.abs()
 }
 
 /// Such as `a, b and c`.
@@ -144,7 +150,7 @@ fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
             let line = line.and(" never passes its first value of ").figure(roughly(peak));
             line.and(format!(", and ends at {}.", roughly(last)))
         }
-        () if last >= peak => line.and(" is at its highest at the end, ").figure(roughly(peak)).and("."),
+        () if is_level(peak, last) => line.and(" ends at its highest level, ").figure(roughly(peak)).and("."),
         () => line.and(" peaks at ").figure(roughly(peak)).and(word).figure(day).and("."),
     })
 }
@@ -192,7 +198,13 @@ fn of_control(run: &Run, index: usize, plan: &ControlPlan, is_staged: bool) -> O
             line.and(range.unwrap_or_default()).and(".")
         }
         _ => {
-            let (t, peak) = run.trajectory().probe(control.value).extreme(1.0).ok()?;
+            let mut probe = run.trajectory().probe(control.value);
+            let (t, peak) = probe.extreme(1.0).ok()?;
+            if is_level(peak, probe.extreme(-1.0).ok()?.1) {
+                return Some(
+                    Line::from(format!("The plan holds {name} at ")).figure(significant(peak, 2)).and(" throughout."),
+                );
+            }
             let (word, day) = on(instance, t);
             let line = Line::from(format!("The plan has {name} at its highest, ")).figure(significant(peak, 2));
             line.and(",").and(word).figure(day).and(".")
@@ -321,6 +333,7 @@ pub fn all(dossier: &Dossier, warnings: usize) -> Vec<Line> {
             lines.extend(of_limits(run, optimum).into_iter().chain([of_cost(run, optimum)]));
         }
     }
-    let doubts = format!("Before you rely on this, read the {} near the end.", plural(warnings, "warning"));
+    let which = if warnings == 1 { "warning".to_owned() } else { plural(warnings, "warning") };
+    let doubts = format!("Before you rely on this, read the {which} near the end.");
     lines.into_iter().chain((warnings > 0).then(|| Line::new(doubts, Ink::Warn))).collect()
 }
