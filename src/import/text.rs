@@ -65,7 +65,9 @@ fn shown(draft: &Draft) -> Vec<&str> {
 fn model(draft: &Draft) -> Vec<String> {
     let is_signed = |quantity: &&Quantity| matches!(quantity.role, Role::State { is_population: false, .. });
     let signed = draft.quantities.iter().filter(is_signed).map(|state| state.name.as_str()).collect();
-    let (mut definitions, mut derivatives, mut paragraphs) = (Vec::new(), Vec::new(), Vec::new());
+    let mut definitions = Vec::new();
+    let mut derivatives = Vec::new();
+    let mut paragraphs = Vec::new();
     for Quantity { name, role, value, about, unit, flows, .. } in &draft.quantities {
         let definition = || {
             let notes: Vec<&str> = about.iter().chain(unit).map(String::as_str).collect();

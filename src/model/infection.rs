@@ -223,8 +223,11 @@ impl Search {
             return false;
         }
         let [effects, regardless] = self.effects(source, siphon);
-        let (mut losses, mut gains, mut whole_gains) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut used_up, mut whole_loss) = (0.0_f64, 0.0_f64);
+        let mut losses = Vec::new();
+        let mut gains = Vec::new();
+        let mut whole_gains = Vec::new();
+        let mut used_up = 0.0_f64;
+        let mut whole_loss = 0.0_f64;
         for (term, &group) in self.owners.iter().enumerate() {
             if !siphon.all[group] {
                 whole_loss -= effects[term].min(0.0);

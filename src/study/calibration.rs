@@ -16,8 +16,8 @@ use crate::scenario::{Choice, Override};
 const CURVE_POINTS: usize = 300;
 /// An estimate is written with this many digits, which keeps its likelihood.
 const DIGITS: usize = 10;
-/// Up to this many infected states, R0 is cheap enough to get an interval unasked.
-const MOST_INFECTED: usize = 24;
+/// Up to this many infected states, R0 is cheap enough to get an interval or a band unasked.
+pub(super) const MOST_INFECTED: usize = 24;
 /// How many warnings a grid of fits passes on.
 const MOST_WARNINGS: usize = 12;
 

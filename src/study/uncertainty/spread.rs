@@ -6,9 +6,7 @@ use crate::ensemble::{Coverage, Summary};
 use crate::expr::{Binary, Id, Node, Unary, Var};
 use crate::model::{Instance, Model, Reading};
 use crate::study::batch::Quantity;
-
-/// Up to this many infected states, R0 is cheap enough to be found in each draw unasked.
-const MOST_INFECTED: usize = 24;
+use crate::study::calibration::MOST_INFECTED;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Nature {
