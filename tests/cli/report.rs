@@ -68,7 +68,7 @@ fn it_leads_with_the_findings_and_ends_with_the_commands() {
 #[test]
 fn what_levels_off_or_stays_level_is_given_no_day_of_its_peak() {
     // The logistic curve rises to 1 - gamma / beta for ever.
-    let endemic = SIR.replace("I -> R", "I -> S").replace("end = 120", "end = 400");
+    let endemic = SIR.replace("I -> R", "I -> S").replace(", R = 0", "").replace("end = 120", "end = 400");
     Report::of(&model(&endemic), "m.toml").finds(&["`I` ends at its highest level, 0.5."]);
     Report::of(&model(PUSH), "m.toml").finds(&["holds `u` (effort) at 0.5 throughout"]);
 }
