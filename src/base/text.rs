@@ -55,6 +55,11 @@ pub fn whole(count: usize) -> String {
     grouped(&count.to_string())
 }
 
+/// With a capital, and one full stop.
+pub fn sentence(text: &str) -> String {
+    capitalised(text.trim_end_matches('.')) + "."
+}
+
 pub fn capitalised(text: &str) -> String {
     text.chars().take(1).flat_map(char::to_uppercase).chain(text.chars().skip(1)).collect()
 }

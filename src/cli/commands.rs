@@ -12,6 +12,7 @@ use super::listings::{check, list, verify};
 use super::manual::manual_page;
 use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
 use super::report::report;
+use super::warnings::Warned;
 use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result, Text, threads};
@@ -27,7 +28,7 @@ pub fn dispatch(cli: Cli) -> Result<()> {
     let glyphs = cli.glyphs;
     let Some(command) = cli.command else {
         return crate::tui::explore(&cli.scenarios, screen_glyphs(glyphs), &|catalog| {
-            cli.changes.apply(catalog, &Optimiser::default())
+            cli.changes.apply(catalog, &Optimiser::default(), &mut Warned::default())
         });
     };
     #[cfg(unix)]
@@ -131,7 +132,8 @@ fn answered(
     question: impl FnOnce(&Spec) -> Result<Question>,
 ) -> Result<Answer> {
     let destination = Destination::new(&asked.output, glyphs, asked.plot)?;
-    let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser)?;
+    let mut warned = Warned::default();
+    let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, optimiser, &mut warned)?;
     let mut question = question(&study.catalog.spec)?;
     let look = look(asked, &study)?;
     // These note their states at the rows as they go.
@@ -157,7 +159,7 @@ fn answered(
     }
     let answer = watched(asked.verbose, |progress| study.ask(&question, progress))?;
     let page = asked.page.as_deref().map(|name| page(&answer, name)).transpose()?;
-    answer.warnings().iter().for_each(|warning| complain(&format!("warning: {}", printable(warning))));
+    warned.warn(&answer.warnings());
     if let Some(notice) = study.catalog.spec.notice.as_ref().filter(|_| destination.format == Format::Csv) {
         complain(&format!("note: {}", printable(notice)));
     }

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::output::complain;
+use super::warnings::Warned;
 use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result, threads};
@@ -10,10 +11,10 @@ use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Spec, save};
 use crate::study::{Answer, Findings, Study};
 
-pub fn fitted(study: &Study) -> Result<Study> {
+pub fn fitted(study: &Study, warned: &mut Warned) -> Result<Study> {
     threads::prepare();
     let (fitted, warnings) = watched(false, |progress| study.fitted(progress))?;
-    warnings.iter().for_each(|warning| complain(&format!("warning: in the fit, {}", printable(warning))));
+    warned.warn_after("in the fit, ", &warnings);
     Ok(fitted)
 }
 

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::args::{Asked, Caution, Changes, Optimiser, Over};
 use super::fitting::fitted;
+use super::warnings::Warned;
 use crate::analysis::compare::Trial;
 use crate::base::{Error, Result, Text};
 use crate::model::Catalog;
@@ -18,7 +19,7 @@ pub fn texts(flag: &str, values: &[String]) -> Vec<Text> {
 }
 
 impl Changes {
-    pub fn apply(&self, catalog: &Arc<Catalog>, optimiser: &Optimiser) -> Result<Study> {
+    pub fn apply(&self, catalog: &Arc<Catalog>, optimiser: &Optimiser, warned: &mut Warned) -> Result<Study> {
         let layer = |set: &Text| Override::parse(&catalog.spec, set).map(|change| Arc::from([change]));
         let mut choice = Choice {
             variants: texts("--variant", &self.variant),
@@ -30,17 +31,16 @@ impl Changes {
         }
         choice.fixed.iter().try_for_each(|key| catalog.base.slots_named(key).map(drop))?;
         let text = |flag: &str, value: &Option<String>| value.as_ref().map(|value| Text::standalone(flag, value));
-        let (method, solver) = (text("--method", &self.method), text("--solver", &optimiser.solver));
         let solver = SolverChoice {
-            method,
+            method: text("--method", &self.method),
             step: self.step,
             rtol: self.rtol,
             atol: self.atol,
-            solver,
+            solver: text("--solver", &optimiser.solver),
             damping: optimiser.damping,
         };
         let study = Study { choice, solver, robust: optimiser.robust, ..Study::new(catalog.clone()) };
-        if self.fitted { fitted(&study) } else { Ok(study) }
+        if self.fitted { fitted(&study, warned) } else { Ok(study) }
     }
 }
 

@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::args::{Changes, Optimiser, Output};
 use super::output::{Destination, complain};
+use super::warnings::Warned;
 use super::watcher::watched;
 use crate::base::error::Faults;
 use crate::base::text::plural;
@@ -68,7 +69,8 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
     let columns = [("scenario", 0), ("result", 0)];
     for scenario in scenarios {
         let name = scenario.display().to_string();
-        let study = Catalog::find(scenario).and_then(|catalog| changes.apply(&catalog, &Optimiser::default()));
+        let study = Catalog::find(scenario)
+            .and_then(|catalog| changes.apply(&catalog, &Optimiser::default(), &mut Warned::default()));
         match &study {
             Ok(study) => destination.spare(study.files())?,
             Err(error) => destination.spare_unread(error, &columns.map(|column| column.0).join(","))?,

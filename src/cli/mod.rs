@@ -10,6 +10,7 @@ mod listings;
 mod manual;
 mod output;
 mod report;
+mod warnings;
 mod watcher;
 
 use std::ffi::OsString;

@@ -7,6 +7,7 @@ use clap::{Args, ValueHint};
 
 use super::args::{Caution, Changes, Optimiser, Output};
 use super::output::{Destination, complain, print, screen_paper};
+use super::warnings::Warned;
 use super::watcher::watched;
 use crate::base::text::printable;
 use crate::base::{Error, Result};
@@ -57,14 +58,15 @@ pub fn report(asked: &Reporting, glyphs: Option<Glyphs>) -> Result<()> {
     let destination = destination(asked.output.as_deref())?;
     let sampling = asked.caution.drawing.sampling();
     let optimiser = Optimiser { robust: asked.caution.robust.then_some(sampling), ..Optimiser::default() };
-    let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, &optimiser)?;
+    let mut warned = Warned::default();
+    let study = asked.changes.apply(&Catalog::find(&asked.scenario)?, &optimiser, &mut warned)?;
     let axes = study.catalog.spec.sweeps.iter().flat_map(|sweep| &sweep.axes);
     destination.spare(study.files().chain(axes.flat_map(Axis::files)))?;
     let brief = Brief { stages: asked.stages, sampling };
     let dossier = watched(false, |progress| Dossier::new(&study, brief, progress))?;
     let document = Document::of(&dossier)?;
     destination.send(writing(write::html(&document)))?;
-    document.warnings.iter().for_each(|warning| complain(&format!("warning: {}", printable(warning))));
+    warned.warn(&document.warnings);
     if let Some(file) = &asked.output {
         let findings = Page::of([Block::Text(document.findings)]);
         print(writing(write::plain(&findings, screen_paper(glyphs, false))))?;

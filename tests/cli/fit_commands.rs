@@ -99,3 +99,21 @@ fn a_plan_says_when_it_is_for_first_guesses_or_changes_the_past() {
     let sound = folder.run("optimize m.toml --fitted --set 'u.max=if(t < 2, 0, 1)'").exits(0);
     assert!(!sound.stderr.contains("guesses") && !sound.stderr.contains("last observation"), "{}", sound.stderr);
 }
+
+#[test]
+fn a_fault_in_the_data_is_told_once_however_often_they_are_fitted() {
+    let folder = model(
+        r#"time.end = 4
+        parameters.a = 3
+        states.x = 0
+        controls.u = { min = 0, max = "if(t < 3, 0, 1)" }
+        model.equations = "x' = a - u"
+        unknowns.a = [0.1, 10]
+        observations.seen = { value = "x", noise = "normal(0.1)", points = [[1, 1], [2, "NA"], [3, 3]] }
+        objective.minimize = "integral(u^2) + final(x)""#,
+    );
+    for command in ["optimize m.toml --robust --draws 3", "uncertainty m.toml --draws 10", "fit m.toml"] {
+        let said = folder.run(&format!("{command} --fitted")).exits(0).stderr;
+        assert_eq!(said.matches("1 row without a value").count(), 1, "{command}: {said}");
+    }
+}

@@ -6,7 +6,7 @@ mod recipe;
 mod sections;
 
 use crate::base::Result;
-use crate::base::text::capitalised;
+use crate::base::text::sentence;
 use crate::report::{Block, Line, Table};
 use crate::study::{Dossier, Part, Reply};
 
@@ -37,7 +37,7 @@ fn warnings(dossier: &Dossier) -> Vec<String> {
     };
     let mut all: Vec<String> = Vec::new();
     for warning in dossier.parts.iter().flat_map(of_part) {
-        let sentence = capitalised(warning.trim_end_matches('.')) + ".";
+        let sentence = sentence(&warning);
         all.extend((!all.contains(&sentence)).then_some(sentence));
     }
     all
