@@ -10,6 +10,7 @@ use super::fitting::{file_for_variant, save_estimates};
 use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
+use super::notes::notes;
 use super::output::{Destination, complain, print, screen_glyphs, screen_paper};
 use super::report::report;
 use super::warnings::Warned;
@@ -160,9 +161,9 @@ fn answered(
     let answer = watched(asked.verbose, |progress| study.ask(&question, progress))?;
     let page = asked.page.as_deref().map(|name| page(&answer, name)).transpose()?;
     warned.warn(&answer.warnings());
-    if let Some(notice) = study.catalog.spec.notice.as_ref().filter(|_| destination.format == Format::Csv) {
-        complain(&format!("note: {}", printable(notice)));
-    }
+    notes(&answer, page, &look, destination.format)
+        .iter()
+        .for_each(|note| complain(&format!("note: {}", printable(note))));
     destination.send(write::prepare(&answer, page, &look, destination.format, destination.paper)?)?;
     if destination.format == Format::Sbml {
         write::sbml::omissions(&answer.instance).iter().for_each(|omission| complain(&format!("note: {omission}")));

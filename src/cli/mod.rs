@@ -8,6 +8,7 @@ mod fitting;
 mod flags;
 mod listings;
 mod manual;
+mod notes;
 mod output;
 mod report;
 mod warnings;

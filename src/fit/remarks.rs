@@ -66,6 +66,10 @@ impl Fit {
         self.estimates.iter().chain(self.distinct_metrics().filter(|metric| !metric.value.is_nan()))
     }
 
+    pub fn gives_r0(&self) -> bool {
+        self.reported().any(|found| found.name == "R0")
+    }
+
     pub fn distinct_metrics(&self) -> impl Iterator<Item = &Estimate> {
         let repeats = |metric: &Estimate, unknown: &Estimate| {
             metric.name == unknown.name && (metric.value - unknown.value).abs() <= SAME_VALUE * unknown.value.abs()
@@ -182,7 +186,7 @@ impl Fit {
             })
         };
         let totals = self.streams.iter().filter_map(|fitted| fitted.stream.likeness_to_total()).take(MOST);
-        let inference = self.instance.model.inference().filter(|_| self.reported().any(|found| found.name == "R0"));
+        let inference = self.instance.model.inference().filter(|_| self.gives_r0());
         let inference = inference.map(|said| format!("For R0, {said}."));
         totals.chain((0..self.estimates.len()).filter_map(note).take(MOST)).chain(inference).collect()
     }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::outcome::Outcome;
+use super::thresholds::{adds_r0, r0_or_nan};
 use super::{Grid, Study, implicit};
-use crate::analysis::reproduction::reproduction;
 use crate::base::text::{exact, plural, rounded};
 use crate::base::{Error, Progress, Result, Text};
-use crate::expr::{Id, Node, Uses, Var};
+use crate::expr::{Id, Uses, Var};
 use crate::fit::{Fit, Metric, Posterior, Predictor, Problem, Unknowns, require_observations};
 use crate::model::{Drive, Instance, Reading};
 use crate::ode::{Settings, System, Trajectory};
@@ -16,8 +16,8 @@ use crate::scenario::{Choice, Override};
 const CURVE_POINTS: usize = 300;
 /// An estimate is written with this many digits, which keeps its likelihood.
 const DIGITS: usize = 10;
-/// Up to this many infected states, R0 is cheap enough to get an interval or a band unasked.
-pub(super) const MOST_INFECTED: usize = 24;
+/// With this many it keeps every bit.
+const ALL_DIGITS: usize = 17;
 /// How many warnings a grid of fits passes on.
 const MOST_WARNINGS: usize = 12;
 
@@ -103,41 +103,34 @@ impl Study {
     }
 }
 
-fn r0(instance: &Instance, progress: &Progress) -> f64 {
-    reproduction(instance, progress).ok().and_then(Result::ok).map_or(f64::NAN, |found| found.value)
-}
-
 /// Makes a run only if the metric reads one.
 fn metric_value(study: &Study, problem: Problem<'_>, node: Id, instance: Instance) -> Result<f64> {
     let model = instance.model.clone();
     let progress = &problem.progress.quiet();
     if model.graph.variables(&[node], Uses::READING).iter().all(|var| model.readings[var.index()] == Reading::R0) {
         let value = |var: Var| {
-            if let Var::Reading(_) = var { r0(&instance, progress) } else { instance.known(var, instance.start) }
+            if let Var::Reading(_) = var { r0_or_nan(&instance, progress) } else { instance.known(var, instance.start) }
         };
         return Ok(model.graph.evaluate(&[node], value)[0]);
     }
     // The run under another variant is made from the overrides, and so they must hold the unknowns' values.
     let study = match model.under_operands.is_empty() {
         true => study.clone(),
-        false => study.with_overrides(study.overrides_for(problem.unknowns, &instance, 17)?),
+        false => study.with_overrides(study.overrides_for(problem.unknowns, &instance, ALL_DIGITS)?),
     };
     Ok(Outcome::of_instance(&study, instance.into(), progress)?.value(node))
 }
 
-/// The file's, and R0 if it has none by that name or of that meaning.
+/// The file's, and perhaps R0.
 fn metrics<'a>(study: &'a Study, problem: Problem<'a>) -> Vec<Metric<'a>> {
     let model = &problem.instance.model;
     let own = |name: &String, node: Id| Metric {
         name: name.clone(),
         of: Box::new(move |instance| metric_value(study, problem, node, instance).unwrap_or(f64::NAN)),
     };
-    let is_r0 = |node: Id| matches!(model.graph.node(node), Node::Var(Var::Reading(at)) if model.readings[at as usize] == Reading::R0);
-    let lacks_r0 = model.metrics.iter().all(|metric| metric.name != "R0" && !is_r0(metric.value));
     let quiet = problem.progress.quiet();
-    let wants_r0 =
-        lacks_r0 && (1..=MOST_INFECTED).contains(&model.infected().len()) && r0(problem.instance, &quiet).is_finite();
-    let added = wants_r0.then(|| Metric { name: "R0".into(), of: Box::new(move |instance| r0(&instance, &quiet)) });
+    let r0 = || Metric { name: "R0".into(), of: Box::new(move |instance| r0_or_nan(&instance, &quiet)) };
+    let added = adds_r0(problem.instance, problem.progress).then(r0);
     model.metrics.iter().map(|metric| own(&metric.name, metric.value)).chain(added).collect()
 }
 

@@ -276,7 +276,34 @@ impl Answer {
             (_, Findings::Sensitivity(found)) => found.warnings.clone(),
             _ => Vec::new(),
         };
-        cautions::doubts(&self.study).iter().map(Diagnostic::in_brief).chain(own).collect()
+        let mut doubts = cautions::doubts(&self.study);
+        doubts.extend(self.guess_in_metrics());
+        doubts.iter().map(Diagnostic::in_brief).chain(own).collect()
+    }
+
+    /// As a run does, whatever sums up the metrics of many runs warns if they rest on inferred infected states.
+    fn guess_in_metrics(&self) -> Option<Diagnostic> {
+        use Findings::{Fit, Fits, Sensitivity, Sweep, Uncertainty};
+        match &self.result {
+            // Its notes say so.
+            Fit(calibration) if calibration.fit.gives_r0() => None,
+            Fit(_) | Fits(..) | Sweep(_) | Uncertainty(_) | Sensitivity(_) => {
+                thresholds::inferred_for_metric(&self.instance.model)
+            }
+            _ => None,
+        }
+    }
+
+    /// Says which states were taken as infected, for an R0 that the file did not ask for.
+    pub fn guess_in_added_r0(&self) -> Option<String> {
+        let has_r0 = match &self.result {
+            Findings::Sweep(swept) => swept.lists_r0(),
+            Findings::Fits(_, found) => found.iter().flatten().any(|calibration| calibration.fit.gives_r0()),
+            Findings::Uncertainty(found) => found.metrics.iter().any(|spread| spread.name == "R0"),
+            _ => false,
+        };
+        let is_unsaid = has_r0 && self.guess_in_metrics().is_none();
+        self.instance.model.inference().filter(|_| is_unsaid).map(|said| format!("for R0, {said}"))
     }
 
     /// What went wrong in an answer that still has something to show.

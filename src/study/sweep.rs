@@ -9,6 +9,7 @@ use super::batch::{Batch, Found, Gauge, Quantity, Traced, Wanted};
 use super::icer::{Criterion, Ranking};
 use super::lattice::{Lattice, Sheet};
 use super::outcome::Outcome;
+use super::thresholds::has_cheap_r0;
 use super::{Series, Study};
 use crate::base::text::{plural, whole};
 use crate::base::{Error, Progress, Result, limits};
@@ -22,6 +23,7 @@ const ILLUSTRATED: usize = 2500;
 /// Up to this many, the curve itself is kept.
 const WITH_CURVES: usize = 64;
 const CURVE_PARTS: usize = 400;
+const R0: &str = "r0()";
 
 #[derive(Clone)]
 pub struct Grid {
@@ -204,6 +206,11 @@ fn node_of(model: &Model, column: usize) -> Id {
 }
 
 impl Swept {
+    /// Without metrics, its table has the extras in their place.
+    pub fn lists_r0(&self) -> bool {
+        self.metric_names.is_empty() && self.extra_names.iter().any(|name| name == R0)
+    }
+
     pub fn warnings(&self) -> Vec<String> {
         let of_ranking = self.ranking.iter().flat_map(|ranking| ranking.warnings(&self.rows));
         self.warning().into_iter().chain(of_ranking).collect()
@@ -238,14 +245,14 @@ impl Swept {
             column,
             is_illustrated: count <= ILLUSTRATED || base.metrics.is_empty(),
             has_curves: count <= WITH_CURVES,
-            has_r0: count <= ILLUSTRATED && (1..=24).contains(&base.infected().len()),
+            has_r0: count <= ILLUSTRATED && has_cheap_r0(base),
             counter: Counter::new(grid, progress),
             progress: progress.quiet(),
         };
         let names = [
             (sweeper.is_illustrated, format!("peak({curve_name})")),
             (sweeper.is_illustrated, format!("final({curve_name})")),
-            (sweeper.has_r0, "r0()".into()),
+            (sweeper.has_r0, R0.into()),
         ];
         let rows = sweeper.rows()?;
         Ok(Self {

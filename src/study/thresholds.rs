@@ -4,12 +4,34 @@ use crate::analysis::reproduction::{Finding, periodic, r_start, reproduction};
 use crate::analysis::timing::{Timing, timing};
 use crate::base::text::{number, rounded};
 use crate::base::{Diagnostic, Error, Progress, Result};
+use crate::expr::{Id, Node, Var};
 use crate::model::{Instance, Model, Reading};
 
-/// Up to this many infected states, the periodic number is cheap enough to be found only to check `r0()` against.
-const MOST_CHECKED: usize = 24;
+/// Up to this many infected states, a reproduction number is cheap enough to be found unasked, again and again.
+const MOST_INFECTED: usize = 24;
 
 pub const NO_PERIOD: &str = "the model changes with time, but no period was found; give `period` under [model]";
+
+pub fn has_cheap_r0(model: &Model) -> bool {
+    (1..=MOST_INFECTED).contains(&model.infected().len())
+}
+
+/// Whether R0 joins the metrics of a model that is fitted, which it does if none has that name or that meaning.
+pub fn adds_r0(instance: &Instance, progress: &Progress) -> bool {
+    let model = &instance.model;
+    let is_r0 = |node: Id| match model.graph.node(node) {
+        Node::Var(reading @ Var::Reading(_)) => model.readings[reading.index()] == Reading::R0,
+        _ => false,
+    };
+    !model.observed.is_empty()
+        && model.metrics.iter().all(|metric| metric.name != "R0" && !is_r0(metric.value))
+        && has_cheap_r0(model)
+        && r0_or_nan(instance, &progress.quiet()).is_finite()
+}
+
+pub fn r0_or_nan(instance: &Instance, progress: &Progress) -> f64 {
+    reproduction(instance, progress).ok().and_then(Result::ok).map_or(f64::NAN, |found| found.value)
+}
 
 /// A model that does not change with time has every period, and this is then its R0.
 pub fn r0_periodic(instance: &Instance, progress: &Progress) -> Result<Finding<f64>> {
@@ -43,7 +65,7 @@ pub fn invades(number: f64) -> bool {
 pub fn contradiction(instance: &Instance, r0: f64, progress: &Progress) -> Result<Option<String>> {
     let differs = |other: &f64| invades(*other) != invades(r0);
     if let Timing::Periodic(cycle) = timing(instance) {
-        if instance.model.infected().len() > MOST_CHECKED {
+        if instance.model.infected().len() > MOST_INFECTED {
             return Ok(Some(frozen_in_a_cycle(cycle.period)));
         }
         if let Some(value) = periodic(instance, &cycle, progress)?.ok().map(|found| found.value).filter(differs) {

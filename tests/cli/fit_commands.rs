@@ -117,3 +117,16 @@ fn a_fault_in_the_data_is_told_once_however_often_they_are_fitted() {
         assert_eq!(said.matches("1 row without a value").count(), 1, "{command}: {said}");
     }
 }
+
+#[test]
+fn bands_say_which_page_they_are_of_and_follow_show() {
+    let run = |flags: &str| towns().run(&format!("uncertainty m.toml --draws 10 {flags}")).exits(0);
+    assert!(run("--format csv").says(&["`--page predicted`"]).stdout.contains("\nx,"));
+    assert_eq!(run("--format csv --page predicted").stderr, "");
+    assert!(run("").stdout.contains("\nnew c "));
+    let shown = run("--show x");
+    assert!(shown.stdout.contains("\nx ") && shown.stderr.is_empty(), "{}", shown.stdout);
+    assert!(!run("--show x --format svg").stdout.contains("new data"));
+    run("--show x --page predicted").says(&["`--show` changes nothing"]);
+    towns().run("fit m.toml --show x").exits(0).says(&["`--show` changes nothing"]);
+}

@@ -89,3 +89,20 @@ fn a_run_and_the_columns_of_a_sweep_do_not_depend_on_the_guess() {
     assert_eq!(folder.run("run m.toml").exits(0).stderr, "");
     assert!(folder.run("sweep m.toml --over I=1,2").exits(0).stdout.contains("peak(S)"));
 }
+
+#[test]
+fn many_runs_say_once_that_their_r0_rests_on_a_guess() {
+    let equations = SIR.replace("0.6", "beta");
+    let data = "observations.ill = { value = 'I', noise = 'normal(2)', points = [[1, 15], [2, 22]] }";
+    for metrics in ["", "metrics.number = 'r0()'", "metrics.R0 = 'r0()'"] {
+        let more = format!("parameters.beta = 0.6\nunknowns.beta = [0.3, 1]\n{data}\n{metrics}");
+        let folder = scenario("S = 990, I = 10, R = 0", &equations, &more);
+        for command in ["sweep --over beta=0.5,0.6", "sweep --fit --over I=9,10", "uncertainty --draws 10", "fit"] {
+            let outcome = folder.run(&format!("{command} m.toml")).exits(0);
+            let said = outcome.stdout + &outcome.stderr;
+            assert_eq!(said.matches("inferred from the equations: I").count(), 1, "{command}, {metrics}: {said}");
+        }
+    }
+    let folder = scenario("S = 990, I = 10, R = 0", SIR, "metrics.most = 'peak(I)'");
+    assert_eq!(folder.run("sweep m.toml --over I=1,2").exits(0).stderr, "");
+}

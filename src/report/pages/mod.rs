@@ -37,5 +37,5 @@ pub(crate) use look::{Look, Pick};
 pub(crate) use model::values_table;
 use parts::{date_cell, or_none, strong, value_axis, warnings};
 pub(crate) use places::strip_set;
-pub(crate) use summary::{data, summary};
+pub(crate) use summary::{data, opening, summary};
 pub(crate) use table::{of_answer, of_command, of_view, page};

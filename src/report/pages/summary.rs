@@ -9,6 +9,14 @@ use crate::base::Result;
 use crate::report::{Page, Table};
 use crate::study::{Answer, Findings, Rows};
 
+/// The page that stands for an answer. Curves that were picked are on that of the bands.
+pub fn opening(answer: &Answer, look: &Look) -> PageId {
+    match of_answer(answer)[0] {
+        PageId::Predicted if look.picks.is_some() => PageId::Bands,
+        first => first,
+    }
+}
+
 /// The pages that matter most, one after another.
 pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
     let all = of_answer(answer);
@@ -25,7 +33,7 @@ pub fn summary(answer: &Answer, look: &Look) -> Result<Page> {
         Ask::Sweep => vec![PageId::SweepTable, all[0]],
         Ask::Show => all.into_iter().filter(|&id| id != PageId::Diagram).collect(),
         Ask::Fit => vec![PageId::FitCurves, PageId::Estimates],
-        Ask::Uncertainty => vec![all[0], PageId::Quantiles],
+        Ask::Uncertainty => vec![opening(answer, look), PageId::Quantiles],
         Ask::Sensitivity => vec![PageId::Indices],
         Ask::Fits | Ask::Scale | Ask::Calendar | Ask::Calendars | Ask::Verify => all,
     };

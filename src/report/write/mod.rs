@@ -48,7 +48,7 @@ pub fn prepare<'a>(
         }
         Format::Table => plain(&shown()?, paper),
         Format::Markdown => markdown(&title(), &shown()?),
-        Format::Svg => svg::draw(&title(), &pages::page(answer, page.unwrap_or(pages::of_answer(answer)[0]), look)?),
+        Format::Svg => svg::draw(&title(), &pages::page(answer, page.unwrap_or(pages::opening(answer, look)), look)?),
         Format::Latex => latex::document(answer, &title())?,
         Format::Calendar => ical::calendar(answer, &title())?,
         Format::Sbml => sbml::document(answer, &title())?,

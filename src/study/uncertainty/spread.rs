@@ -1,12 +1,11 @@
 //! Single numbers that are read from each draw, and how they are spread.
 
-use crate::analysis::reproduction::reproduction;
 use crate::base::Progress;
 use crate::ensemble::{Coverage, Summary};
-use crate::expr::{Binary, Id, Node, Unary, Var};
-use crate::model::{Instance, Model, Reading};
+use crate::expr::{Binary, Id, Node, Unary};
+use crate::model::{Instance, Model};
 use crate::study::batch::Quantity;
-use crate::study::calibration::MOST_INFECTED;
+use crate::study::thresholds::adds_r0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Nature {
@@ -41,16 +40,9 @@ impl Measure {
     /// The file's metrics and, where it has observations, R0 as a fit would add it.
     pub fn all(instance: &Instance, progress: &Progress) -> Vec<Self> {
         let model = &instance.model;
-        let is_r0 = |node: Id| match model.graph.node(node) {
-            Node::Var(Var::Reading(at)) => model.readings[at as usize] == Reading::R0,
-            _ => false,
-        };
         let is_unknown = model.unknowns.iter().any(|unknown| model.slot_name(unknown.slot).as_deref() == Some("R0"));
-        let lacks_r0 = !is_unknown && model.metrics.iter().all(|metric| metric.name != "R0" && !is_r0(metric.value));
-        let wants_r0 = lacks_r0
-            && !model.observed.is_empty()
-            && (1..=MOST_INFECTED).contains(&model.infected().len())
-            && matches!(reproduction(instance, &progress.quiet()), Ok(Ok(_)));
+        // An unknown and a metric of one name would share a column.
+        let wants_r0 = !is_unknown && adds_r0(instance, progress);
         let mut all = Self::metrics(model);
         all.extend(wants_r0.then(|| Self { name: "R0".into(), quantity: Quantity::R0, nature: Nature::Amount }));
         all
