@@ -16,6 +16,7 @@ mod experiments;
 pub(crate) mod files;
 mod filters;
 mod inputs;
+mod mistaken;
 mod observations;
 mod overrides;
 mod read;

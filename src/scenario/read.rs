@@ -65,6 +65,10 @@ pub struct Reader<'a> {
 
 impl Spec {
     pub fn load(origin: Origin) -> Result<Self> {
+        Self::translated(origin.clone()).map_err(|error| mistaken::data_for_scenario(&origin).unwrap_or(error))
+    }
+
+    fn translated(origin: Origin) -> Result<Self> {
         let source = origin.source()?;
         let Some(language) = Language::of(&source) else { return Self::parse(&source, origin) };
         let Translation { text, doubts } = language.translate(&source)?;

@@ -36,3 +36,17 @@ fn faults_at_the_same_place_in_two_files_are_both_reported() {
     let broken = DECAY.replace("-k", "-q");
     model(&broken).with("n.toml", &broken).run("verify m.toml n.toml").exits(2).says(&["m.toml:5", "n.toml:5"]);
 }
+
+#[test]
+fn a_data_file_in_place_of_a_scenario_is_shown_the_command_that_reads_it() {
+    let table = "# weekly\nday;cases\n1;5\n2;7\n";
+    let folder = Folder::empty().with("d.csv", "cases\n5\n").with("my d.txt", table).with("d.xlsx", b"PK\x03\x04\xff");
+    for command in ["fit", "run", "check", "verify", "report", "new n.toml --from"] {
+        for file in ["d.csv", "'my d.txt'", "d.xlsx"] {
+            folder.run(&format!("{command} {file}")).exits(2).says(&[&format!("`epiterm data {file}`")]);
+        }
+    }
+    let scenarios = Folder::empty().with("good.csv", DECAY).with("bad.csv", DECAY.replace("time.end", "time.edn"));
+    scenarios.run("run good.csv").exits(0);
+    scenarios.run("run bad.csv").exits(2).says(&["unknown key `edn`"]);
+}
