@@ -22,6 +22,8 @@ const UNITS: [(&[&str], f64); 7] = [
     (&["second", "s", "segundo"], 1.0 / 86400.0),
 ];
 
+const UNDATED: &str = "a date needs the date of the start";
+
 pub fn days_in(unit: &str) -> Option<f64> {
     let unit = unit.to_lowercase();
     let named = |name: &&str| unit == *name || unit.strip_suffix('s') == Some(name);
@@ -40,11 +42,16 @@ impl Clock {
         self.date.filter(|_| days.abs() < 1e7)?.checked_add(SignedDuration::from_hours(24 * days as i64)).ok()
     }
 
+    /// Fails if there is no date of the start, and offers the `first` date of some data for it.
+    pub fn require_date(&self, first: Date, span: &Span) -> Result<()> {
+        let help = || format!("add it under [time]; to start where these data do, write `date = {first}`");
+        self.date.map(drop).ok_or_else(|| Error::at(span, UNDATED).help(help()))
+    }
+
     /// The time from `start` to a date.
     pub fn elapsed(&self, date: Date, span: &Span) -> Result<f64> {
-        let origin = self.date.ok_or_else(|| {
-            Error::at(span, "a date needs the date of the start").help("add it under [time], as in `date = 2020-05-08`")
-        })?;
+        let help = || format!("add `date` under [time]: the day on which the run starts, in the form {date}");
+        let origin = self.date.ok_or_else(|| Error::at(span, UNDATED).help(help()))?;
         Ok(date.duration_since(origin).as_hours() as f64 / 24.0 / self.days())
     }
 }

@@ -164,6 +164,7 @@ impl Reader<'_> {
         for point in list.items() {
             let [time, value] = point.pair("[time, value]")?;
             let is_dated = time.as_date().is_some();
+            time.as_date().map_or(Ok(()), |date| self.clock.require_date(date, &time.span))?;
             let at = time.as_date().map_or_else(|| time.number(), |date| self.clock.elapsed(date, &time.span))?;
             if times.last().is_some_and(|&last| at <= last || is_dated != series.since_start) {
                 return Err(Error::at(&time.span, "each point must be later than the one before")

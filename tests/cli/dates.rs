@@ -81,3 +81,19 @@ fn csv_has_dates_only_when_asked() {
     let dated = folder.run("run m.toml --at 10 --format csv --dates").stdout;
     assert_eq!(Vec::from_iter(dated.lines()), ["date,t,x", "2021-03-01,10,0"]);
 }
+
+#[test]
+fn a_missing_date_of_the_start_is_offered_the_first_date_of_the_data() {
+    let rows = "day,town,n\n2026-01-18,a,3\n2026-01-11,a,2\n2026-01-04,b,1\n";
+    let read = "file = 'd.csv', key = 'day', column = 'n', where = { town = 'a' }";
+    for entry in [
+        format!("observations.c = {{ {read}, value = 'x' }}"),
+        format!("inputs.c = {{ {read}, between = 'step' }}"),
+        "observations.c = { points = [[2026-01-11, 2], [2026-01-18, 3]], value = 'x' }".into(),
+    ] {
+        model(&format!("{DECAY}{entry}")).with("d.csv", rows).run("run m.toml").exits(2).says(&["`date = 2026-01-11`"]);
+    }
+    // The last day of a run is no day to start it on.
+    let outcome = model(&DECAY.replace("end = 10", "end = 2026-06-01")).run("run m.toml").exits(2);
+    assert!(!outcome.stderr.contains("date = "), "{}", outcome.stderr);
+}

@@ -101,6 +101,9 @@ pub fn read(sheet: &Sheet, request: &Request, stamps: &[Stamp], mark: Option<cha
             days
         }
     };
+    if let Some((earliest, stamp)) = days.iter().map(|day| day.0).zip(stamps).min_by_key(|pair| pair.0) {
+        clock.require_date(earliest, &stamp.1)?;
+    }
     // A case belongs to its day, at whatever hour it came.
     let reference = days[0].1;
     let keeps_hours = !request.counts() && days.iter().any(|day| day.1.days != reference.days);
