@@ -13,6 +13,7 @@ use super::profile::DROP;
 use super::residuals::Fitted;
 use super::ridge::{Combination, ridge};
 use super::search::{Peaks, SAME_HEIGHT};
+use super::slips::slips;
 use super::target::{Function, Node, Target, response};
 use crate::base::Result;
 use crate::base::text::duration;
@@ -72,6 +73,8 @@ pub struct Fit {
     pub combinations: Vec<Estimate>,
     pub rival: Option<Rival>,
     pub streams: Vec<Fitted>,
+    /// Where the data seem to be compared with the wrong thing.
+    pub(super) slips: Vec<String>,
     /// How many starts there were, and how many reached this peak.
     pub starts: [usize; 2],
 }
@@ -124,10 +127,13 @@ impl Fit {
         let unknowns = likelihood.problem.unknowns;
         let values = likelihood.values_at(&peak.x);
         let streams = likelihood.forecaster.streams.iter().cloned().zip(likelihood.forecasts(&values)?);
+        let streams: Vec<Fitted> = streams.map(|(stream, forecasts)| Fitted { stream, forecasts }).collect();
+        let instance = likelihood.instance_with(&values)?;
         let named = unknowns.iter().zip(&values);
         let agreeing = peaks.found.iter().filter(|found| found.at.value < peak.at.value + SAME_HEIGHT).count();
         Ok(Self {
-            instance: likelihood.instance_with(&values)?.into(),
+            slips: slips(likelihood.problem, &instance, &streams, -peak.at.value),
+            instance: instance.into(),
             unknowns: unknowns.clone(),
             loglik: -peak.at.value,
             has_converged: peak.has_converged,
@@ -139,7 +145,7 @@ impl Fit {
             entangled: Vec::new(),
             combinations: Vec::new(),
             rival: peaks.found.iter().find_map(|other| rival(likelihood, peak, other)),
-            streams: streams.map(|(stream, forecasts)| Fitted { stream, forecasts }).collect(),
+            streams,
             starts: [peaks.starts, agreeing],
         })
     }

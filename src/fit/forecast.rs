@@ -13,9 +13,9 @@ use crate::ode::sensitivity::{Samples, Wanted};
 
 /// Which samples make up the forecasts of one stream.
 struct Link {
-    /// Among the probes for a value, and among the integrands for a count.
+    /// Among the probes or, for an integral, among the integrands.
     source: usize,
-    /// For each row, the times whose samples add up to its mean. The last is the row's own.
+    /// For each row, the times whose samples make up its mean. The last is the row's own.
     spans: Vec<Range<usize>>,
     /// The probes that the argument of the noise reads.
     leaves: Vec<usize>,
@@ -81,11 +81,12 @@ impl Forecaster {
         let mut wanted = Wanted::default();
         let mut links = Vec::new();
         for (stream, observed) in streams.iter().zip(&instance.model.observed) {
-            let sources = if stream.is_count { &mut wanted.integrands } else { &mut wanted.probes };
+            let sources = if stream.is_integral() { &mut wanted.integrands } else { &mut wanted.probes };
             let source = place_of(sources, observed.expected);
             let (argument, leaves) = split_at_mean(&instance.model, observed.argument.unwrap_or(Id::ONE));
             let leaves = leaves.into_iter().map(|leaf| place_of(&mut wanted.probes, leaf)).collect();
-            let spans = stream.rows.iter().map(|row| index(row.from) + usize::from(stream.is_count)..index(row.t) + 1);
+            let spans =
+                stream.rows.iter().map(|row| index(row.from) + usize::from(stream.is_integral())..index(row.t) + 1);
             links.push(Link { source, spans: spans.collect(), leaves, argument });
         }
         Self { streams, times, wanted, links }
@@ -96,13 +97,18 @@ impl Forecaster {
         let mut mean = vec![0.0; 1 + slots];
         let mut argument_slopes = vec![0.0; slots];
         for (stream, (link, written)) in self.links.iter().zip(&self.streams).enumerate() {
-            let source = link.source + if written.is_count { self.wanted.probes.len() } else { 0 };
+            let source = link.source + if written.is_integral() { self.wanted.probes.len() } else { 0 };
             let mut evaluator = link.argument.bind(&[]);
             let mut parts = vec![0.0; 1 + link.leaves.len()];
             let mut argument = vec![0.0; 1 + parts.len()];
             for (row, span) in link.spans.iter().enumerate() {
                 mean.fill(0.0);
-                span.clone().for_each(|time| add_scaled(&mut mean, 1.0, samples.get(time, source)));
+                if written.is_rise {
+                    add_scaled(&mut mean, 1.0, samples.get(span.end - 1, source));
+                    add_scaled(&mut mean, -1.0, samples.get(span.start, source));
+                } else {
+                    span.clone().for_each(|time| add_scaled(&mut mean, 1.0, samples.get(time, source)));
+                }
                 let leaves = link.leaves.iter().map(|&leaf| samples.get(span.end - 1, leaf));
                 let all = || [&mean[..]].into_iter().chain(leaves.clone());
                 parts.iter_mut().zip(all()).for_each(|(part, sample)| *part = sample[0]);

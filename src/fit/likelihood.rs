@@ -48,9 +48,13 @@ pub struct Likelihood<'a> {
 
 impl<'a> Likelihood<'a> {
     pub fn new(problem: Problem<'a>) -> Result<Self> {
+        Self::of_streams(problem, Stream::all(problem.instance)?)
+    }
+
+    /// `streams` has one for each of the model's observations.
+    pub fn of_streams(problem: Problem<'a>, streams: Vec<Stream>) -> Result<Self> {
         let Problem { instance, unknowns, settings, .. } = problem;
         let model = &instance.model;
-        let streams = Stream::all(instance)?;
         require_rows(instance, &streams)?;
         streams.iter().try_for_each(|stream| stream.check(instance))?;
         let mut slots = unknowns.slots();

@@ -2,7 +2,7 @@
 //!
 //! `prior` and `streams` put numbers to the file's two tables, and `noise`, `forecast`, `scale` and `likelihood` make a
 //! function of them. `search` finds its peaks. `target`, `profile` and `interval` find the limits round the highest,
-//! `ridge` and `residuals` what is amiss, and `estimate` and `remarks` gather and word it all.
+//! `ridge`, `residuals` and `slips` what is amiss, and `estimate` and `remarks` gather and word it all.
 //! `posterior` adds the priors and draws from both, in the coordinates of `unbounded`.
 
 mod estimate;
@@ -19,6 +19,7 @@ mod residuals;
 mod ridge;
 mod scale;
 mod search;
+mod slips;
 mod streams;
 mod target;
 mod unbounded;

@@ -28,7 +28,7 @@ fn listed<'a>(names: impl IntoIterator<Item = &'a String>) -> String {
 impl Fit {
     /// The gravest first.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
+        let mut warnings = self.slips.clone();
         if self.has_converged {
             warnings.extend(self.entanglement().into_iter().chain(self.lack_of_limits()));
             warnings.extend(self.bounds_reached().take(MOST).chain(self.other_peak()).chain(self.unsettled_limits()));
@@ -37,17 +37,25 @@ impl Fit {
         if self.estimates.is_empty() {
             warnings.push("nothing is unknown, so this is the likelihood of the values as given".into());
         }
-        warnings.extend(self.warnings_of_data());
+        warnings.extend(self.faults_of_rows());
         warnings
     }
 
     /// Those that hold for the posterior too.
     pub(super) fn warnings_of_data(&self) -> Vec<String> {
-        let streams = || self.streams.iter().map(|fitted| &fitted.stream);
+        [self.slips.clone(), self.faults_of_rows()].concat()
+    }
+
+    fn faults_of_rows(&self) -> Vec<String> {
         let mut warnings: Vec<String> = self.misses().filter(|_| self.has_converged).take(MOST).collect();
-        warnings.extend(streams().filter_map(|stream| stream.overlap()).take(MOST));
-        warnings.extend(streams().filter_map(|stream| stream.note()).take(MOST));
+        warnings.extend(self.streams.iter().filter_map(|fitted| fitted.stream.overlap()).take(MOST));
+        warnings.extend(self.omissions());
         warnings
+    }
+
+    /// The mildest of the warnings, which count the rows that were left out.
+    pub fn omissions(&self) -> impl Iterator<Item = String> {
+        self.streams.iter().filter_map(|fitted| fitted.stream.note()).take(MOST)
     }
 
     fn lists_passed_over(&self) -> Option<String> {

@@ -9,6 +9,8 @@ use crate::scenario::{Noise, Observation, Spec};
 pub const SAME_TIME: f64 = 1e-11;
 /// Fewer rows than this rise throughout too often to be worth a word.
 const FEWEST_RISING: usize = 6;
+/// Windows that share less than this part of their length do so by rounding.
+const OVERLAP: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Row {
@@ -24,6 +26,8 @@ pub struct Stream {
     pub name: String,
     pub noise: Noise,
     pub is_count: bool,
+    /// For a trial only: the count is compared with the rise of its expression over a window, and not the integral.
+    pub is_rise: bool,
     /// The rows are the rises of a running total.
     pub is_cumulative: bool,
     /// The usual length of a window; 0 for values.
@@ -54,6 +58,7 @@ impl Stream {
             name: written.data.name.text.clone(),
             noise: written.measurement.noise,
             is_count: written.measurement.is_count,
+            is_rise: false,
             is_cumulative: written.series.base.is_some(),
             window: window(written)?,
             gap: written.series.usual_gap.or(written.measurement.window),
@@ -62,6 +67,10 @@ impl Stream {
             outside: all.len() - rows.len(),
             rows,
         })
+    }
+
+    pub(super) fn is_integral(&self) -> bool {
+        self.is_count && !self.is_rise
     }
 
     /// Fails for the first value that its noise cannot give.
@@ -103,7 +112,7 @@ impl Stream {
 
     /// A count whose windows overlap uses some cases twice.
     pub fn overlap(&self) -> Option<String> {
-        let overlaps = |pair: &&[Row]| pair[0].t - pair[1].from > 1e-6 * (pair[1].t - pair[1].from);
+        let overlaps = |pair: &&[Row]| pair[0].t - pair[1].from > OVERLAP * (pair[1].t - pair[1].from);
         let pair = self.rows.windows(2).filter(|_| self.is_count).find(overlaps)?;
         Some(format!(
             "the windows of `{}` overlap: they are {} long, but rows lie at t = {} and {}; if that is not meant, set `window`",

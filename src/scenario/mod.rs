@@ -17,6 +17,7 @@ pub(crate) mod files;
 mod filters;
 mod inputs;
 mod mistaken;
+mod named_flow;
 mod observations;
 mod overrides;
 mod read;

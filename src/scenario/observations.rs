@@ -7,11 +7,11 @@ use super::document::{Fields, Item, Shape};
 use super::inputs::{Given, InputEntry, written_out};
 use super::read::{Reader, notes};
 use super::unknowns::UnknownEntry;
-use super::{Entry, Input, Notes, Points, Set, Value, cells};
+use super::{Entry, Input, Notes, Points, Set, Value, cells, named_flow};
 use crate::base::text::rounded;
 use crate::base::{Error, Result, Span, Text};
 use crate::expr::parser;
-use crate::expr::syntax::{Expr, Key, Kind, Word};
+use crate::expr::syntax::{Expr, Key, Kind, Statement, Word};
 use crate::numerics::distribution::Law;
 
 const OWN_KEYS: [&str; 8] = ["points", "value", "count", "window", "dated", "noise", "unit", "about"];
@@ -103,7 +103,7 @@ fn noise(item: &Item) -> Result<(Noise, Option<Expr>)> {
     }
 }
 
-fn measurement(name: &Word, fields: Fields<'_>) -> Result<Measurement> {
+fn measurement(name: &Word, fields: Fields<'_>, equations: &[Statement]) -> Result<Measurement> {
     let choices =
         "`value = \"I\"` is a level at a time, and `count = \"sigma * E\"` a rate that is added over a window";
     let (kind, expected) = fields.one_of(&["value", "count"]).map_err(|error| error.help(choices))?;
@@ -119,8 +119,9 @@ fn measurement(name: &Word, fields: Fields<'_>) -> Result<Measurement> {
     let (noise, argument) = fields.read("noise", noise)?.unwrap_or((usual, None));
     let has_own_spread = argument.is_none() && noise != Noise::Poisson;
     let spread = Expr { kind: Kind::Name(spread_key(&name.text, &name.span)), span: name.span.clone() };
+    let advice = || named_flow::advice(&expected.text().ok()?, equations);
     Ok(Measurement {
-        expected: expected.expression()?,
+        expected: expected.expression().map_err(|error| advice().unwrap_or(error))?,
         is_count,
         window: fields.read("window", Item::positive)?,
         is_dated_at_start: fields.read_or_default("dated", is_start)?,
@@ -132,10 +133,10 @@ fn measurement(name: &Word, fields: Fields<'_>) -> Result<Measurement> {
 }
 
 impl Reader<'_> {
-    pub(super) fn observation(&self, name: &Text, item: &Item) -> Result<ObservationEntry> {
+    pub(super) fn observation(&self, name: &Text, item: &Item, equations: &[Statement]) -> Result<ObservationEntry> {
         let fields = item.fields("this observation", &[&Purpose::Series.keys()[..], &OWN_KEYS].concat())?;
         let key = parser::key(name)?;
-        let measurement = measurement(&key.name, fields)?;
+        let measurement = measurement(&key.name, fields, equations)?;
         let given = match fields.one_of(&["points", "file", "csv"])? {
             ("points", list) => {
                 item.fields("an observation with `points`", &[&OWN_KEYS[..], &["cumulative"]].concat())?;

@@ -225,7 +225,8 @@ impl<'a> Reader<'a> {
         let inputs = self.each(top.get("inputs"), |key, item| self.input(key, item));
         // A set with a fault is absent, which its users would only report again.
         let inputs = if lacks_sets { Vec::new() } else { written_out(&inputs, &self.sets) };
-        let observations = self.each(top.get("observations"), |key, item| self.observation(key, item));
+        let equations = self.keep(model.need("equations").and_then(statements)).unwrap_or_default();
+        let observations = self.each(top.get("observations"), |key, item| self.observation(key, item, &equations));
         let observations = if lacks_sets { Vec::new() } else { streams(observations, &self.sets) };
         let text = |key: &str| self.optional(top.get(key), Item::string);
         let (costates, use_costates) = self.optional(top.get("costates"), costates).unwrap_or_default();
@@ -250,7 +251,7 @@ impl<'a> Reader<'a> {
             states: self.entries(top.get("states")),
             controls: self.each(top.get("controls"), |key, item| self.control(key, item)),
             inputs: inputs.into_iter().filter_map(|family| self.keep(family)).flatten().collect(),
-            equations: self.keep(model.need("equations").and_then(statements)).unwrap_or_default(),
+            equations,
             infected: self.listed(model.get("infected"), key),
             infers_infected: model.get("infected").is_none(),
             signed: self.listed(model.get("signed"), key),

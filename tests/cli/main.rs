@@ -18,6 +18,7 @@ mod events;
 mod files;
 mod fit_commands;
 mod fit_diagnoses;
+mod fit_slips;
 mod fitting;
 mod flows;
 mod format;
