@@ -155,6 +155,15 @@ impl Fit {
         2.0 * (self.estimates.len() as f64 - self.loglik)
     }
 
+    /// Whether an unknown or a metric is an instant, which may have a date.
+    pub fn is_time(&self, estimate: &Estimate) -> bool {
+        let model = &self.instance.model;
+        match self.unknowns.iter().find(|unknown| unknown.name == estimate.name) {
+            Some(unknown) => model.is_instant(unknown.slot),
+            None => model.metrics.iter().any(|metric| metric.name == estimate.name && model.is_time(metric.value)),
+        }
+    }
+
     pub fn rows(&self) -> usize {
         self.streams.iter().map(|fitted| fitted.forecasts.len()).sum()
     }

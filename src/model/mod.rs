@@ -12,6 +12,7 @@ mod flow;
 mod implicit;
 mod infection;
 mod instance;
+mod instants;
 mod lower;
 mod names;
 mod objective;

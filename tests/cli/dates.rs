@@ -97,3 +97,32 @@ fn a_missing_date_of_the_start_is_offered_the_first_date_of_the_data() {
     let outcome = model(&DECAY.replace("end = 10", "end = 2026-06-01")).run("run m.toml").exits(2);
     assert!(!outcome.stderr.contains("date = "), "{}", outcome.stderr);
 }
+
+#[test]
+fn an_unknown_that_is_a_day_is_shown_with_its_date() {
+    // In each, `x` is 20 at t = 30 if `day` is 10.
+    let folder = |rate: &str, more: &str| {
+        model(&format!(
+            r#"time = {{ date = 2026-03-01, end = 30 }}
+            parameters.day = 5
+            states = {{ x = 0, on = 0 }}
+            model.equations = "x' = {rate}\non' = 0"
+            unknowns.day = [1, 20]
+            observations.seen = {{ value = "x", noise = "normal(1)", points = [[30, 20]] }}
+            {more}"#
+        ))
+    };
+    let fitted = |rate: &str, more: &str| folder(rate, more).run("fit m.toml").exits(0).stdout;
+    let event = "events = [{ at = 'day', set = { on = 1 } }]";
+    for (rate, more) in [("if(t < day, 0, 1)", ""), ("on", event), ("max(0, t - day) / 10", "")] {
+        assert!(fitted(rate, more).contains("2026-03-11"), "{rate}: {}", fitted(rate, more));
+    }
+    for duration in ["day / 15", "2 * (t - day > 10)", "2 * (t > day + 10)"] {
+        assert!(!fitted(duration, "").contains("2026-"), "{duration}");
+    }
+    // The interval is 10 ± 1.96.
+    let findings = folder("t > day", "").run("report m.toml -o r.html").exits(0).stdout;
+    assert!(findings.contains("`day` on 11 March 2026 (9 March 2026 to 13 March 2026)"), "{findings}");
+    let bands = folder("t > day", "").run("uncertainty m.toml --page quantiles").exits(0).stdout;
+    assert!(bands.contains("2026-03-09 to 2026-03-13"), "{bands}");
+}

@@ -75,12 +75,9 @@ fn status_cell(estimate: &Estimate) -> Cell {
     }
 }
 
-/// The date of a metric that is a time.
 fn date_of(fit: &Fit, estimate: &Estimate) -> Cell {
-    let metric = fit.instance.model.metrics.iter().position(|metric| metric.name == estimate.name);
-    metric
-        .and_then(|metric| fit.instance.metric_date(metric, estimate.value))
-        .map_or(Cell::text(""), |date| date_cell(Some(date)))
+    let date = fit.instance.date_at(estimate.value).filter(|_| fit.is_time(estimate));
+    date.map_or(Cell::text(""), |date| date_cell(Some(date)))
 }
 
 fn table(fit: &Fit) -> Table {

@@ -190,7 +190,8 @@ impl Uncertainty {
         let (series, totals, predicted) = layout.sort_out(&bands.finish(coverage));
         let unknown = |at: usize| {
             let samples = values.iter().map(|draw| draw[at]).collect();
-            Spread::new(draws.unknowns[at].name.clone(), Nature::Amount, samples, 0, coverage)
+            let nature = if instance.model.is_instant(draws.unknowns[at].slot) { Nature::Time } else { Nature::Amount };
+            Spread::new(draws.unknowns[at].name.clone(), nature, samples, 0, coverage)
         };
         let metric = |(measure, samples): (Measure, Vec<f64>)| {
             Spread::new(measure.name, measure.nature, samples, failures.count(), coverage)

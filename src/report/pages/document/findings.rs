@@ -4,7 +4,7 @@ use crate::base::text::{capitalised, number, plural, rounded, significant, whole
 use crate::control::calendar::{Level, Phase};
 use crate::control::{self, Optimum};
 use crate::expr::Uses;
-use crate::fit::{Estimate, Status};
+use crate::fit::{Estimate, Fit, Status};
 use crate::model::Instance;
 use crate::report::pages::estimates::spelled;
 use crate::report::pages::robust::{percent, tried_in};
@@ -80,6 +80,18 @@ pub fn planned_run(dossier: &Dossier) -> Option<&Run> {
     dossier.find(|answer| answer.run().filter(|run| run.optimum().is_some()).map(|run| &**run))
 }
 
+fn of_estimate(fit: &Fit, estimate: &Estimate) -> Line {
+    let name = &estimate.name;
+    let date = |t: f64| when(&fit.instance, t);
+    match estimate.limits() {
+        [Some(low), Some(high)] if fit.is_time(estimate) && fit.instance.model.spec.clock.date.is_some() => Line::from(
+            format!("`{name}` on "),
+        )
+        .figure(format!("{} ({} to {})", date(estimate.value), date(low), date(high))),
+        _ => Line::from(format!("`{name}` at ")).figure(spelled(estimate)),
+    }
+}
+
 fn of_fit(calibration: &Calibration) -> Option<Line> {
     let fit = &calibration.fit;
     let r0 = fit.distinct_metrics().filter(|metric| metric.name == "R0" && !metric.value.is_nan());
@@ -88,7 +100,7 @@ fn of_fit(calibration: &Calibration) -> Option<Line> {
     estimates.sort_by_key(|estimate| estimate.name != "R0");
     let (known, open): (Vec<&Estimate>, Vec<&Estimate>) =
         estimates.into_iter().partition(|estimate| estimate.status() == Some(Status::Determined));
-    let said = |estimate: &&Estimate| Line::from(format!("`{}` at ", estimate.name)).figure(spelled(estimate));
+    let said = |estimate: &&Estimate| of_estimate(fit, estimate);
     let data = plural(fit.rows(), "observation");
     let mut line = match known.len() {
         0 if open.is_empty() => return None,
