@@ -185,6 +185,21 @@ impl Math {
         }
     }
 
+    /// The ways in which a condition can turn true: in each pair, the second side overtakes the first.
+    pub fn crossings(&self, is_negated: bool) -> Vec<[Math; 2]> {
+        let rising = |low: &Math, high: &Math| if is_negated { [high, low] } else { [low, high] }.map(Math::clone);
+        deeper(|| match &*self.form {
+            Form::Unary(Unary::Not, x) => x.crossings(!is_negated),
+            Form::Chain(a, rest) if self.binding() <= COMPARISON => match &rest[0] {
+                (Binary::Less | Binary::LessEq, b) => vec![rising(a, b)],
+                (Binary::Greater | Binary::GreaterEq, b) => vec![rising(b, a)],
+                (Binary::Equal | Binary::NotEqual, b) => vec![rising(a, b), rising(b, a)],
+                _ => self.form.parts().into_iter().flat_map(|part| part.crossings(is_negated)).collect(),
+            },
+            _ => vec![rising(&Self::number(0.0), self)],
+        })
+    }
+
     pub fn value(&self, of: &dyn Fn(&str) -> f64) -> f64 {
         deeper(|| match &*self.form {
             Form::Number(value) => *value,

@@ -204,6 +204,35 @@ fn events_that_coincide_read_the_values_from_before_them() {
 }
 
 #[test]
+fn events_that_coincide_and_that_no_order_suits_draw_a_warning() {
+    let warnings = |triggers: [&str; 2], second_reads: &str| {
+        let folder = sbml(&[
+            &parameter("a", 1.0),
+            &parameter("b", 2.0),
+            &parameter("day", 1.0).replace("/>", r#" constant="true"/>"#),
+            &parameter("x", 0.0),
+            &rule("rate", "x", "1"),
+            &event(triggers[0], true, "a", "b", ""),
+            &event(triggers[1], true, "b", second_reads, ""),
+        ]);
+        folder.run("run m.xml").exits(0).stderr
+    };
+    let together = [
+        ["(geq time 1)", "(leq 1 time)"],
+        ["(geq time 2)", "(geq time (plus day 1))"],
+        ["(gt x 3)", "(and (gt time 1) (not (leq x 3)))"],
+    ];
+    for triggers in together {
+        let said = warnings(triggers, "a");
+        assert!(said.contains("m.xml:9: this event can coincide with another that sets `a`"), "{triggers:?}: {said}");
+        assert!(!warnings(triggers, "x").contains("coincide"), "{triggers:?}");
+    }
+    for triggers in [["(geq time 1)", "(geq time 2)"], ["(gt x 3)", "(lt x 3)"], ["(gt x 3)", "(gt x 3)"]] {
+        assert!(!warnings(triggers, "a").contains("coincide"), "{triggers:?}");
+    }
+}
+
+#[test]
 fn what_cannot_be_meant_is_refused_by_name_and_line() {
     let with = |tag: &str| event("(gt time 1)", true, "x", "0", &format!("<{tag}>{}</{tag}>", math("1")));
     let draw = r#"<apply><csymbol definitionURL="http://www.sbml.org/sbml/symbols/distrib/normal"/></apply>"#;

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Translator;
 use super::notes::description;
-use super::order::readers_first;
+use super::order::{doubt_order, readers_first};
 use super::xml::Element;
 use crate::base::{Result, deeper, limits};
 use crate::expr::Binary::{Add, Div, Mul};
@@ -66,6 +66,7 @@ impl<'a> Translator<'a> {
             events.push(Event { set, ..event });
         }
         self.draft.events = readers_first(events, &rules);
+        doubt_order(&mut self.draft, &rules, &now);
         Ok(())
     }
 
