@@ -146,3 +146,39 @@ fn a_wrong_call_writes_nothing() {
     assert!(!folder.path().join("r.html").exists());
     assert!(folder.run("report m.toml").exits(0).stdout.starts_with("<!DOCTYPE html>"));
 }
+
+#[test]
+fn a_state_that_never_moves_gives_way_to_one_that_does() {
+    assert!(!Report::of(&model(PUSH), "m.toml").findings.contains("Without the plan"));
+    let text = "time.end = 2\nstates = { still = 3, x = 0 }\nmodel.equations = \"still' = 0\\nx' = 1 - t\"";
+    let report = Report::of(&model(text), "m.toml");
+    assert_eq!(report.findings, "In this run, `x` peaks at 0.5 on day 1.");
+}
+
+#[test]
+fn it_leads_with_the_number_at_the_start_where_r0_is_far_from_that() {
+    // With lost immunity all are susceptible at rest, but only three quarters are at the start.
+    let waning = SIR.replace("S = 0.99, I = 0.01, R = 0", "S = 0.75, I = 1e-9, R = 0.25");
+    let report = Report::of(&model(&waning.replace("gamma * I", "gamma * I\\nR -> S : R / 100")), "m.toml");
+    let lead =
+        "The reproduction number at the start is 1.5 (R0, for the population at rest, is 2): the disease can invade";
+    assert!(report.findings.starts_with(lead), "{}", report.findings);
+}
+
+#[test]
+fn blank_rows_are_told_beside_the_fit_and_are_no_warning() {
+    let data = "observations.seen = { value = 'x', noise = 'normal(0.01)', points = [[1, 0.9], [2, 'NA'], [3, 0.74]] }";
+    let report = Report::of(&model(&format!("{DECAY}unknowns.k = [0.01, 1]\n{data}")), "m.toml");
+    assert!(!report.findings.contains("warning"), "{}", report.findings);
+    assert!(report.texts("p").contains(&"seen leaves out 1 row without a value.".into()));
+}
+
+#[test]
+fn the_stages_of_one_infection_share_a_band() {
+    let seir = SIR
+        .replace("S -> I", "E -> I : E\\nS -> E")
+        .replace("R = 0", "E = 0, R = 0")
+        .replace("[\"I\"]", "[\"E\", \"I\"]");
+    let report = Report::of(&model(&format!("{seir}unknowns.beta.values = [0.4, 0.6]")), "m.toml");
+    assert_eq!(report.texts("svg").iter().filter(|chart| chart.contains("median")).count(), 1);
+}

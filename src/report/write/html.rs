@@ -132,7 +132,10 @@ fn commands(document: &Document) -> String {
 }
 
 pub fn html(document: &Document) -> String {
-    let findings = format!("<ul>\n{}</ul>\n", each(&document.findings, "li", |line| inked(line, prose)));
+    let findings = match &document.findings[..] {
+        [] => "<p>There are none to put in words.</p>\n".to_owned(),
+        all => format!("<ul>\n{}</ul>\n", each(all, "li", |line| inked(line, prose))),
+    };
     let mut main = heading(document);
     main += &section("findings", "Findings", &(findings + &String::from_iter(document.key_figures.iter().map(table))));
     for (number, own) in (1..).zip(&document.sections) {

@@ -13,6 +13,11 @@ use crate::report::{Axis, Band, Bars, Block, Chart, Ink, Line, Page, Panel, Shad
 const WIDTH: f64 = 720.0;
 const LEFT: f64 = 84.0;
 const RIGHT: f64 = WIDTH - 28.0;
+/// Of a plot that stands alone, and of one in a report, where three should fit on a printed page with their words.
+const PLOT_HEIGHT: f64 = 300.0;
+const FIGURE_HEIGHT: f64 = 200.0;
+/// The height that each tick of a vertical axis should have to itself.
+const TICK_PITCH: f64 = 40.0;
 /// As many marks, of events or of data, as fit side by side on an axis.
 const MOST_MARKS: usize = 60;
 const LINE: f64 = 18.0;
@@ -27,6 +32,7 @@ struct Sheet {
     elements: Vec<String>,
     /// How far down it has been filled.
     y: f64,
+    plot_height: f64,
 }
 
 /// The left, the top, the width and the height of a plot.
@@ -58,7 +64,7 @@ fn colour(ink: Ink) -> &'static str {
 }
 
 pub fn draw(title: &str, page: &Page) -> String {
-    let mut sheet = Sheet { y: 28.0, ..Sheet::default() };
+    let mut sheet = Sheet { y: 28.0, plot_height: PLOT_HEIGHT, ..Sheet::default() };
     for line in Line::from(title).wrapped(TITLE_WIDTH, 0) {
         sheet.text([WIDTH / 2.0, sheet.y], "middle", r#" font-size="15" font-weight="bold""#, &line.text());
         sheet.y += LINE;
@@ -76,7 +82,7 @@ pub fn draw(title: &str, page: &Page) -> String {
 
 /// One picture, to stand inside an HTML page.
 pub(super) fn figure(block: &Block) -> String {
-    let mut sheet = Sheet::default();
+    let mut sheet = Sheet { plot_height: FIGURE_HEIGHT, ..Sheet::default() };
     fill(&mut sheet, [block].into_iter());
     format!(
         "<svg viewBox=\"0 0 {WIDTH} {}\" font-family=\"Helvetica, Arial, sans-serif\" font-size=\"12\">\n{}\n</svg>\n",
@@ -241,7 +247,8 @@ impl Sheet {
             self.y += LINE;
             self.text([LEFT, self.y], "start", "", &format!("{name}: {about}"));
         }
-        let (frame, [across, up]) = (Frame([LEFT, self.y + 14.0, RIGHT - LEFT, 300.0]), chart.scales([9, 7]));
+        let frame = Frame([LEFT, self.y + 14.0, RIGHT - LEFT, self.plot_height]);
+        let [across, up] = chart.scales([9, (self.plot_height / TICK_PITCH) as usize]);
         up.ticks
             .iter()
             .for_each(|tick| self.segment(frame.at([0.0, tick.share]), frame.at([1.0, tick.share]), "#e4e4e4"));

@@ -1,5 +1,6 @@
 //! What a study found, in sentences for someone who has not seen the model. Each is true of the answers beside it.
 
+use crate::analysis::reproduction::Basis;
 use crate::base::text::{capitalised, number, plural, rounded, significant, whole};
 use crate::control::calendar::{Level, Phase};
 use crate::control::{self, Optimum};
@@ -19,6 +20,11 @@ const MOST_ALIKE: usize = 4;
 const DIGITS: usize = 3;
 /// Two heights that differ by less than this share are one, to the digits that are shown.
 const LEVEL: f64 = 5e-4;
+/// The times at which the total of a family is taken, and the states among which one is sought that moves.
+const SAMPLES: u32 = 4000;
+const MOST_TRIED: usize = 12;
+/// R0 misleads about a run whose own reproduction number starts this many times higher or lower.
+const APART: f64 = 1.1;
 /// The characters of a cost that is spelled out in its sentence.
 const SHORT_FORMULA: usize = 40;
 
@@ -119,42 +125,94 @@ fn of_fit(calibration: &Calibration) -> Option<Line> {
     Some(line)
 }
 
+/// With enough digits to tell it from 1.
+fn beside_one(value: f64) -> String {
+    significant(value, (2.0 - (value - 1.0).abs().log10()).clamp(3.0, 6.0) as usize)
+}
+
 fn of_threshold(found: &Stability) -> Option<Line> {
     let outlook = found.outlook.as_ref()?;
     let (name, value) = outlook.threshold;
-    // Enough digits to tell it from 1.
-    let digits = (2.0 - (value - 1.0).abs().log10()).clamp(3.0, 6.0) as usize;
-    let line = Line::from(format!("{} is ", capitalised(name))).figure(significant(value, digits));
+    let is_apart = |start: &f64| !outlook.is_cyclic && start.max(value) > APART * start.min(value);
+    let whom = match found.reproduction.as_ref().ok()?.basis {
+        Basis::Rest => Some("the population at rest"),
+        Basis::Given => Some("the given disease-free state"),
+        _ => None,
+    };
+    let line = match found.start.filter(is_apart).zip(whom) {
+        Some((start, whom)) => Line::from("The reproduction number at the start is ")
+            .figure(beside_one(start))
+            .and(format!(" (R0, for {whom}, is {})", beside_one(value))),
+        None => Line::from(format!("{} is ", capitalised(name))).figure(beside_one(value)),
+    };
     Some(line.and(format!(": {}.", outlook.verdict)))
 }
 
-/// The curve that stands for the run: its name, the time and height of its peak, and its last value. One element of
-/// a family says little, so the infected of a family are summed.
-fn leading(run: &Run) -> Option<(String, (f64, f64), f64)> {
-    const SAMPLES: u32 = 4000;
-    let instance = run.instance();
-    let model = &instance.model;
-    let (name, column) = leading_curve(model);
-    let state = model.states.get(column);
-    if !name.contains('[') {
-        let definition = || model.definitions.get(column - model.states.len()).map(|named| named.value);
-        let mut probe = run.trajectory().probe(state.map(|state| state.value).or_else(definition)?);
-        return Some((named(instance, &name), probe.extreme(1.0).ok()?, probe.at(instance.end, false)));
+/// What one curve does in a run.
+struct Course {
+    name: String,
+    /// Its time and its height.
+    peak: (f64, f64),
+    low: f64,
+    last: f64,
+}
+
+impl Course {
+    /// `column` counts the states and then the definitions. One element of a family says little, so the infected of a
+    /// family are summed, and another element has no course.
+    fn of(run: &Run, column: usize) -> Option<Self> {
+        let instance = run.instance();
+        let model = &instance.model;
+        let (name, node) = match model.states.get(column) {
+            Some(state) if state.infected && state.name.contains('[') => return Self::of_total(run, state.family),
+            Some(state) => (&state.name, state.value),
+            None => model.definitions.get(column - model.states.len()).map(|named| (&named.name, named.value))?,
+        };
+        if name.contains('[') {
+            return None;
+        }
+        let mut probe = run.trajectory().probe(node);
+        Some(Self {
+            name: named(instance, name),
+            peak: probe.extreme(1.0).ok()?,
+            low: probe.extreme(-1.0).ok()?.1,
+            last: probe.at(instance.end, false),
+        })
     }
-    let family = state.filter(|state| state.infected)?.family;
-    let total = |t: f64| -> f64 {
-        let values = run.trajectory().states_at(t).into_iter().zip(&model.states);
-        values.filter(|(_, state)| state.family == family).map(|(value, _)| value).sum()
-    };
-    let times = (0..SAMPLES).map(|k| instance.start + instance.span() * f64::from(k) / f64::from(SAMPLES));
-    let points = times.chain([instance.end]).map(|t| (t, total(t)));
-    let peak = points.reduce(|best, point| if point.1 > best.1 { point } else { best })?;
-    Some((format!("the total of {}", named(instance, &model.names.families[family].name)), peak, total(instance.end)))
+
+    fn of_total(run: &Run, family: usize) -> Option<Self> {
+        let instance = run.instance();
+        let model = &instance.model;
+        let total = |t: f64| -> f64 {
+            let values = run.trajectory().states_at(t).into_iter().zip(&model.states);
+            values.filter(|(_, state)| state.family == family).map(|(value, _)| value).sum()
+        };
+        let times = (0..SAMPLES).map(|k| instance.start + instance.span() * f64::from(k) / f64::from(SAMPLES));
+        let points: Vec<(f64, f64)> = times.chain([instance.end]).map(|t| (t, total(t))).collect();
+        Some(Self {
+            name: format!("the total of {}", named(instance, &model.names.families[family].name)),
+            peak: points.iter().copied().reduce(|best, point| if point.1 > best.1 { point } else { best })?,
+            low: points.iter().map(|point| point.1).reduce(f64::min)?,
+            last: points.last()?.1,
+        })
+    }
+
+    fn moves(&self) -> bool {
+        !is_level(self.peak.1, self.low)
+    }
+
+    /// That of the leading curve or, if that never moves, of the first state that does.
+    fn telling(run: &Run) -> Option<Self> {
+        let model = &run.instance().model;
+        let leading = Self::of(run, leading_curve(model).1)?;
+        let others = (0..model.states.len().min(MOST_TRIED)).filter_map(|state| Self::of(run, state));
+        [leading].into_iter().chain(others).find(Self::moves)
+    }
 }
 
 fn of_course(run: &Run, has_plan: bool) -> Option<Line> {
     let instance = run.instance();
-    let (name, (t, peak), last) = leading(run)?;
+    let Course { name, peak: (t, peak), last, .. } = Course::telling(run)?;
     let line = Line::from(if has_plan { "Without the plan, " } else { "In this run, " }).and(name);
     let (word, day) = on(instance, t);
     Some(match () {

@@ -8,7 +8,7 @@ mod sections;
 use crate::base::Result;
 use crate::base::text::sentence;
 use crate::report::{Block, Line, Table};
-use crate::study::{Dossier, Part, Reply};
+use crate::study::{Dossier, Findings, Part, Reply};
 
 pub struct Document {
     pub title: String,
@@ -28,15 +28,21 @@ pub struct Section {
     pub blocks: Vec<Block>,
 }
 
-/// Each once, though every part may repeat what is doubtful in the file.
+/// Each once, though every part may repeat what is doubtful in the file. Rows that were left out are no
+/// reason for doubt, and are told beside the fit.
 fn warnings(dossier: &Dossier) -> Vec<String> {
     let of_part = |part: &Part| match &part.reply {
         Reply::Answered(answer) => answer.warnings().into_iter().chain(answer.failure().map(|e| e.summary())).collect(),
         Reply::Failed(error) => vec![format!("\"{}\" has no answer: {}", sections::title(part), error.summary())],
         Reply::LeftOut(_) => Vec::new(),
     };
+    let omissions = dossier.find(|answer| match &answer.result {
+        Findings::Fit(found) => Some(Vec::from_iter(found.fit.omissions())),
+        _ => None,
+    });
+    let omissions = omissions.unwrap_or_default();
     let mut all: Vec<String> = Vec::new();
-    for warning in dossier.parts.iter().flat_map(of_part) {
+    for warning in dossier.parts.iter().flat_map(of_part).filter(|warning| !omissions.contains(warning)) {
         let sentence = sentence(&warning);
         all.extend((!all.contains(&sentence)).then_some(sentence));
     }

@@ -2,12 +2,12 @@
 
 use super::Section;
 use crate::base::Result;
-use crate::base::text::{capitalised, some_of};
+use crate::base::text::{sentence, some_of};
 use crate::model::Model;
 use crate::report::pages::table::{body, of_answer};
 use crate::report::pages::{PageId, Pick, chosen, control, model};
 use crate::report::{Block, Ink, Line, Look};
-use crate::study::{Answer, Dossier, Findings, Part, Question, Reply, Run};
+use crate::study::{Answer, Dossier, Findings, Part, Question, Reply, Run, leading_curve};
 
 /// Charts of one kind, such as a band for each curve, beyond which a reader only turns the pages.
 const MOST_CHARTS: usize = 3;
@@ -33,15 +33,18 @@ pub fn in_order(dossier: &Dossier) -> impl Iterator<Item = &Part> {
     dossier.parts.iter().filter(move |part| !is_model(part)).chain(dossier.parts.iter().filter(is_model))
 }
 
+fn is_limited(model: &Model, pick: &Pick) -> bool {
+    model.constraints().iter().any(|limit| limit.quantity.1 == pick.spelling())
+}
+
 /// Unless the file says what to show, the infected and what is limited. Beside the susceptible they would hardly
 /// leave the axis.
 fn look(model: &Model) -> Look {
     let is_infected = |pick: &Pick| {
         model.states.iter().any(|state| state.infected && model.names.families[state.family].name == pick.family())
     };
-    let is_limited = |pick: &Pick| model.constraints().iter().any(|limit| limit.quantity.1 == pick.spelling());
     let picks = chosen(model, &Look::default()).into_iter();
-    let infected: Vec<Pick> = picks.filter(|pick| is_infected(pick) || is_limited(pick)).collect();
+    let infected: Vec<Pick> = picks.filter(|pick| is_infected(pick) || is_limited(model, pick)).collect();
     Look { picks: Some(infected).filter(|picks| model.shown.is_empty() && !picks.is_empty()), ..Look::default() }
 }
 
@@ -57,6 +60,20 @@ fn pages(answer: &Answer, wanted: &[PageId]) -> Result<Vec<Block>> {
 
 fn charts(blocks: Vec<Block>) -> impl Iterator<Item = Block> {
     blocks.into_iter().filter(|block| block.leaves().iter().all(|leaf| leaf.is_graphic())).take(MOST_CHARTS)
+}
+
+/// A chart each. The stages of one infection have much the same band, so the leading one stands for the others.
+fn bands(answer: &Answer) -> Result<Vec<Block>> {
+    let model = &answer.instance.model;
+    let mut look = look(model);
+    if let Some(picks) = &mut look.picks {
+        let leading = leading_curve(model).0;
+        let is_telling = |pick: &Pick| leading.split('[').next() == Some(pick.family()) || is_limited(model, pick);
+        if picks.iter().any(is_telling) {
+            picks.retain(is_telling);
+        }
+    }
+    Ok(charts(body(answer, PageId::Bands, &look)?.blocks).collect())
 }
 
 /// A tornado chart has its greatest bars first.
@@ -104,11 +121,14 @@ fn assumptions(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
 fn blocks(answer: &Answer, dossier: &Dossier) -> Result<Vec<Block>> {
     let drawn = |wanted: &[PageId]| pages(answer, wanted).map(|blocks| Vec::from_iter(charts(blocks)));
     let parts = match &answer.result {
-        Findings::Fit(_) => vec![drawn(&[PageId::FitCurves])?, pages(answer, &[PageId::Estimates])?],
+        Findings::Fit(found) => {
+            let omissions = found.fit.omissions().map(|omission| Block::text(sentence(&omission)));
+            vec![drawn(&[PageId::FitCurves])?, pages(answer, &[PageId::Estimates])?, omissions.collect()]
+        }
         Findings::Run(run) if run.optimum().is_some() => vec![pages(answer, &[PageId::Schedules])?],
         Findings::Run(_) => vec![drawn(&[PageId::Places, PageId::Curves])?],
         Findings::Uncertainty(_) => {
-            vec![drawn(&[PageId::Predicted])?, drawn(&[PageId::Bands])?, pages(answer, &[PageId::Quantiles])?]
+            vec![drawn(&[PageId::Predicted])?, bands(answer)?, pages(answer, &[PageId::Quantiles])?]
         }
         Findings::Calendar(calendar) => {
             let stages = calendar.staged.as_ref().map(|_| PageId::Phases);
@@ -135,7 +155,7 @@ pub fn all(dossier: &Dossier) -> Result<Vec<Section>> {
     let section = |part: &Part| {
         let blocks = match &part.reply {
             Reply::Answered(answer) => blocks(answer, dossier)?,
-            Reply::Failed(error) => vec![Block::text(Line::new(capitalised(&error.summary()) + ".", Ink::Bad))],
+            Reply::Failed(error) => vec![Block::text(Line::new(sentence(&error.summary()), Ink::Bad))],
             Reply::LeftOut(reason) => vec![Block::text(format!("Left out: {reason}. Its command is listed below."))],
         };
         Ok(Section { title: title(part), blocks })
