@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::solved::uses_sweep;
-use super::{Run, Study};
+use super::{Grid, Run, Study};
 use crate::base::text::{significant, some_of};
 use crate::base::{Error, Progress, Result};
 use crate::control::calendar::{Phase, phases, relax};
@@ -59,6 +59,13 @@ impl Calendar {
             add_printed(study, &mut controls)?;
         }
         Ok(Self { smooth, staged, controls })
+    }
+
+    /// One at each point of a grid, robust if the study is.
+    pub fn over(study: &Study, grid: &Grid, stages: Option<usize>, progress: &Progress) -> Result<Vec<Result<Self>>> {
+        grid.map(study, progress, |point, progress| {
+            Self::new(&Study { robust: study.robust, ..point.clone() }, stages, progress)
+        })
     }
 
     pub fn shown(&self) -> &Arc<Run> {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::outcome::Outcome;
 use super::thresholds::{adds_r0, r0_or_nan};
 use super::{Grid, Study, implicit};
-use crate::base::text::{exact, plural, rounded};
+use crate::base::text::{exact, rounded};
 use crate::base::{Error, Progress, Result, Text};
 use crate::expr::{Id, Uses, Var};
 use crate::fit::{Fit, Metric, Posterior, Predictor, Problem, Unknowns, require_observations};
@@ -18,8 +18,6 @@ const CURVE_POINTS: usize = 300;
 const DIGITS: usize = 10;
 /// With this many it keeps every bit.
 const ALL_DIGITS: usize = 17;
-/// How many warnings a grid of fits passes on.
-const MOST_WARNINGS: usize = 12;
 
 /// How much of a fit is wanted.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -163,20 +161,6 @@ impl Calibration {
             let calibration = Self::new(study, Depth::Metrics, progress)?;
             calibration.failure().map_or(Ok(calibration), Err)
         })
-    }
-
-    pub fn warnings_over(grid: &Grid, found: &[Result<Self>]) -> Vec<String> {
-        let mut all = Vec::new();
-        for (index, calibration) in grid.points.clone().zip(found) {
-            let own = calibration.iter().flat_map(Self::warnings);
-            all.extend(own.map(|warning| format!("at {}, {warning}", grid.point(index).describe())));
-        }
-        let more = all.len().saturating_sub(MOST_WARNINGS);
-        all.truncate(MOST_WARNINGS);
-        all.extend(
-            (more > 0).then(|| format!("and {}, which the rows of `--format json` hold", plural(more, "more warning"))),
-        );
-        all
     }
 
     pub fn warnings(&self) -> Vec<String> {

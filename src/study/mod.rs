@@ -204,8 +204,7 @@ impl Study {
             Question::Scale(by) => Findings::Scaling(groups::scale(&instance, by)?),
             Question::Calendar { stages } => Findings::Calendar(Calendar::new(self, *stages, progress)?),
             Question::Calendars { grid, stages } => {
-                let calendars = grid.map(self, progress, |study, progress| Calendar::new(study, *stages, progress))?;
-                Findings::Calendars(grid.clone(), calendars)
+                Findings::Calendars(grid.clone(), Calendar::over(self, grid, *stages, progress)?)
             }
             Question::Sweep(grid) => Findings::Sweep(Swept::new(self, grid, progress)?.into()),
             Question::Fit(depth) => {
@@ -265,20 +264,23 @@ impl Answer {
     }
 
     pub fn warnings(&self) -> Vec<String> {
+        let doubts = cautions::doubts(&self.study).into_iter().chain(self.guess_in_metrics());
+        let doubts: Vec<String> = doubts.map(|doubt| doubt.in_brief()).collect();
         let own = match (self.run(), &self.result) {
             (Some(run), _) => return run.warnings.clone(),
             (_, Findings::Stability(found, _)) => Vec::from_iter(found.slip.clone()),
             (_, Findings::Sweep(swept)) => swept.warnings(),
             (_, Findings::Comparison(comparison)) => Vec::from_iter(comparison.shortened()),
             (_, Findings::Fit(calibration)) => calibration.warnings(),
-            (_, Findings::Fits(grid, found)) => Calibration::warnings_over(grid, found),
+            (_, Findings::Fits(grid, found)) => grid.warnings(found, Calibration::warnings),
+            (_, Findings::Calendars(grid, found)) => grid.warnings(found, |calendar| {
+                calendar.shown().warnings.iter().filter(|warning| !doubts.contains(warning)).cloned().collect()
+            }),
             (_, Findings::Uncertainty(found)) => found.warnings.clone(),
             (_, Findings::Sensitivity(found)) => found.warnings.clone(),
             _ => Vec::new(),
         };
-        let mut doubts = cautions::doubts(&self.study);
-        doubts.extend(self.guess_in_metrics());
-        doubts.iter().map(Diagnostic::in_brief).chain(own).collect()
+        [doubts, own].concat()
     }
 
     /// As a run does, whatever sums up the metrics of many runs warns if they rest on inferred infected states.

@@ -23,6 +23,12 @@ const ILLUSTRATED: usize = 2500;
 /// Up to this many, the curve itself is kept.
 const WITH_CURVES: usize = 64;
 const CURVE_PARTS: usize = 400;
+/// How many of its points' warnings a grid passes on.
+const MOST_WARNINGS: usize = 12;
+/// Each listed point may build a model, so only so many of an axis are tried beforehand.
+const MOST_VALIDATED: usize = 200;
+/// How often a grid reports its progress.
+const REPORTS: usize = 500;
 const R0: &str = "r0()";
 
 #[derive(Clone)]
@@ -108,7 +114,7 @@ impl Grid {
     /// A wrong name is the request's fault, not a point's.
     pub fn validate(&self, study: &Study) -> Result<()> {
         for axis in &self.sweep.axes {
-            let distinct = if matches!(axis, Axis::Listed(_)) { axis.len().min(200) } else { 1 };
+            let distinct = if matches!(axis, Axis::Listed(_)) { axis.len().min(MOST_VALIDATED) } else { 1 };
             (0..distinct).try_for_each(|index| {
                 study.catalog.model(&self.study_at(study, &axis.point(index)).choice).map(drop)
             })?;
@@ -138,6 +144,20 @@ impl Grid {
         };
         self.points.clone().into_par_iter().map(point).collect()
     }
+
+    /// The first few warnings `of` what `map` found, each with its point.
+    pub fn warnings<T>(&self, found: &[Result<T>], of: impl Fn(&T) -> Vec<String>) -> Vec<String> {
+        let mut all = Vec::new();
+        for (index, found) in self.points.clone().zip(found) {
+            let own = found.iter().flat_map(&of);
+            all.extend(own.map(|warning| format!("at {}, {warning}", self.point(index).describe())));
+        }
+        if all.len() > MOST_WARNINGS {
+            let more = plural(all.split_off(MOST_WARNINGS).len(), "more warning");
+            all.push(format!("and {more}, which the rows of `--format json` hold"));
+        }
+        all
+    }
 }
 
 /// Reports how many points are done.
@@ -154,7 +174,7 @@ impl<'a> Counter<'a> {
 
     fn tick(&self) {
         let (done, count) = (self.done.fetch_add(1, Ordering::Relaxed) + 1, self.count);
-        if done.is_multiple_of(count.div_ceil(500)) {
+        if done.is_multiple_of(count.div_ceil(REPORTS)) {
             self.progress.report(Some(done as f64 / count as f64), || format!("point {done} of {count}"));
         }
     }

@@ -74,3 +74,27 @@ fn a_plan_past_the_year_9999_is_told_so() {
     let folder = model(&window("end = 9000, unit = 'year'", 2000.0, 5000.0));
     folder.run("calendar m.toml --format ics").exits(2).says(&["9999"]).prints_nothing();
 }
+
+/// The least `integral(u^2)` that takes `x` to `b` in two days is `b^2 / (2 a^2)`.
+const PUSH: &str = r#"
+    time.end = 2
+    parameters = { a = 1, b = 1 }
+    states.x = 0
+    controls.u = { min = 0, max = 3 }
+    model.equations = "x' = a * u"
+    unknowns.a.values = [0.5, 2]
+    objective = { minimize = "integral(u^2)", subject_to = ["final(x) >= b"] }
+"#;
+
+#[test]
+fn calendars_over_a_grid_are_robust_if_that_is_asked() {
+    let found = model(PUSH).json("calendar m.toml --robust --over b=1,2");
+    let costs = list(&found["rows"]).iter().map(|row| row["objective"].clone()).collect();
+    assert_all_close(&costs, &[2.0, 8.0], 1e-4);
+}
+
+#[test]
+fn calendars_over_a_grid_pass_on_their_warnings() {
+    let folder = model(&format!("{PUSH}observations.seen = {{ value = 'x', points = [[1, 0]] }}"));
+    folder.run("calendar m.toml --over b=1,2").exits(0).says(&["at b=2, this plan is for the first guesses of `a`"]);
+}
