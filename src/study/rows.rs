@@ -4,6 +4,9 @@ use crate::base::text::{number, round_step, rounded, whole};
 use crate::base::{Error, Result, limits};
 use crate::model::Instance;
 
+/// A row this share of a step before the end is the end.
+const ROUNDING: f64 = 1e-9;
+
 /// The times of the rows that are asked for.
 #[derive(Clone, Default)]
 pub enum Rows {
@@ -18,19 +21,7 @@ impl Rows {
     pub fn times(&self, instance: &Instance, usual: f64) -> Result<Vec<f64>> {
         let (start, end) = (instance.start, instance.end);
         let step = match self {
-            Rows::At(times) => {
-                let run = start..=end.max(rounded(end, 14));
-                let outside = times.iter().find(|t| !run.contains(t));
-                let error = |t: &f64| {
-                    Error::input(format!(
-                        "the time {t} is outside the run, which goes from {} to {}",
-                        number(start),
-                        number(end)
-                    ))
-                    .help("to run for longer, add `--set time.end=...`")
-                };
-                return outside.map_or_else(|| Ok(times.clone()), |t| Err(error(t)));
-            }
+            Rows::At(times) => return require_inside(times, instance).map(|()| times.clone()),
             Rows::Every(step) if !(*step > 0.0 && step.is_finite()) => {
                 return Err(Error::input("`--every` must be a finite number above 0"));
             }
@@ -38,7 +29,7 @@ impl Rows {
             Rows::Usual if (usual / 5.0..=4.0 * usual).contains(&instance.span()) && usual >= 100.0 => 1.0,
             Rows::Usual => round_step(instance.span() / usual),
         };
-        let count = (instance.span() / step - 1e-9).ceil();
+        let count = (instance.span() / step - ROUNDING).ceil().max(1.0);
         if count > limits::ROWS as f64 {
             return Err(Error::input(format!(
                 "a row every {} makes {} rows, past the limit of {}",
@@ -53,4 +44,12 @@ impl Rows {
             .chain([end])
             .collect())
     }
+}
+
+fn require_inside(times: &[f64], instance: &Instance) -> Result<()> {
+    let run = instance.start..=instance.end.max(rounded(instance.end, 14));
+    let Some(t) = times.iter().find(|t| !run.contains(t)) else { return Ok(()) };
+    let [start, end] = [instance.start, instance.end].map(number);
+    Err(Error::input(format!("the time {t} is outside the run, which goes from {start} to {end}"))
+        .help("to run for longer, add `--set time.end=...`"))
 }

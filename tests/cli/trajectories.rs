@@ -145,3 +145,8 @@ fn the_first_subscript_of_a_matrix_is_its_row() {
     assert_near(&metrics["ever[b]"], 0.468555, 5e-7);
     assert_close(&metrics["R0"], 1.8, 1e-7);
 }
+
+#[test]
+fn rows_that_are_far_apart_still_hold_the_start_and_the_end() {
+    assert_all_close(&model(DECAY).json("run m.toml --every 1e12")["t"], &[0.0, 10.0], 0.0);
+}
