@@ -5,7 +5,7 @@ use std::path::Path;
 use serde_json::{Value, json};
 
 use super::output::Destination;
-use crate::base::text::printable;
+use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result};
 use crate::report::pages::survey::{columns_table, kind_name, own_columns, page};
 use crate::report::write::{self, Format};
@@ -49,6 +49,10 @@ pub fn data(file: &Path, sheet: Option<&str>, output: Option<&Path>, destination
         return Err(Error::input("that is the file to be read").help("write the result elsewhere"));
     }
     let name = file.to_string_lossy();
+    if file.extension().is_some_and(|ending| ending == "toml") {
+        let help = format!("`epiterm show {}` lists the data that it reads", shell_quoted(&name));
+        return Err(Error::input(format!("`{name}` is named like a scenario, where a data file is needed")).help(help));
+    }
     let survey = Survey::of(file, sheet)?;
     let entry = proposal(&survey, &name);
     let mut page = page(&survey, &name);

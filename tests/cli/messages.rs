@@ -50,3 +50,8 @@ fn a_data_file_in_place_of_a_scenario_is_shown_the_command_that_reads_it() {
     scenarios.run("run good.csv").exits(0);
     scenarios.run("run bad.csv").exits(2).says(&["unknown key `edn`"]);
 }
+
+#[test]
+fn a_scenario_in_place_of_a_data_file_is_not_read_as_a_table() {
+    model(DECAY).run("data m.toml").exits(2).says(&["`epiterm show m.toml`"]).prints_nothing();
+}
