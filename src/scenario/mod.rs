@@ -16,6 +16,7 @@ mod experiments;
 pub(crate) mod files;
 mod filters;
 mod inputs;
+mod load;
 mod mistaken;
 mod named_flow;
 mod observations;
