@@ -8,7 +8,8 @@ mod omissions;
 use self::ids::Ids;
 use self::mathml::{Writer, apply, math, number, piecewise};
 pub(crate) use self::omissions::omissions;
-use crate::base::text::{exact, printable};
+use super::svg::escaped;
+use crate::base::text::{exact, rounded};
 use crate::base::{Error, Result};
 use crate::expr::{Id, Node, Uses, Var};
 use crate::import::OWN_MARK;
@@ -45,7 +46,7 @@ pub fn document(answer: &Answer, title: &str) -> Result<String> {
         instance.model.flows.iter().map(|flow| document.reaction(flow)).collect::<Result<_>>()?;
     let events = document.events()?;
     let time_unit = days_in(&instance.model.spec.clock.unit).map(|days| {
-        let seconds = exact(crate::base::text::rounded(days * SECONDS_IN_A_DAY, 12));
+        let seconds = exact(rounded(days * SECONDS_IN_A_DAY, 12));
         let second = format!(r#"<unit kind="second" exponent="1" scale="0" multiplier="{seconds}"/>"#);
         format!(r#"<unitDefinition id="{unit}"><listOfUnits>{second}</listOfUnits></unitDefinition>"#)
     });
@@ -85,11 +86,6 @@ fn list(tag: &str, items: &[String], depth: usize) -> String {
     let indent = "  ".repeat(depth);
     let lines: String = items.iter().map(|item| format!("{indent}  {item}\n")).collect();
     if items.is_empty() { lines } else { format!("{indent}<{tag}>\n{lines}{indent}</{tag}>\n") }
-}
-
-fn escaped(text: &str) -> String {
-    let text = printable(text).replace(['\u{fffe}', '\u{ffff}'], "?");
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
 fn double(value: f64) -> String {

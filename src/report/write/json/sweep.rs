@@ -2,7 +2,8 @@
 
 use serde::ser::{Serialize, SerializeMap, Serializer};
 
-use super::json::{Object, setting_number, settings};
+use super::stream::Object;
+use super::values::{setting_number, settings};
 use crate::study::{Dominated, NumberedAxis, Swept, SweptRow};
 
 pub struct SweepRows<'a>(pub &'a Swept);

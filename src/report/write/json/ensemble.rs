@@ -5,10 +5,11 @@ use std::io::Write;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use super::Writer;
-use super::json::{List, Object, merged, timeline, write};
+use super::stream::{List, Object, write};
+use super::values::{merged, timeline};
 use crate::ensemble::{LEVELS, Summary};
 use crate::model::Instance;
+use crate::report::write::Writer;
 use crate::study::{Failures, Influences, Policy, Predicted, Randomness, Sensitivity, Spread, Uncertainty};
 
 #[derive(Serialize)]

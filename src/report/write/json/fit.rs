@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value, json};
 
-use super::json::{merged, named, settings, timeline};
+use super::values::{merged, named, settings, timeline};
 use crate::base::Result;
 use crate::fit::{Estimate, Fit, Fitted, Status};
 use crate::study::{Calibration, Grid};
