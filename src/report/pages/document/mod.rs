@@ -1,7 +1,10 @@
 //! A whole study as one document, for someone who decides: the findings first, and then what they rest on.
 
+mod course;
 mod findings;
 mod key_figures;
+mod plan;
+mod prose;
 mod recipe;
 mod sections;
 
