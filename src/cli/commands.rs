@@ -142,15 +142,7 @@ fn answered(
         *rows = look.rows.clone();
     }
     let is_run = matches!(question, Question::Run | Question::RandomRun { .. });
-    if asked.dates && !is_run && !matches!(question, Question::Optimize | Question::Uncertainty(_)) {
-        return Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"));
-    }
-    if destination.format == Format::Sbml && !matches!(question, Question::Show) {
-        return Err(write::sbml::not_a_model());
-    }
-    if destination.format == Format::Latex && !matches!(question, Question::Show) {
-        return Err(write::latex::not_a_model());
-    }
+    require_suitable(asked, destination.format, &question)?;
     destination.spare(study.files())?;
     if let Question::Sweep(grid) | Question::Fits(grid) | Question::Calendars { grid, .. } = &question {
         destination.spare(grid.sweep.axes.iter().flat_map(Axis::files))?;
@@ -172,6 +164,21 @@ fn answered(
         print(write::prepare(&answer, page, &look, Format::Table, screen_paper(glyphs, true))?)?;
     }
     answer.failure().map_or(Ok(answer), Err)
+}
+
+/// Fails for a flag or a format that belongs to another command.
+fn require_suitable(asked: &Asked, format: Format, question: &Question) -> Result<()> {
+    let has_dated_rows =
+        matches!(question, Question::Run | Question::RandomRun { .. } | Question::Optimize | Question::Uncertainty(_));
+    match format {
+        _ if asked.dates && !has_dated_rows => {
+            Err(Error::input("`--dates` belongs to the rows of `run` and `optimize`").help("leave it out"))
+        }
+        _ if matches!(question, Question::Show) => Ok(()),
+        Format::Sbml => Err(write::sbml::not_a_model()),
+        Format::Latex => Err(write::latex::not_a_model()),
+        _ => Ok(()),
+    }
 }
 
 fn new(file: &Path, from: Option<&Path>) -> Result<()> {

@@ -65,7 +65,9 @@ pub fn list(destination: &Destination) -> Result<()> {
 }
 
 pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination) -> Result<()> {
-    let (mut errors, mut rows, mut entries) = (Vec::new(), Vec::new(), Vec::new());
+    let mut errors = Vec::new();
+    let mut rows = Vec::new();
+    let mut entries = Vec::new();
     let columns = [("scenario", 0), ("result", 0)];
     for scenario in scenarios {
         let name = scenario.display().to_string();
@@ -76,8 +78,8 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
             Err(error) => destination.spare_unread(error, &columns.map(|column| column.0).join(","))?,
         }
         let found = study.and_then(|study| lint::lint(&study));
-        let (warnings, faults) =
-            found.as_ref().map_or_else(|error| (&[][..], &error.diagnostics[..]), |warnings| (&warnings[..], &[][..]));
+        let warnings = found.as_deref().unwrap_or_default();
+        let faults = found.as_ref().err().map_or(&[][..], |error| &error.diagnostics);
         warnings.iter().for_each(|warning| complain(&format!("{}\n", warning.as_warning())));
         let verdict = match (faults.len(), warnings.len()) {
             (0, 0) => Cell::Text("ok".into(), Ink::Good),
@@ -103,7 +105,8 @@ pub fn check(scenarios: &[PathBuf], changes: &Changes, destination: &Destination
 }
 
 pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Option<Glyphs>) -> Result<()> {
-    let (destination, mut faults) = (Destination::new(output, glyphs, false)?, Faults::default());
+    let destination = Destination::new(output, glyphs, false)?;
+    let mut faults = Faults::default();
     let origins = if scenarios.is_empty() {
         builtin_names().map(|name| Ok(Origin::Builtin(name.into()))).collect()
     } else {
@@ -119,9 +122,12 @@ pub fn verify(scenarios: &[PathBuf], output: &Output, glyphs: Option<Glyphs>) ->
             .map(|catalog| Study::new(catalog.clone()).ask(&Question::Verify, progress))
             .collect::<Result<Vec<_>>>()
     })?;
-    let (mut blocks, mut table, mut entries) = (Vec::new(), Table::default(), Vec::new());
+    let mut blocks = Vec::new();
+    let mut table = Table::default();
+    let mut entries = Vec::new();
     for answer in &answers {
-        let (Findings::Verdicts(verdicts), spec) = (&answer.result, &answer.study.catalog.spec) else { continue };
+        let Findings::Verdicts(verdicts) = &answer.result else { continue };
+        let spec = &answer.study.catalog.spec;
         blocks.extend(
             [Block::text(Line::new(spec.origin.name(), Ink::Strong))]
                 .into_iter()

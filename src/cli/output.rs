@@ -14,6 +14,8 @@ use crate::scenario::files::reason;
 
 /// The width of a table that no screen limits.
 const FULL_WIDTH: usize = 200;
+/// A terminal that says that it is narrower does not know its width.
+const NARROWEST: usize = 20;
 
 pub struct Destination {
     pub format: Format,
@@ -30,7 +32,7 @@ pub fn screen_glyphs(chosen: Option<Glyphs>) -> Glyphs {
 pub fn screen_paper(glyphs: Option<Glyphs>, pictures: bool) -> Paper {
     let is_terminal = io::stdout().is_terminal();
     let size = is_terminal.then(crossterm::terminal::size).and_then(io::Result::ok);
-    let width = size.map(|size| usize::from(size.0)).filter(|&width| width >= 20).unwrap_or(FULL_WIDTH);
+    let width = size.map(|size| usize::from(size.0)).filter(|&width| width >= NARROWEST).unwrap_or(FULL_WIDTH);
     let pen = Pen { glyphs: screen_glyphs(glyphs), colour: is_terminal && wants_colour() };
     // A batch job often has no locale at all, which is no reason to spoil the labels in its log.
     let ascii_words = is_terminal || locale(|name| std::env::var(name).ok()).is_some();

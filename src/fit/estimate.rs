@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::interval::{Interval, Profiles, Status};
 use super::likelihood::{Likelihood, Problem};
 use super::prior::Unknowns;
-use super::profile::DROP;
+use super::profile::{DECISIVE, DROP};
 use super::residuals::Fitted;
 use super::ridge::{Combination, ridge};
 use super::search::{Peaks, SAME_HEIGHT};
@@ -22,13 +22,16 @@ use crate::numerics::trust_region::Minimum;
 
 /// The solver of the search and that of `run` must agree on the log-likelihood at the peak to this, or else on every
 /// expected value to this share.
-const AGREEMENT: [f64; 2] = [1e-5, 1e-7];
+const SAME_LOGLIK: f64 = 1e-5;
+const SAME_MEAN: f64 = 1e-7;
+/// An expected value under this share of the largest is judged as if it were that large.
+const SMALL_MEAN: f64 = 1e-2;
+/// A limit lies at the drop only nearly, so points count as within it up to this factor.
+const NEARLY: f64 = 1.01;
 /// How often a profile may come upon a higher peak, and begin again from there.
 const RESTARTS: usize = 5;
 /// A profile has found a higher peak if it gains this much.
 const HIGHER: f64 = 1e-4;
-/// Another peak is worth a word within this drop: a likelihood of a thousandth.
-const RIVAL_DROP: f64 = 6.9;
 
 /// A metric this near an unknown, as a share of it, is that unknown.
 pub const SAME_VALUE: f64 = 1e-9;
@@ -205,11 +208,11 @@ pub(super) fn search(problem: Problem<'_>) -> Result<(Likelihood<'_>, Peaks)> {
     let has_same_means = || match (means(&quick), means(&general)) {
         (Ok(ours), Ok(theirs)) => {
             let largest = ours.clone().fold(0.0, |largest, mean| mean.abs().max(largest));
-            ours.zip(theirs).all(|(a, b)| (a - b).abs() <= AGREEMENT[1] * (a.abs() + 1e-2 * largest))
+            ours.zip(theirs).all(|(a, b)| (a - b).abs() <= SAME_MEAN * (a.abs() + SMALL_MEAN * largest))
         }
         _ => false,
     };
-    if (general.ln(&values) + peaks.found[0].at.value).abs() <= AGREEMENT[0] || has_same_means() {
+    if (general.ln(&values) + peaks.found[0].at.value).abs() <= SAME_LOGLIK || has_same_means() {
         return Ok((quick, peaks));
     }
     problem
@@ -276,7 +279,7 @@ fn profile_functions(
 
 /// Of the points within the drop, those at which some unknown is least or greatest.
 fn outermost<'a>(known: &'a [Node], peak: &Minimum) -> Vec<&'a Node> {
-    let within = || known.iter().filter(|node| node.misfit - peak.at.value < 1.01 * DROP);
+    let within = || known.iter().filter(|node| node.misfit - peak.at.value < NEARLY * DROP);
     let furthest =
         |unknown: usize, side: f64| within().max_by(|a, b| (side * a.z[unknown]).total_cmp(&(side * b.z[unknown])));
     (0..peak.x.len()).flat_map(|unknown| [-1.0, 1.0].map(|side| furthest(unknown, side))).flatten().collect()
@@ -285,7 +288,7 @@ fn outermost<'a>(known: &'a [Node], peak: &Minimum) -> Vec<&'a Node> {
 /// Another peak is one that lies standard errors away, with lower ground between. The second test alone would be
 /// passed on a ridge that bends, and the first on a plateau.
 fn rival(likelihood: &Likelihood<'_>, peak: &Minimum, other: &Minimum) -> Option<Rival> {
-    let drop = Some(other.at.value - peak.at.value).filter(|&drop| drop < RIVAL_DROP && other.has_converged)?;
+    let drop = Some(other.at.value - peak.at.value).filter(|&drop| drop < DECISIVE && other.has_converged)?;
     let errors_apart = |unknown: usize| {
         let gradient = Target::unknown(likelihood, unknown).gradient(&peak.x, 0.0);
         (other.x[unknown] - peak.x[unknown]).abs() / response(&peak.at.curvature, &gradient, |_| true)[unknown].sqrt()

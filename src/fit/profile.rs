@@ -7,6 +7,8 @@ use crate::numerics::trust_region::Minimum;
 
 /// Half the 95% point of chi-squared with one degree of freedom.
 pub const DROP: f64 = 1.920_729_410_347_062;
+/// A drop to a thousandth of the likelihood, beyond which a rival is not worth a word.
+pub const DECISIVE: f64 = 6.9;
 /// Within this of the drop, one step along the slope gives the limit to about a millionth of the interval.
 const CLOSE: f64 = 2e-3;
 /// The first step is one standard error, but no longer than this on the scale.
@@ -148,7 +150,8 @@ impl<'a> Walker<'a> {
             step *= 2.0;
             tries += usize::from(outer.is_some());
             let Some(node) = self.visit(place, &inner, &tangent) else {
-                (outer, aim) = (Some(place), None);
+                outer = Some(place);
+                aim = None;
                 continue;
             };
             aim = self.aim(&node);

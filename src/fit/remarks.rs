@@ -4,6 +4,7 @@ use super::estimate::{Estimate, Fit, SAME_VALUE};
 use super::interval::Status;
 use super::prior::{Prior, Unknown};
 use super::profile::DROP;
+use super::search::SAME_HEIGHT;
 use crate::base::text::{significant, some_of};
 
 /// How many names a sentence lists, and how many sentences of one kind there are.
@@ -31,7 +32,8 @@ impl Fit {
         let mut warnings = self.slips.clone();
         if self.has_converged {
             warnings.extend(self.entanglement().into_iter().chain(self.lack_of_limits()));
-            warnings.extend(self.bounds_reached().take(MOST).chain(self.other_peak()).chain(self.unsettled_limits()));
+            warnings.extend((0..self.estimates.len()).filter_map(|unknown| self.bound_reached(unknown)).take(MOST));
+            warnings.extend(self.other_peak().into_iter().chain(self.unsettled_limits()));
             warnings.extend(self.lists_passed_over());
         }
         if self.estimates.is_empty() {
@@ -108,52 +110,36 @@ impl Fit {
         let loose: Vec<&String> = with(Status::Undetermined).map(|estimate| &estimate.name).collect();
         let neither = (!loose.is_empty())
             .then(|| format!("the data do not determine {}: they set no limit on either side", listed(loose)));
-        let one_side = with(Status::OneSided).take(MOST).filter_map(|estimate| {
-            let interval = estimate.interval.as_ref()?;
-            let side = interval.limits.iter().position(Option::is_some)?;
-            let article = ["a", "an"][side];
-            let start = format!(
-                "`{}` has only {article} {} limit, {}",
-                estimate.name,
-                SIDES[side],
-                shown(interval.limits[side]?)
-            );
-            Some(match &interval.bounded[1 - side][..] {
-                [] => start,
-                bounded => {
-                    format!("{start}; on its other side it is held only by the range of {}", self.names_of(bounded))
-                }
-            })
-        });
+        let one_side = with(Status::OneSided).take(MOST).filter_map(|estimate| self.only_limit(estimate));
         neither.into_iter().chain(one_side).collect()
     }
 
-    fn bounds_reached(&self) -> impl Iterator<Item = String> {
-        self.estimates.iter().zip(&self.on_bounds).zip(self.unknowns.iter()).filter_map(
-            |((estimate, side), unknown)| {
-                let side = (*side)?;
-                Some(match unknown.bounds[side].is_finite() {
-                    true => format!(
-                        "`{}` is on its {} bound, {}, so its range decides its estimate",
-                        estimate.name,
-                        SIDES[side],
-                        shown(estimate.value)
-                    ),
-                    false => format!(
-                        "`{}` {} without bound; the search left it at {}",
-                        estimate.name,
-                        ["falls", "grows"][side],
-                        shown(estimate.value)
-                    ),
-                })
-            },
-        )
+    fn only_limit(&self, estimate: &Estimate) -> Option<String> {
+        let interval = estimate.interval.as_ref()?;
+        let side = interval.limits.iter().position(Option::is_some)?;
+        let article = ["a", "an"][side];
+        let limit = shown(interval.limits[side]?);
+        let start = format!("`{}` has only {article} {} limit, {limit}", estimate.name, SIDES[side]);
+        Some(match &interval.bounded[1 - side][..] {
+            [] => start,
+            bounded => format!("{start}; on its other side it is held only by the range of {}", self.names_of(bounded)),
+        })
+    }
+
+    fn bound_reached(&self, unknown: usize) -> Option<String> {
+        let side = self.on_bounds[unknown]?;
+        let name = &self.estimates[unknown].name;
+        let value = shown(self.estimates[unknown].value);
+        Some(match self.unknowns[unknown].bounds[side].is_finite() {
+            true => format!("`{name}` is on its {} bound, {value}, so its range decides its estimate", SIDES[side]),
+            false => format!("`{name}` {} without bound; the search left it at {value}", ["falls", "grows"][side]),
+        })
     }
 
     fn other_peak(&self) -> Option<String> {
         let rival = self.rival.as_ref()?;
         let height = match rival.drop {
-            ..0.01 => "as high as the first".into(),
+            ..SAME_HEIGHT => "as high as the first".into(),
             drop => format!("{} lower in log-likelihood", significant(drop, 2)),
         };
         let consequence = if rival.drop < DROP {

@@ -20,10 +20,14 @@ const CANDIDATES: usize = 30;
 const RANKING: f64 = 1e-4;
 /// A third of them lie within this factor of the first guess.
 const NEAR_GUESS: f64 = 30.0;
+/// The starts that climb side by side before it is asked whether more are needed.
 const ROUND: usize = 6;
 /// The most starts: a number for each unknown, within limits.
 const STARTS_EACH: usize = 18;
 const MOST_STARTS: usize = 180;
+const MOST_CANDIDATES: usize = 10 * MOST_STARTS;
+/// The dimensions of one Sobol sequence. Further unknowns take another seed.
+const DIMENSIONS: usize = 256;
 /// The search ends once the share of the ranges that leads to peaks not yet seen is expected to be under this
 /// (Boender and Rinnooy Kan 1987). That takes 9 starts if all agree, and 15 if they find two peaks.
 const UNSEEN: f64 = 0.03;
@@ -97,8 +101,8 @@ impl Likelihood<'_> {
     fn candidate(&self, index: usize, moves_spreads: bool) -> DVector<f64> {
         let mut z = self.guess();
         for (at, (unknown, scale)) in self.problem.unknowns.iter().zip(&self.scales).enumerate() {
-            let seed = (3 * (at / 256) + index % 3) as u32;
-            let share = f64::from(sobol_burley::sample((index / 3) as u32, at as u32 % 256, seed)).max(1e-9);
+            let seed = (3 * (at / DIMENSIONS) + index % 3) as u32;
+            let share = f64::from(sobol_burley::sample((index / 3) as u32, (at % DIMENSIONS) as u32, seed)).max(1e-9);
             let [low, high] = match index % 3 {
                 _ if self.is_spread[at] && !moves_spreads => continue,
                 0 => [-1.0, 1.0].map(|side| z[at] + side * NEAR_GUESS.ln()),
@@ -114,7 +118,7 @@ impl Likelihood<'_> {
     /// The first guess, and then the likeliest candidates by turns with the others, since the likeliest may all lie
     /// round one low peak.
     fn starts(&self, moves_spreads: bool) -> Vec<DVector<f64>> {
-        let count = (CANDIDATES * self.scales.len()).min(10 * MOST_STARTS);
+        let count = (CANDIDATES * self.scales.len()).min(MOST_CANDIDATES);
         let judge = |index: usize| {
             let z = self.candidate(index, moves_spreads);
             Some((self.ln_within(RANKING, &self.values_at(&z)).ok()?, z)).filter(|judged| judged.0.is_finite())

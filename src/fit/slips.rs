@@ -2,7 +2,7 @@
 //! must bear it out, since the same form can be meant.
 
 use super::likelihood::{Likelihood, Problem};
-use super::profile::DROP;
+use super::profile::{DECISIVE, DROP};
 use super::residuals::Fitted;
 use super::streams::Stream;
 use crate::base::text::significant;
@@ -11,8 +11,6 @@ use crate::model::{Instance, Model};
 
 /// No fit that means anything expects this many times less than was seen, over all its rows.
 const FAR_SHORT: f64 = 10.0;
-/// A gain in log-likelihood that chance gives a wrong model at most once in a thousand fits.
-const DECISIVE: f64 = 6.9;
 /// The characters of a rate that is spelled out in a warning.
 const LONGEST_RATE: usize = 80;
 

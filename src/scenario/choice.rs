@@ -165,7 +165,9 @@ impl Axis {
 }
 
 pub(super) fn split_outside_brackets(text: &Text, separator: char) -> Vec<Text> {
-    let (mut parts, mut start, mut depth) = (Vec::new(), 0, 0);
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut depth = 0;
     for (at, c) in text.value.char_indices().chain([(text.value.len(), separator)]) {
         depth += i32::from("([{".contains(c)) - i32::from(")]}".contains(c));
         if c == separator && (depth <= 0 || at == text.value.len()) {

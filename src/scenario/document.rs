@@ -38,7 +38,8 @@ pub fn parse_value(text: &Text) -> Result<Item> {
 }
 
 fn syntax_error(within: &Span, error: &toml::de::Error) -> Error {
-    let (text, offset) = (within.text(), within.range().start);
+    let text = within.text();
+    let offset = within.range().start;
     let place = error.span().unwrap_or(0..0);
     let span = Span::new(&within.source, offset + place.start..offset + place.end);
     let at = text.floor_char_boundary(place.start);

@@ -34,7 +34,8 @@ pub fn named_total(label: &str, span: &Span) -> Option<Diagnostic> {
 
 /// A first or last row that adds up the others, in too many digits for that to be chance.
 pub fn summed_row(labels: &[(String, Span)], values: &[f64]) -> Option<Diagnostic> {
-    let (sum, counted) = (values.iter().sum::<f64>(), values.iter().filter(|&&value| value != 0.0).count());
+    let sum: f64 = values.iter().sum();
+    let counted = values.iter().filter(|&&value| value != 0.0).count();
     let adds_up =
         |&row: &usize| (2.0 * values[row] - sum).abs() <= 1e-12 * sum && rounded(values[row], 3) != values[row];
     let row = [0, values.len().checked_sub(1)?].into_iter().filter(|_| counted >= 3).find(adds_up)?;

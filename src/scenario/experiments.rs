@@ -83,7 +83,8 @@ impl Reader<'_> {
             return Err(Error::at(&item.span, "this sweep has no points")
                 .help("list some values, as in `over = { beta = [1, 2] }`"));
         }
-        let (about, optimize) = (fields.read("about", Item::string)?, fields.read_or_default("optimize", Item::flag)?);
+        let about = fields.read("about", Item::string)?;
+        let optimize = fields.read_or_default("optimize", Item::flag)?;
         let icer = fields.read("icer", |item| {
             let form = r#"write `icer = ["cost", "averted"]`"#;
             item.texts()?.try_into().map_err(|_| Error::at(&item.span, "expected a cost and an effect").help(form))
@@ -109,11 +110,12 @@ impl Reader<'_> {
             return item.items().iter().map(choice).collect::<Result<_>>().map(Axis::Listed);
         }
         let fields = item.fields("this range", &["from", "to", "count", "log"])?;
-        let (from, count, log) =
-            (fields.need("from")?, fields.need("count")?, fields.read_or_default("log", Item::flag)?);
+        let from = fields.need("from")?;
+        let count = fields.need("count")?;
+        let log = fields.read_or_default("log", Item::flag)?;
         let end = if log { Item::positive } else { Item::number };
-        let (target, count) =
-            (self.one_override(name, field, from)?.into(), point_count(count.number()?, &count.span)?);
+        let target = self.one_override(name, field, from)?.into();
+        let count = point_count(count.number()?, &count.span)?;
         Ok(Axis::Spaced { target, from: end(from)?, to: end(fields.need("to")?)?, count, log })
     }
 

@@ -66,7 +66,8 @@ impl<'a> Reader<'a> {
     fn data_path(&self, relative: &Path) -> PathBuf {
         let path =
             if self.is_for_flags && relative.exists() { relative.to_owned() } else { self.origin.beside(relative) };
-        let (mut files, listed) = (self.files.borrow_mut(), if self.is_for_flags { &path } else { relative });
+        let mut files = self.files.borrow_mut();
+        let listed = if self.is_for_flags { &path } else { relative };
         if files.iter().all(|file| file != listed) {
             files.push(listed.to_owned());
         }
@@ -292,7 +293,8 @@ impl<'a> Reader<'a> {
 
     fn plot(&self, item: &Item) -> Result<Plot> {
         let fields = item.fields("[plot]", &["show", "log", "data"])?;
-        let (log, data) = (fields.read_or_default("log", Item::flag)?, fields.read_or_default("data", Item::texts)?);
+        let log = fields.read_or_default("log", Item::flag)?;
+        let data = fields.read_or_default("data", Item::texts)?;
         Ok(Plot { show: self.listed(fields.get("show"), key), log, data })
     }
 }

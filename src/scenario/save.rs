@@ -22,10 +22,8 @@ pub fn write_starter(path: &Path) -> Result<()> {
 pub fn copy(spec: &Spec, to: &Path) -> Result<()> {
     let mut files = Vec::new();
     for relative in spec.data_files.iter().filter(|file| file.is_relative()) {
-        let (target, bytes) = (
-            Origin::File(to.to_owned()).beside(relative),
-            spec.origin.bytes(&spec.origin.beside(relative), limits::DATA_BYTES)?,
-        );
+        let target = Origin::File(to.to_owned()).beside(relative);
+        let bytes = spec.origin.bytes(&spec.origin.beside(relative), limits::DATA_BYTES)?;
         if fs::read(&target).is_ok_and(|there| there == bytes) {
             continue;
         }

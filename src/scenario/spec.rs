@@ -156,7 +156,8 @@ pub struct Set {
 }
 
 pub fn set_of(name: Word, found: impl Iterator<Item = Result<(String, Span)>>, set: &Span) -> Result<Set> {
-    let (mut labels, mut positions) = (Vec::new(), FxHashMap::default());
+    let mut labels = Vec::new();
+    let mut positions = FxHashMap::default();
     for label in found {
         let (label, span) = label?;
         if label.is_empty() {

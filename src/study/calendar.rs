@@ -90,7 +90,8 @@ fn poorly_determined(instance: &Instance, controls: &[ControlPlan]) -> Option<St
 
 fn add_printed(study: &Study, controls: &mut [ControlPlan]) -> Result<()> {
     let instance = study.instance()?;
-    let (model, sweeps) = (&instance.model, uses_sweep(study, &instance)?);
+    let model = &instance.model;
+    let sweeps = uses_sweep(study, &instance)?;
     for (check, &value) in model.spec.checks.iter().zip(&model.checks) {
         if let (Some(printed), Node::Var(Var::Reading(reading))) = (&check.printed, model.graph.node(value))
             && let Reading::Relax(control) = model.readings[reading as usize]

@@ -8,41 +8,62 @@ use crate::base::Diagnostic;
 use crate::base::text::{number, significant};
 use crate::expr::syntax::Subscript;
 use crate::expr::{Binary, Graph, Id, Node, Uses, Var};
-use crate::model::{Along, Drive, Instance, Model, Names, Reading};
+use crate::model::{Along, Control, Drive, Instance, Model, Names, Reading};
 use crate::ode::Trajectory;
 use crate::scenario::{Input, Override, Target};
 
-/// A wave that returns from less than one person is right for the equations, and unlikely in life. Where states are
-/// shares or larger units, the test is less than one person on Earth.
+/// States that add up to this many count people.
+const FEWEST_PEOPLE: f64 = 100.0;
+/// Where states are shares or larger units, this share is less than one person on Earth.
+const ONE_ON_EARTH: f64 = 1e-10;
+/// A wave has returned once it has this many people, and has grown by this factor.
+const WAVE: f64 = 10.0;
+const REGROWTH: f64 = 100.0;
+/// The states that are watched for such a wave where none is listed as infected, and the controls for a stray pin.
+const MOST_WATCHED: usize = 50;
+const MOST_PINS: usize = 100;
+/// Points that are typed in the file are far from a run at this many times its length.
+const FAR: f64 = 20.0;
+
+/// The time and the depth of the first trough under one person from which these states return. `everyone` is the
+/// whole population at the start.
+fn faint_trough(run: &Trajectory, group: &[usize], everyone: f64) -> Option<(f64, f64)> {
+    let curve = &run.solution.curve;
+    let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
+    let person = match total(&run.instance().initial) {
+        1.0.. if everyone >= FEWEST_PEOPLE => 1.0,
+        0.0 => ONE_ON_EARTH * everyone,
+        // A share may stand among counts, as of mosquitoes among people.
+        _ => ONE_ON_EARTH * everyone.min(1.0),
+    };
+    let mut was_present = false;
+    let mut trough: Option<(f64, f64)> = None;
+    for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
+        match trough {
+            _ if level <= 0.0 => {
+                was_present = false;
+                trough = None;
+            }
+            Some((_, low)) if level > WAVE * person && level > REGROWTH * low => return trough,
+            _ if level < person && was_present && trough.is_none_or(|trough| level < trough.1) => {
+                trough = Some((t, level))
+            }
+            _ => was_present |= level >= person,
+        }
+    }
+    None
+}
+
+/// A wave that returns from less than one person is right for the equations, and unlikely in life.
 pub fn faint_wave(run: &Trajectory) -> Option<String> {
-    let (instance, curve) = (run.instance(), &run.solution.curve);
+    let instance = run.instance();
     let populations = || (0..instance.initial.len()).filter(|&state| instance.is_population(state));
     let everyone: f64 = populations().map(|state| instance.initial[state]).sum();
-    let watch = |group: &[usize]| {
-        let total = |x: &[f64]| group.iter().map(|&state| x[state]).sum::<f64>();
-        let person = match total(&instance.initial) {
-            1.0.. if everyone >= 100.0 => 1.0,
-            0.0 => 1e-10 * everyone,
-            // A share may stand among counts, as of mosquitoes among people.
-            _ => 1e-10 * everyone.min(1.0),
-        };
-        let (mut was_present, mut trough) = (false, None::<(f64, f64)>);
-        for (t, level) in (0..curve.len()).map(|piece| (curve.span(piece).0, total(curve.node(piece)))) {
-            match trough {
-                _ if level <= 0.0 => (was_present, trough) = (false, None),
-                Some((_, low)) if level > 10.0 * person && level > 100.0 * low => return trough,
-                _ if level < person && was_present && trough.is_none_or(|trough| level < trough.1) => {
-                    trough = Some((t, level))
-                }
-                _ => was_present |= level >= person,
-            }
-        }
-        None
-    };
+    let watch = |group: &[usize]| faint_trough(run, group, everyone);
     let infected = instance.model.listed_as_infected();
     let (name, (t, low)) = match infected.is_empty() {
         true => populations()
-            .take(50)
+            .take(MOST_WATCHED)
             .find_map(|state| Some((format!("`{}` falls", instance.model.states[state].name), watch(&[state])?)))?,
         false => ("the infected fall".to_owned(), watch(&infected)?),
     };
@@ -69,7 +90,8 @@ pub fn fit_by_misfit(model: &Model) -> Option<String> {
 
 /// What the files and the overrides say, but may not mean.
 pub fn doubts(study: &Study) -> Vec<Diagnostic> {
-    let (spec, names) = (&study.catalog.spec, &study.catalog.base.names);
+    let spec = &study.catalog.spec;
+    let names = &study.catalog.base.names;
     let variants = spec.layers(&study.choice.variants).unwrap_or_default();
     let overrides = variants.iter().flat_map(|layer| layer.iter()).chain(study.choice.overrides());
     let own = overrides.flat_map(|change| change.doubts.iter().cloned().chain(index_for_label(names, change)));
@@ -99,7 +121,8 @@ fn index_for_label(names: &Names, change: &Override) -> Option<Diagnostic> {
 const MOST_INPUTS: usize = 6;
 
 fn far_input(instance: &Instance, written: &Input, points: &[(f64, f64)]) -> Option<String> {
-    let (first, last) = (points.first()?.0, points.last()?.0);
+    let first = points.first()?.0;
+    let last = points.last()?.0;
     let rivals = written.series().map_or(&[][..], |series| &series.rivals);
     let share_inside = |[from, to]: [f64; 2]| ((to.min(instance.span()) - from.max(0.0)) / (to - from)).max(0.0);
     let own = [first, last].map(|time| time - instance.start);
@@ -116,28 +139,24 @@ fn far_input(instance: &Instance, written: &Input, points: &[(f64, f64)]) -> Opt
     }
     // Points typed in the file may lie past a run that was shortened on purpose.
     let is_data = written.series().is_some() && first < last;
-    let reach = if is_data { 0.0 } else { 20.0 * instance.span() };
+    let reach = if is_data { 0.0 } else { FAR * instance.span() };
     let is_far = first > instance.end + reach || last < instance.start - reach;
     let is_dated = written.series().is_some_and(|series| series.since_start);
     let advice = if is_dated { "check `date` under [time]" } else { "write dates as 2020-05-08" };
     is_far.then(|| format!("{place}, all outside the run; {advice}"))
 }
 
+fn stray_pin(instance: &Instance, control: &Control) -> Option<String> {
+    let [value, min, max] = [control.pinned?, control.min, control.max].map(|node| instance.first_value(node));
+    let is_outside = value < min || value > max;
+    let [value, min, max] = [value, min, max].map(number);
+    is_outside.then(|| format!("`{}` is pinned to {value}, outside its bounds of {min} to {max}", control.name))
+}
+
 /// What is odd about a model with these numbers.
 pub fn cautions(instance: &Instance) -> Vec<Diagnostic> {
     let model = &instance.model;
-    let pinned_outside = model.controls.iter().take(100).find_map(|control| {
-        let [value, min, max] = [control.pinned?, control.min, control.max].map(|node| instance.first_value(node));
-        (value < min || value > max).then(|| {
-            format!(
-                "`{}` is pinned to {}, outside its bounds of {} to {}",
-                control.name,
-                number(value),
-                number(min),
-                number(max)
-            )
-        })
-    });
+    let pinned_outside = model.controls.iter().take(MOST_PINS).find_map(|control| stray_pin(instance, control));
     let inputs = model.spec.inputs.iter().zip(&instance.inputs);
     let far_inputs =
         inputs.filter_map(|(written, input)| far_input(instance, written, &input.points)).take(MOST_INPUTS);

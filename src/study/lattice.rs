@@ -111,7 +111,8 @@ impl<'a> Lattice<'a> {
         let choice = |point: &Choice| self.grid.study_at(study, point).choice;
         let (model, values) = study.catalog.model(&choice(&self.grid.point(sheet.origin))).ok()?;
         let marked = |offset: f64| study.catalog.values_in(&model, &choice(&self.marked(sheet.origin, offset))).ok()?;
-        let (first, second) = (marked(1.0)?, marked(1.5)?);
+        let first = marked(1.0)?;
+        let second = marked(1.5)?;
         let slots: Vec<usize> = (0..values.len()).filter(|&slot| second[slot] - first[slot] == 0.5).collect();
         let axes = slots.iter().map(|&slot| first[slot] as usize - 1).collect();
         Some(Knobs { model, values, slots, axes })

@@ -10,14 +10,18 @@ use super::{Grid, Study};
 use crate::base::error::Faults;
 use crate::base::{Diagnostic, Result, Text};
 use crate::control::derivation::compare_written;
-use crate::expr::{Id, Uses};
+use crate::expr::{Id, Uses, Var};
 use crate::fit::Stream;
-use crate::model::{Along, Model, Reading, Role, Trigger};
+use crate::model::{Along, Family, Model, Reading, Role, Trigger};
 use crate::scenario::Choice;
+
+const MOST_UNUSED: usize = 12;
 
 /// Fails with the errors of the study, its variants, sweeps and checks. Returns the warnings.
 pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
-    let (instance, catalog, mut faults) = (study.instance()?, &study.catalog, Faults::default());
+    let instance = study.instance()?;
+    let catalog = &study.catalog;
+    let mut faults = Faults::default();
     let mut used = used_families(&instance.model);
     for variant in &catalog.spec.variants {
         let choice = Choice { variants: vec![Text::standalone("variant", &variant.name)], ..Choice::default() };
@@ -40,58 +44,46 @@ pub fn lint(study: &Study) -> Result<Vec<Diagnostic>> {
     faults.keep(crate::control::check_bounds(&instance));
     faults.finish()?;
     warnings.extend(doubts(study).into_iter().chain(cautions(&instance)).chain(frozen_r0(&instance)));
-    let families = instance.model.names.families.iter().enumerate();
-    for (_, unused) in families
-        .filter(|(family, entry)| matches!(entry.role, Role::Parameter | Role::Control) && !used.contains(family))
-        .take(12)
-    {
-        warnings.push(
-            Diagnostic::at(&unused.span, format!("`{}` is never used", unused.name))
-                .help("remove it, or look for a slip where it was meant to stand"),
-        );
-    }
+    warnings.extend(never_used(&instance.model, &used));
     Ok(warnings)
 }
 
+fn never_used(model: &Model, used: &FxHashSet<usize>) -> Vec<Diagnostic> {
+    let is_unused =
+        |(at, family): &(usize, &Family)| matches!(family.role, Role::Parameter | Role::Control) && !used.contains(at);
+    let warning = |(_, family): (usize, &Family)| {
+        Diagnostic::at(&family.span, format!("`{}` is never used", family.name))
+            .help("remove it, or look for a slip where it was meant to stand")
+    };
+    model.names.families.iter().enumerate().filter(is_unused).take(MOST_UNUSED).map(warning).collect()
+}
+
+/// The parameters and controls that some expression reads.
 fn used_families(model: &Model) -> FxHashSet<usize> {
+    let roots = all_expressions(model);
+    let read = |kind: Uses| model.graph.variables(&roots, kind).into_iter().map(Var::index);
+    let parameters = read(Uses::PARAMETER).filter_map(|slot| Some(model.slots[slot].element?.0));
+    parameters.chain(read(Uses::CONTROL).map(|control| model.controls[control].family)).collect()
+}
+
+fn all_expressions(model: &Model) -> Vec<Id> {
     let mut roots: Vec<Id> = vec![model.start, model.end];
     roots.extend(model.period);
     roots.extend(model.unknowns.iter().flat_map(|unknown| unknown.nodes()));
     roots.extend(model.observed.iter().flat_map(|observed| observed.argument.into_iter().chain([observed.expected])));
-    roots.extend(
-        model.implicit.iter().flat_map(|implicit| implicit.sides.iter().map(|side| side.0).chain(implicit.range)),
-    );
-    roots.extend(
-        model
-            .states
-            .iter()
-            .flat_map(|state| [state.rate, state.initial])
-            .chain(model.slots.iter().map(|slot| slot.definition)),
-    );
-    roots.extend(
-        model
-            .controls
-            .iter()
-            .flat_map(|control| [control.min, control.max, control.baseline].into_iter().chain(control.pinned)),
-    );
-    roots.extend(
-        model
-            .definitions
-            .iter()
-            .chain(&model.metrics)
-            .map(|named| named.value)
-            .chain(model.checks.iter().chain(model.under_operands.values()).copied()),
-    );
+    for implicit in &model.implicit {
+        roots.extend(implicit.sides.iter().map(|side| side.0).chain(implicit.range));
+    }
+    roots.extend(model.states.iter().flat_map(|state| [state.rate, state.initial]));
+    roots.extend(model.slots.iter().map(|slot| slot.definition));
+    for control in &model.controls {
+        roots.extend([control.min, control.max, control.baseline].into_iter().chain(control.pinned));
+    }
+    roots.extend(model.definitions.iter().chain(&model.metrics).map(|named| named.value));
+    roots.extend(model.checks.iter().chain(model.under_operands.values()));
     roots.extend(model.input_points.iter().flatten().chain(model.ranges.values().flatten()));
-    roots.extend(
-        model
-            .new_infections
-            .iter()
-            .chain(&model.disease_free)
-            .flatten()
-            .map(|entry| entry.1)
-            .chain(model.written_costates.iter().map(|entry| entry.1)),
-    );
+    roots.extend(model.new_infections.iter().chain(&model.disease_free).flatten().map(|entry| entry.1));
+    roots.extend(model.written_costates.iter().map(|entry| entry.1));
     for event in &model.events {
         roots.extend(event.set.iter().map(|set| set.1));
         match &event.trigger {
@@ -112,12 +104,5 @@ fn used_families(model: &Model) -> FxHashSet<usize> {
             _ => {}
         }
     }
-    let parameters = model
-        .graph
-        .variables(&roots, Uses::PARAMETER)
-        .into_iter()
-        .filter_map(|var| Some(model.slots[var.index()].element?.0));
-    parameters
-        .chain(model.graph.variables(&roots, Uses::CONTROL).into_iter().map(|var| model.controls[var.index()].family))
-        .collect()
+    roots
 }

@@ -182,7 +182,8 @@ impl Study {
 
     /// The scenario's name with what was changed, such as `quarantine (delay-10, T=90)`.
     pub fn label(&self) -> String {
-        let (name, changes) = (self.catalog.spec.origin.name(), self.choice.describe());
+        let name = self.catalog.spec.origin.name();
+        let changes = self.choice.describe();
         if changes.is_empty() { name } else { format!("{name} ({changes})") }
     }
 

@@ -86,7 +86,8 @@ impl<'a> Outcome<'a> {
 
     /// What R0 and the equilibria are taken of: in the run without control, the model with no control pinned.
     fn frozen(&self) -> Result<Arc<Instance>> {
-        let (system, catalog) = (&self.solved.trajectory().system, &self.study.catalog);
+        let system = &self.solved.trajectory().system;
+        let catalog = &self.study.catalog;
         let model = &system.instance.model;
         if system.drive != Drive::Baseline || model.controls.iter().all(|control| control.pinned.is_none()) {
             return Ok(system.instance.clone());
@@ -121,7 +122,8 @@ impl<'a> Outcome<'a> {
 
     /// A network may have a metric for each city, and each searches the whole solution.
     pub fn search_in_parallel(&self) {
-        let (run, model) = (self.solved.trajectory(), &self.instance().model);
+        let run = self.solved.trajectory();
+        let model = &self.instance().model;
         if run.solution.curve.numbers_stored() < LARGE_SOLUTION || self.solved.random().is_some() {
             return;
         }
@@ -165,7 +167,8 @@ impl<'a> Outcome<'a> {
     }
 
     fn read(&self, reading: &Reading) -> Result<Option<f64>> {
-        let (run, instance) = (self.solved.trajectory(), self.instance());
+        let run = self.solved.trajectory();
+        let instance = self.instance();
         Ok(match *reading {
             Reading::Along(along, node) => self.along(along, node)?,
             Reading::Baseline(node) => self.baseline().map(|baseline| baseline.value(node)),
@@ -203,7 +206,8 @@ impl<'a> Outcome<'a> {
     }
 
     pub fn along(&self, along: Along, node: Id) -> Result<Option<f64>> {
-        let (run, instance) = (self.solved.trajectory(), self.instance());
+        let run = self.solved.trajectory();
+        let instance = self.instance();
         let inner = instance.model.graph.variables(&[node], Uses::READING);
         let lacks_costates = instance.model.graph.uses(node, Uses::COSTATE) && run.system.costates.is_none();
         if lacks_costates || inner.iter().any(|var| self.reading(var.index()).is_nan()) {
@@ -214,7 +218,8 @@ impl<'a> Outcome<'a> {
                 .checked_sub(instance.values.len())
                 .map_or_else(|| instance.values[index], |reading| self.reading(reading))
         };
-        let (mut probe, complete) = (Probe::new(run, node, &parameter), run.solution.failure.is_none());
+        let mut probe = Probe::new(run, node, &parameter);
+        let complete = run.solution.failure.is_none();
         Ok(Some(match along {
             Along::Initial => probe.at(instance.start, false),
             Along::Final => probe.at(instance.end, false),

@@ -19,7 +19,8 @@ pub enum Rows {
 impl Rows {
     /// By default there are about this `usual` number of them, at round times.
     pub fn times(&self, instance: &Instance, usual: f64) -> Result<Vec<f64>> {
-        let (start, end) = (instance.start, instance.end);
+        let start = instance.start;
+        let end = instance.end;
         let step = match self {
             Rows::At(times) => return require_inside(times, instance).map(|()| times.clone()),
             Rows::Every(step) if !(*step > 0.0 && step.is_finite()) => {

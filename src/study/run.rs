@@ -12,8 +12,17 @@ use crate::base::text::{duration, plural, rounded};
 use crate::base::{Diagnostic, Progress, Result};
 use crate::control::{self, Optimum};
 use crate::ensemble::RandomRun;
+use crate::expr::Id;
 use crate::model::{Along, Instance};
 use crate::ode::Trajectory;
+
+/// The reasons that are given why metrics have no value.
+const MOST_NOTES: usize = 3;
+/// A term with more parts than this is abridged.
+const MOST_PARTS: usize = 6;
+
+/// A term of the objective, with its value and its value without control.
+type Term = (String, f64, f64);
 
 pub struct Run {
     pub label: String,
@@ -25,8 +34,8 @@ pub struct Run {
     pub warnings: Vec<String>,
     pub seconds: f64,
     pub baseline_objective: f64,
-    /// For an optimum: each term of the objective, with its value and its value without control.
-    pub terms: Vec<(String, f64, f64)>,
+    /// Only an optimum has any.
+    pub terms: Vec<Term>,
     /// For a sweep's answer: the default optimiser's objective.
     pub best_objective: Option<f64>,
     /// For a robust plan, once it has been assessed.
@@ -36,7 +45,41 @@ pub struct Run {
 /// A sum over a network would fill a page, so a long term keeps only its two ends.
 fn abridged(term: String) -> String {
     let parts: Vec<&str> = term.split(" + ").collect();
-    if parts.len() > 6 { format!("{} + ... + {}", parts[0], parts[parts.len() - 1]) } else { term }
+    if parts.len() > MOST_PARTS { format!("{} + ... + {}", parts[0], parts[parts.len() - 1]) } else { term }
+}
+
+/// For an optimum: the objective without control, and the terms.
+fn against_baseline(outcome: &Outcome<'_>) -> Option<(f64, Vec<Term>)> {
+    outcome.solved.optimum()?;
+    let instance = outcome.solved.trajectory().instance();
+    let objective = instance.model.objective.as_ref()?;
+    let baseline = outcome.baseline();
+    let definitions = instance.model.definition_names();
+    let term = |&(along, node, value): &(Along, Id, Id)| {
+        let text = abridged(instance.print(&instance.model.graph, node, &definitions));
+        let name = format!("{}({text})", if along == Along::Integral { "integral" } else { "final" });
+        (name, outcome.value(value), baseline.map_or(f64::NAN, |baseline| baseline.value(value)))
+    };
+    Some((baseline.map_or(f64::NAN, Outcome::objective), objective.terms.iter().map(term).collect()))
+}
+
+/// It takes the outcome's notes, and so comes after every value has been read.
+fn warnings(study: &Study, outcome: &Outcome<'_>) -> Vec<String> {
+    let run = outcome.solved.trajectory();
+    let mut warnings: Vec<String> = doubts(study).iter().map(Diagnostic::in_brief).collect();
+    warnings.extend(run.solution.negatives.clone());
+    warnings.extend(run.solution.lost.clone());
+    if outcome.solved.random().is_none() {
+        warnings.extend(faint_wave(run));
+    }
+    warnings.extend(cautions(run.instance()).iter().map(Diagnostic::in_brief));
+    if let Some(optimum) = outcome.solved.optimum() {
+        warnings.extend(optimum.warnings.clone());
+        warnings.extend(fit_by_misfit(&run.instance().model));
+        warnings.extend(super::hindsight::warnings(study, run));
+    }
+    warnings.extend(outcome.notes.take().into_iter().take(MOST_NOTES));
+    warnings
 }
 
 impl Run {
@@ -103,34 +146,9 @@ impl Run {
             )
         });
         let mut outcome = Outcome::new(study.clone(), solved, progress);
-        let (metrics, instance) = (outcome.metrics(), outcome.solved.trajectory().system.instance.clone());
-        let (mut terms, mut baseline_objective) = (Vec::new(), f64::NAN);
-        if let Some(objective) = instance.model.objective.as_ref().filter(|_| outcome.solved.optimum().is_some()) {
-            let (baseline, definitions) = (outcome.baseline(), instance.model.definition_names());
-            baseline_objective = baseline.map_or(f64::NAN, Outcome::objective);
-            terms.extend(objective.terms.iter().map(|&(along, node, value)| {
-                let text = abridged(instance.print(&instance.model.graph, node, &definitions));
-                let name = format!("{}({text})", if along == Along::Integral { "integral" } else { "final" });
-                (name, outcome.value(value), baseline.map_or(f64::NAN, |baseline| baseline.value(value)))
-            }));
-        }
-        let run = outcome.solved.trajectory();
-        let mut warnings: Vec<String> = doubts(study).iter().map(Diagnostic::in_brief).collect();
-        warnings.extend(run.solution.negatives.clone());
-        warnings.extend(
-            run.solution
-                .lost
-                .clone()
-                .into_iter()
-                .chain(outcome.solved.random().is_none().then(|| faint_wave(run)).flatten()),
-        );
-        warnings.extend(cautions(&instance).iter().map(Diagnostic::in_brief));
-        warnings.extend(outcome.solved.optimum().into_iter().flat_map(|optimum| optimum.warnings.clone()));
-        if outcome.solved.optimum().is_some() {
-            warnings.extend(fit_by_misfit(&instance.model));
-            warnings.extend(super::hindsight::warnings(study, run));
-        }
-        warnings.extend(outcome.notes.take().into_iter().take(3));
+        let metrics = outcome.metrics();
+        let (baseline_objective, terms) = against_baseline(&outcome).unwrap_or((f64::NAN, Vec::new()));
+        let warnings = warnings(study, &outcome);
         let baseline = outcome.take_baseline().filter(|_| outcome.solved.optimum().is_some());
         let kind = match &outcome.solved {
             Solved::Plain(_) => "",

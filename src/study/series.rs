@@ -58,7 +58,8 @@ impl Samples {
     pub fn new(run: &Trajectory, times: Vec<f64>) -> Result<Self> {
         /// The definitions, the controls and the inputs.
         struct Derived(Kernel);
-        let (model, drive) = (&run.instance().model, run.system.drive);
+        let model = &run.instance().model;
+        let drive = run.system.drive;
         let derived = model.cached(drive as usize, || {
             let mut graph = Graph::default();
             let roots: Vec<_> = model
@@ -71,7 +72,8 @@ impl Samples {
             outputs.extend((0..model.spec.inputs.len() as u32).map(|input| graph.var(Var::Signal(input))));
             Derived(Kernel::new(&graph, &outputs))
         });
-        let (n, costates) = (model.states.len(), run.system.costates.as_ref());
+        let n = model.states.len();
+        let costates = run.system.costates.as_ref();
         let width = n + derived.0.outputs() + costates.map_or(0, |_| n);
         if times.len() * width > limits::CELLS {
             return Err(Error::input(format!(
@@ -81,7 +83,8 @@ impl Samples {
             ))
             .help("ask for fewer rows with `--every` or `--at`"));
         }
-        let (mut evaluator, mut forcing) = (derived.0.bind(&run.instance().values), Forcing::new(&run.system));
+        let mut evaluator = derived.0.bind(&run.instance().values);
+        let mut forcing = Forcing::new(&run.system);
         let mut values = vec![0.0; times.len() * width];
         for (row, &t) in values.chunks_mut(width).zip(&times) {
             let (states, rest) = row.split_at_mut(n);

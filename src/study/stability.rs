@@ -21,6 +21,11 @@ use crate::ode::{Settings, System, Trajectory};
 
 /// Past this many states, the run and an eigenvalue problem at each of its times would keep the user waiting.
 const MOST_STATES: usize = 2000;
+/// The run is only drawn, and watched for an outbreak.
+const RTOL: f64 = 1e-8;
+/// Its parts for the effective number, each of which costs an eigenvalue, and for the path, which may wind many times.
+const EFFECTIVE_PARTS: u32 = 200;
+const PATH_PARTS: u32 = 1500;
 
 pub struct Stability {
     pub reproduction: Finding<Reproduction>,
@@ -69,7 +74,7 @@ impl Stability {
         };
         let solve = || {
             let system = System::new(instance.clone(), Drive::Plain);
-            Trajectory::solve(system, Settings::with_rtol(1e-8), &progress.quiet())
+            Trajectory::solve(system, Settings::with_rtol(RTOL), &progress.quiet())
         };
         let run = (instance.initial.len() <= MOST_STATES).then(solve).transpose()?;
         let start = r_start(instance).ok();
@@ -86,11 +91,11 @@ impl Stability {
             has_stable_endemic: equilibria.list.iter().any(is_stable_endemic),
         });
         let along = |run: &Trajectory| {
-            times(run, 200).into_par_iter().map(|t| (t, effective(run, t).unwrap_or(f64::NAN))).collect()
+            times(run, EFFECTIVE_PARTS).into_par_iter().map(|t| (t, effective(run, t).unwrap_or(f64::NAN))).collect()
         };
         let with_path = |run: &Trajectory| {
             let plane = phase_plane(run, &equilibria.list)?;
-            let path = times(run, 1500).into_iter().map(|t| run.states_at(t));
+            let path = times(run, PATH_PARTS).into_iter().map(|t| run.states_at(t));
             let path = path.map(|x| (x[plane.states[0]], x[plane.states[1]])).collect();
             Some((plane, path))
         };

@@ -135,7 +135,8 @@ impl Grid {
         work: impl Fn(&Study, &Progress) -> T + Sync,
     ) -> Result<Vec<T>> {
         self.validate(study)?;
-        let (counter, quiet) = (Counter::new(self, progress), progress.quiet());
+        let counter = Counter::new(self, progress);
+        let quiet = progress.quiet();
         let point = |index: usize| {
             quiet.check()?;
             let result = work(&self.study_at(study, &self.point(index)), &quiet);
@@ -173,7 +174,8 @@ impl<'a> Counter<'a> {
     }
 
     fn tick(&self) {
-        let (done, count) = (self.done.fetch_add(1, Ordering::Relaxed) + 1, self.count);
+        let done = self.done.fetch_add(1, Ordering::Relaxed) + 1;
+        let count = self.count;
         if done.is_multiple_of(count.div_ceil(REPORTS)) {
             self.progress.report(Some(done as f64 / count as f64), || format!("point {done} of {count}"));
         }
@@ -247,7 +249,8 @@ impl Swept {
     }
 
     pub fn new(study: &Study, grid: &Grid, progress: &Progress) -> Result<Self> {
-        let (base, count) = (&study.catalog.base, grid.size());
+        let base = &study.catalog.base;
+        let count = grid.size();
         if grid.sweep.optimize {
             crate::control::require_objective(base)?;
         }

@@ -9,9 +9,12 @@ use rayon::prelude::*;
 use super::Study;
 use super::outcome::Outcome;
 use crate::base::text::{exact, number};
-use crate::base::{Progress, Result};
+use crate::base::{Error, Progress, Result};
 use crate::model::Catalog;
 use crate::scenario::Check;
+
+/// A value that lies just at the edge of what is allowed may pass it by this share.
+const ROUNDING: f64 = 4.0 * f64::EPSILON;
 
 /// One for each check, in the file's order.
 pub struct Verdict {
@@ -46,49 +49,55 @@ fn outcome_of<'a>(catalog: &Arc<Catalog>, check: &Check, progress: &'a Progress)
     Outcome::solve(&study, check.optimize, progress)
 }
 
+/// `index` is the check's place in the file.
+fn judge(check: &Check, index: usize, outcome: &Result<Outcome<'_>>) -> Verdict {
+    let (computed, error) = match outcome {
+        Ok(outcome) => {
+            let run = outcome.solved.trajectory();
+            let value = outcome.value(run.instance().model.checks[index]);
+            (Some(value).filter(|value| !value.is_nan()), run.solution.failure.as_ref())
+        }
+        Err(error) => (None, Some(error)),
+    };
+    let holds = match (check.expect, computed) {
+        (Some(expected), Some(computed)) => (computed - expected).abs() <= check.within + ROUNDING * expected.abs(),
+        (expected, computed) => expected == computed && error.is_none(),
+    };
+    Verdict { settings: settings(check), computed, holds, error: error.filter(|_| !holds).map(Error::summary) }
+}
+
+/// `group` has the places of checks with the same settings.
+fn judge_group(catalog: &Arc<Catalog>, group: &[usize], progress: &Progress) -> Result<Vec<(usize, Verdict)>> {
+    let checks = &catalog.spec.checks;
+    let quiet = progress.quiet();
+    let outcome = match outcome_of(catalog, &checks[group[0]], &quiet) {
+        Err(error) if error.is_input() || error.is_cancelled() => return Err(error),
+        outcome => outcome,
+    };
+    let mut verdicts = Vec::new();
+    for &index in group {
+        let check = &checks[index];
+        let verdict = judge(check, index, &outcome);
+        progress.tell(|| format!("{} = {}", check.value.span.text(), verdict.computed.map_or("none".into(), number)));
+        verdicts.push((index, verdict));
+    }
+    Ok(verdicts)
+}
+
 pub fn verify(catalog: &Arc<Catalog>, progress: &Progress) -> Result<Vec<Verdict>> {
-    let (checks, mut groups) = (&catalog.spec.checks, BTreeMap::<String, Vec<usize>>::new());
-    checks.iter().enumerate().for_each(|(index, check)| groups.entry(settings(check)).or_default().push(index));
-    let (done, quiet) = (AtomicUsize::new(0), progress.quiet());
-    let judge_group = |(settings, group): (&String, &Vec<usize>)| {
-        let outcome = match outcome_of(catalog, &checks[group[0]], &quiet) {
-            Err(error) if error.is_input() || error.is_cancelled() => return Err(error),
-            outcome => outcome,
-        };
-        let judge = |&index: &usize| {
-            let error =
-                outcome.as_ref().map_or_else(Some, |outcome| outcome.solved.trajectory().solution.failure.as_ref());
-            let computed = outcome
-                .as_ref()
-                .ok()
-                .map(|outcome| outcome.value(outcome.solved.trajectory().instance().model.checks[index]))
-                .filter(|value| !value.is_nan());
-            let holds = match (checks[index].expect, computed) {
-                (Some(expected), Some(computed)) => {
-                    (computed - expected).abs() <= checks[index].within + 4.0 * f64::EPSILON * expected.abs()
-                }
-                (expected, computed) => expected == computed && error.is_none(),
-            };
-            progress
-                .tell(|| format!("{} = {}", checks[index].value.span.text(), computed.map_or("none".into(), number)));
-            (
-                index,
-                Verdict {
-                    settings: settings.clone(),
-                    computed,
-                    holds,
-                    error: error.filter(|_| !holds).map(|error| error.summary()),
-                },
-            )
-        };
-        let verdicts: Vec<(usize, Verdict)> = group.iter().map(judge).collect();
-        let done = done.fetch_add(1, Ordering::Relaxed) + 1;
-        progress
-            .report(Some(done as f64 / groups.len() as f64), || format!("verifying {}", catalog.spec.origin.name()));
+    let mut groups = BTreeMap::<String, Vec<usize>>::new();
+    for (index, check) in catalog.spec.checks.iter().enumerate() {
+        groups.entry(settings(check)).or_default().push(index);
+    }
+    let done = AtomicUsize::new(0);
+    let judged = |(_, group): (&String, &Vec<usize>)| {
+        let verdicts = judge_group(catalog, group, progress)?;
+        let share = (done.fetch_add(1, Ordering::Relaxed) + 1) as f64 / groups.len() as f64;
+        progress.report(Some(share), || format!("verifying {}", catalog.spec.origin.name()));
         Ok(verdicts)
     };
     let mut verdicts: Vec<(usize, Verdict)> =
-        groups.par_iter().map(judge_group).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
+        groups.par_iter().map(judged).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect();
     verdicts.sort_by_key(|verdict| verdict.0);
     Ok(verdicts.into_iter().map(|verdict| verdict.1).collect())
 }

@@ -24,6 +24,8 @@ use crate::expr::Binary;
 
 /// A first comment that is longer than this is prose, and no title.
 const LONGEST_TITLE: usize = 80;
+/// In bytes. Every name of a line, and of an array, gets a copy of its comment.
+const LONGEST_ABOUT: usize = 200;
 
 struct Translator {
     scope: Scope,
@@ -115,7 +117,8 @@ impl Translator {
             Kind::State => Role::State { derivative: None, is_population: false },
             Kind::Fixed => Role::Derived,
         };
-        let about = line.comment.as_ref().map(|comment| comment[..comment.floor_char_boundary(200)].to_owned());
+        let about =
+            line.comment.as_ref().map(|comment| comment[..comment.floor_char_boundary(LONGEST_ABOUT)].to_owned());
         self.draft.quantities.push(Quantity { about, ..Quantity::new(&name, role, Math::number(value), &line.span) });
         Ok(())
     }
@@ -223,7 +226,8 @@ impl Translator {
             let value = self.math(text, span)?.substitute(&|name| set.get(name).cloned());
             set.insert(name, self.draft.admit(value, span)?);
         }
-        let (set, about) = (set.into_iter().collect(), line.comment.clone());
+        let set = set.into_iter().collect();
+        let about = line.comment.clone();
         self.draft.events.push(Event {
             fires_at_start: when.is_none(),
             reads_latest: true,

@@ -19,7 +19,8 @@ fn escaped(text: &str) -> String {
 }
 
 fn folded(line: &str) -> String {
-    let (mut text, mut rest) = (String::new(), line);
+    let mut text = String::new();
+    let mut rest = line;
     loop {
         let (part, later) = rest.split_at(rest.floor_char_boundary(LONGEST_LINE - 1));
         text.extend([if text.is_empty() { "" } else { " " }, part, "\r\n"]);

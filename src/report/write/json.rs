@@ -81,7 +81,8 @@ fn comparison(comparison: &Comparison, rows: &Rows) -> Result<Value> {
         merged(timeline(instance, times), json!({ "series": series.collect::<Map<_, _>>() }))
     };
     let row = |Row { run, error, order }: &Row| {
-        let (stats, negative) = (run.solution.stats, !run.solution.negatives.is_empty());
+        let stats = run.solution.stats;
+        let negative = !run.solution.negatives.is_empty();
         let own = json!({
             "method": run.settings.method.name, "step": run.settings.step, "error": error,
             "order": order, "evaluations": stats.evaluations, "seconds": stats.seconds,

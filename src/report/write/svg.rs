@@ -157,7 +157,8 @@ impl Sheet {
                 _ => format!(r#"<circle cx="{x:.1}" cy="{y:.1}" r="{radius}" fill="{fill}" stroke="{colour}"/>"#),
             }));
         }
-        let (mut path, mut last) = (String::new(), String::new());
+        let mut path = String::new();
+        let mut last = String::new();
         for ends in places.windows(2).filter_map(|pair| clip(pair[0], pair[1])) {
             let [from, to] = ends.map(|end| frame.at(end)).map(|[x, y]| format!("{x:.2} {y:.2}"));
             path.extend(
@@ -185,7 +186,8 @@ impl Sheet {
             Shade::Dark => 0.4,
             Shade::Solid => 0.85,
         };
-        let (points, fill) = (points.join(" "), colour(band.ink));
+        let points = points.join(" ");
+        let fill = colour(band.ink);
         self.elements.push(format!(r#"<polygon points="{points}" fill="{fill}" fill-opacity="{opacity}"/>"#));
     }
 
@@ -323,18 +325,17 @@ impl Sheet {
         let widest = |text: fn(&Strip) -> &String| {
             strips.rows.iter().map(|row| text(row).width().min(28)).max().unwrap_or(0) as f64 * CHARACTER
         };
-        let (left, pitch) = (24.0 + widest(|row| &row.name), if strips.key.is_none() { 56.0 } else { 12.0 });
+        let left = 24.0 + widest(|row| &row.name);
+        let pitch = if strips.key.is_none() { 56.0 } else { 12.0 };
         let frame =
             Frame([left, self.y + 8.0, RIGHT - left - widest(|row| &row.note), pitch * strips.rows.len() as f64]);
         self.text([RIGHT + 12.0, self.y + 4.0], "end", r#" font-size="10""#, &strips.note_title);
         for (index, strip) in strips.rows.iter().enumerate() {
             let row =
                 Frame([frame.0[0], frame.0[1] + pitch * index as f64 + pitch / 8.0, frame.0[2], pitch * 7.0 / 8.0]);
-            let (count, middle, small) = (
-                strip.levels.len() as f64,
-                row.at([0.0, 0.5])[1] + 4.0,
-                if strips.key.is_none() { "" } else { r#" font-size="10""# },
-            );
+            let count = strip.levels.len() as f64;
+            let middle = row.at([0.0, 0.5])[1] + 4.0;
+            let small = if strips.key.is_none() { "" } else { r#" font-size="10""# };
             self.text([left - 8.0, middle], "end", small, &strip.name);
             self.text([RIGHT + 12.0, middle], "end", small, &strip.note);
             if strips.key.is_none() {

@@ -58,11 +58,7 @@ impl Sheet {
     }
 
     pub fn columns(&self, names: &[Text]) -> Result<Vec<usize>> {
-        let mut columns = Vec::new();
-        for name in names {
-            columns.push(self.column(name)?);
-        }
-        Ok(columns)
+        names.iter().map(|name| self.column(name)).collect()
     }
 
     /// The columns whose values are added.

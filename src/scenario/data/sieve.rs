@@ -13,6 +13,8 @@ use crate::scenario::accents;
 /// Enough of a column's values to find the one that was meant among a country's towns.
 const MOST_SEEN: usize = 100_000;
 const MOST_LISTED: usize = 24;
+const SAY_WIDE: &str = "its dates run along the header: in place of `key` and `column`, write `wide = true` \
+                        and pick the row with `where`";
 
 /// A cell as it looks: with one plain space for each run of blanks and control characters.
 fn tidied(cell: &str) -> String {
@@ -156,12 +158,7 @@ impl Sink for Sieve<'_> {
     fn header(&mut self, sheet: &Sheet) -> Result<()> {
         // A wrong name is told before a large file is read.
         let is_wide_unasked = !self.request.wide && has_dates_along(&sheet.header);
-        let advise = |error: Error| {
-            match is_wide_unasked {
-            true => error.help("its dates run along the header: in place of `key` and `column`, write `wide = true` and pick the row with `where`"),
-            false => error,
-        }
-        };
+        let advise = |error: Error| if is_wide_unasked { error.help(SAY_WIDE) } else { error };
         self.request.named_columns().try_for_each(|name| sheet.column(name).map(drop)).map_err(advise)?;
         for asked in &self.request.filters {
             self.filters.push(Filter::new(asked, sheet.column(&asked.name)?));

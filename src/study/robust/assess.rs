@@ -30,7 +30,8 @@ pub struct Robustness {
 impl Robust {
     /// `stages` are those that the plan has.
     pub fn assess(&self, study: &Study, stages: Option<usize>, progress: &Progress) -> Result<Robustness> {
-        let (draws, plan) = (&*self.draws, &self.plan.optimum);
+        let draws = &*self.draws;
+        let plan = &self.plan.optimum;
         let held = study.held_slots(&draws.instance.model)?;
         let mut warnings = Vec::new();
         progress.report(None, || "trying the plan in fresh draws".into());

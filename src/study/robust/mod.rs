@@ -22,6 +22,8 @@ pub const PLANNING_DRAWS: usize = 100;
 const FRESH_DRAWS: usize = 1000;
 /// With over twice this many draws, a staged plan is first sought for so many.
 const SCOUTS: usize = 12;
+/// The unknowns by whose values a draw is named.
+const MOST_NAMED: usize = 4;
 
 pub struct Robust {
     pub plan: SharedPlan,
@@ -72,7 +74,7 @@ impl Robust {
 /// Its error says which draw it is about.
 fn draw(study: &Study, instance: &Instance, draws: &Draws, index: usize) -> Result<Draw> {
     let values = draws.unknowns.iter().zip(draws.values(index));
-    let name = some_of(values.map(|(unknown, value)| format!("{} = {}", unknown.name, number(value))), 4);
+    let name = some_of(values.map(|(unknown, value)| format!("{} = {}", unknown.name, number(value))), MOST_NAMED);
     match study.drawn(instance, draws.changes(index)) {
         Ok(instance) => Ok(Draw { instance, name }),
         Err(mut error) => {

@@ -82,7 +82,8 @@ pub fn uncertainty<'a>(instance: &Instance, found: &'a Uncertainty, rest: Value)
 pub fn sensitivity(found: &Sensitivity, warnings: Vec<String>) -> Value {
     let metric = |influences: &Influences| {
         let effects = found.factors.iter().zip(&influences.effects).map(|(factor, effect)| {
-            let (first, total) = (effect.sobol.first, effect.sobol.total);
+            let first = effect.sobol.first;
+            let total = effect.sobol.total;
             let fields = json!({
                 "elasticity": effect.elasticity, "prcc": effect.prcc, "first": first.value, "total": total.value,
                 "first_error": first.error, "total_error": total.error,

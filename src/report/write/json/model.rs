@@ -50,7 +50,8 @@ pub fn scaling(instance: &Instance, scaling: &Scaling) -> Value {
 }
 
 pub fn model(instance: &Instance) -> Value {
-    let (model, definitions) = (&instance.model, instance.model.definition_names());
+    let model = &instance.model;
+    let definitions = instance.model.definition_names();
     let parameters =
         (0..model.slots.len()).filter_map(|slot| Some((model.slot_name(slot)?, json!(instance.values[slot]))));
     let rates = model

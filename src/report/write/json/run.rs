@@ -18,7 +18,8 @@ fn metric_dates(run: &Run) -> Value {
 }
 
 pub fn run(run: &Run) -> Value {
-    let (trajectory, stats) = (run.trajectory(), run.trajectory().solution.stats);
+    let trajectory = run.trajectory();
+    let stats = run.trajectory().solution.stats;
     let mut plain = json!({
         "metrics": named(run.named_metrics()),
         "warnings": run.warnings,

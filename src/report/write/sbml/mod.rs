@@ -110,7 +110,8 @@ impl Document<'_> {
         let model = &self.writer.instance.model;
         if model.graph.variables(&[value], Uses::PARAMETER).iter().any(|var| model.slots[var.index()].element.is_some())
         {
-            let (id, value) = (self.writer.ids.of(name), math(&self.writer.spelled_out(value)?));
+            let id = self.writer.ids.of(name);
+            let value = math(&self.writer.spelled_out(value)?);
             self.initial_assignments.push(format!(r#"<initialAssignment symbol="{id}">{value}</initialAssignment>"#));
         }
         Ok(())
