@@ -29,10 +29,20 @@ struct Cell {
     /// What shows where no curve passes: the dots that lie in a band of each shade, and its ink.
     shaded: [u8; 3],
     band_ink: Ink,
+    /// Those of the dark dots where their band is at least a cell tall. Blocks would swell a thinner one.
+    thick: u8,
 }
 
 /// For each shade, the braille dots that it uses, its block and its ASCII character.
 const SHADES: [(u8, char, char); 3] = [(0x21, '░', '.'), (0xff, '▒', ':'), (0xff, '█', '#')];
+
+/// In colour a dark band is solid, so that it can be the background of a curve. This is its level of the ramp, a blue.
+const SOLID_BAND: u8 = 75;
+/// The braille dots of each quarter of a cell, in reading order, and the block for each set of quarters.
+const QUARTERS: [u8; 4] = [0x03, 0x18, 0x44, 0xa0];
+const QUADRANTS: [char; 16] = [' ', '▘', '▝', '▀', '▖', '▌', '▞', '▛', '▗', '▚', '▐', '▜', '▄', '▙', '▟', '█'];
+/// A cell with this many of its eight dots in a solid band is given to the band when a curve crosses it.
+const HALF_COVERED: u32 = 4;
 
 fn braille(dots: u8) -> char {
     if dots == 0 { ' ' } else { char::from_u32(0x2800 + u32::from(dots)).unwrap_or(' ') }
@@ -42,7 +52,30 @@ fn half_blocks(dots: u8) -> char {
     [' ', '▀', '▄', '█'][usize::from(dots & 3)]
 }
 
+fn quadrant(dots: u8) -> char {
+    let bit = |quarter: usize| usize::from(dots & QUARTERS[quarter] != 0) << quarter;
+    QUADRANTS[(0..QUARTERS.len()).map(bit).sum::<usize>()]
+}
+
 impl Cell {
+    fn shown(&self, pen: Pen) -> (char, Ink) {
+        let has_solid_bands = pen.colour && pen.glyphs == Glyphs::Braille;
+        let solid = if has_solid_bands { self.thick } else { 0 };
+        match self.symbol {
+            Some(symbol) => (symbol, self.ink),
+            // The background closes the gaps that some fonts leave between blocks.
+            None if self.dots == 0 && solid == u8::MAX => ('█', Ink::Ramp(SOLID_BAND, Some(SOLID_BAND))),
+            None if self.dots == 0 && solid != 0 => (quadrant(solid), Ink::Ramp(SOLID_BAND, None)),
+            None if self.dots == 0 => (self.shading(pen.glyphs), self.band_ink),
+            None if pen.glyphs == Glyphs::Blocks => (half_blocks(self.dots), self.ink),
+            // A curve of a series keeps its colour, which is all that tells it from the others.
+            None if solid.count_ones() >= HALF_COVERED && self.ink == Ink::Strong => {
+                (braille(self.dots), Ink::OnRamp(SOLID_BAND))
+            }
+            None => (braille(self.dots), self.ink),
+        }
+    }
+
     fn shading(&self, glyphs: Glyphs) -> char {
         let Some(darkest) = self.shaded.iter().rposition(|&dots| dots != 0) else { return ' ' };
         match glyphs {
@@ -113,19 +146,29 @@ impl Canvas {
             let Some([low, high]) = edges.filter(|&[low, high]| low < high && high > 0.0 && low < 1.0) else {
                 continue;
             };
-            for y in self.dot_at([0.0, high])[1]..=self.dot_at([0.0, low])[1] {
-                let (cell, bit) = self.bit_of([x, y]);
-                self.cells[cell].shaded[band.shade as usize] |= bit;
-                self.cells[cell].band_ink = band.ink;
+            let [top, bottom] = [high, low].map(|edge| self.dot_at([0.0, edge])[1]);
+            let is_thick = band.shade == Shade::Dark && bottom - top + 1 >= self.grain()[1];
+            for y in top..=bottom {
+                let (at, bit) = self.bit_of([x, y]);
+                let cell = &mut self.cells[at];
+                cell.shaded[band.shade as usize] |= bit;
+                cell.thick |= if is_thick { bit } else { 0 };
+                cell.band_ink = band.ink;
             }
         }
     }
 
     fn set_dot(&mut self, dot: [usize; 2], trace: &Trace) {
-        let (cell, bit) = self.bit_of(dot);
-        let cell = &mut self.cells[cell];
+        let (at, bit) = self.bit_of(dot);
+        let lowest = self.size[1] * self.grain()[1] - 1;
+        let bottom = (0..self.grain()[0]).fold(0, |bits, x| bits | self.bit_of([x, lowest]).1);
+        let cell = &mut self.cells[at];
+        // A curve that lies along the axis would seem to rise, if it gave its colour to one just above it.
+        let lies_under = dot[1] == lowest && cell.dots & !bottom != 0;
         cell.dots |= bit;
-        cell.ink = trace.ink;
+        if !lies_under {
+            cell.ink = trace.ink;
+        }
         if self.pen.glyphs == Glyphs::Ascii {
             cell.symbol =
                 Some(if trace.stroke == Stroke::Solid { SYMBOLS[series(trace) % SYMBOLS.len()] } else { '.' });
@@ -252,12 +295,7 @@ impl Canvas {
     pub fn row(&self, row: usize) -> Line {
         let mut line = Line::default();
         for cell in &self.cells[row * self.size[0]..][..self.size[0]] {
-            let (symbol, ink) = match (cell.symbol, self.pen.glyphs) {
-                (Some(symbol), _) => (symbol, cell.ink),
-                (_, glyphs) if cell.dots == 0 => (cell.shading(glyphs), cell.band_ink),
-                (_, Glyphs::Blocks) => (half_blocks(cell.dots), cell.ink),
-                _ => (braille(cell.dots), cell.ink),
-            };
+            let (symbol, ink) = cell.shown(self.pen);
             line.push_char(symbol, ink);
         }
         line

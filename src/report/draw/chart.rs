@@ -183,7 +183,9 @@ pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_date
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::report::Shade;
     use crate::report::draw::Glyphs;
+    use crate::report::draw::ramp::Palette;
 
     const PEN: Pen = Pen { glyphs: Glyphs::Braille, colour: true };
 
@@ -240,5 +242,22 @@ mod tests {
             let mut near = drawn.iter().filter(|cell| cell.0[0].abs_diff(column) <= 2 && cell.0[1].abs_diff(row) <= 1);
             assert!(near.any(|cell| cell.1 != name && cell.2 == ink), "{name}");
         }
+    }
+
+    #[test]
+    fn a_curve_along_the_axis_does_not_colour_one_just_above_it() {
+        let traces = [Trace::new("", 0, sampled(1, |_| 0.04)), Trace::new("", 1, sampled(1, |_| 0.0))];
+        assert!(cells(&chart(traces)).iter().all(|cell| cell.2 == Ink::Series(0)));
+    }
+
+    #[test]
+    fn a_dark_band_has_no_hole_where_its_median_passes() {
+        let edges = vec![(0.0, [0.0, 1.0]), (1.0, [0.0, 1.0])];
+        let band = Band { name: String::new(), edges, shade: Shade::Dark, ink: Ink::Series(0), reading: None };
+        let median = Trace::new("", 0, sampled(1, |x| x)).inked(Ink::Strong);
+        let drawn = cells(&Chart { bands: vec![band], ..chart([median]) });
+        let background = |ink: Ink| Palette::Indexed.colours(ink).and_then(|colours| colours.1);
+        assert!(drawn.iter().any(|cell| cell.1 != '█'));
+        assert!(drawn.iter().all(|cell| background(cell.2).is_some() && background(cell.2) == background(drawn[0].2)));
     }
 }
