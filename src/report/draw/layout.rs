@@ -4,43 +4,94 @@ use super::{Pen, bars, chart, diagram, heat, strips, table};
 use crate::report::line::flow;
 use crate::report::{Block, Ink, Line, Page};
 
-/// Two blocks stand side by side from this width.
+/// Two blocks stand side by side from this width, with this between them.
 const WIDE: usize = 90;
+const BETWEEN: &str = "   ";
+/// Under the first a chart has too few rows for its ticks. It has a use for any number more.
 const CHART_HEIGHTS: [usize; 2] = [9, 1000];
+/// A list that must be cut keeps this many rows.
+const FEWEST_ROWS: usize = 5;
+/// Up to this many strips of bars grow, each to so many rows, or together to the height of a small chart.
+const FEW_STRIPS: usize = 8;
+const TALLEST_STRIP: usize = 6;
+const SMALL_CHART: usize = 16;
+/// A printed chart fits a screen of 24 rows, and words and pictures are no wider than is easy to read.
+const PRINTED_CHART: usize = 22;
+const WIDEST_PRINTED: usize = 100;
+
+/// One of the blocks that stand one above another.
+struct Storey<'a> {
+    block: &'a Block,
+    is_optional: bool,
+    /// The least and the most useful height, and that given so far.
+    least: usize,
+    most: usize,
+    height: usize,
+}
+
+impl<'a> Storey<'a> {
+    fn new(block: &'a Block, is_optional: bool, width: usize, pen: Pen) -> Self {
+        let [least, most] = demand(block, width, pen);
+        let mut storey = Self { block, is_optional, least, most, height: if is_optional { 0 } else { least } };
+        // A list that may be left out is not worth a part of its rows.
+        if is_optional && storey.is_list() {
+            storey.least = most;
+        }
+        storey
+    }
+
+    fn is_graphic(&self) -> bool {
+        self.block.leaves().into_iter().any(Block::is_graphic)
+    }
+
+    /// Whether more height shows more of it, and not the same larger.
+    fn is_list(&self) -> bool {
+        match self.block {
+            Block::Strips(strips) => strips.key.is_some(),
+            Block::Bars(_) => true,
+            _ => !self.is_graphic(),
+        }
+    }
+
+    fn grow(&mut self, by: usize, spare: &mut usize) {
+        self.height += by;
+        *spare -= by;
+    }
+}
 
 /// Fills `height` lines where charts can grow to, and gives more only where the page cannot be squeezed.
+///
+/// Spare room goes to the rest of the lists, to optional words, to optional pictures, to gaps, and last to larger pictures.
 pub fn fit(page: &Page, width: usize, height: usize, pen: Pen) -> Vec<Line> {
-    let mut blocks: Vec<(&Block, bool)> = Vec::new();
+    let mut blocks = Vec::new();
     page.blocks.iter().for_each(|block| unstack(block, width, false, &mut blocks));
-    let demands: Vec<[usize; 2]> = blocks.iter().map(|block| demand(block.0, width, pen)).collect();
-    let mut heights: Vec<usize> =
-        blocks.iter().zip(&demands).map(|(block, demand)| if block.1 { 0 } else { demand[0] }).collect();
-    let mut spare = height.saturating_sub(heights.iter().sum());
-    let is_graphic = |at: usize| blocks[at].0.leaves().iter().any(|leaf| leaf.is_graphic());
-    let is_list = |at: usize| !is_graphic(at) || matches!(blocks[at].0, Block::Strips(strips) if strips.key.is_some());
-    // Room goes first to the rest of the lists, then to optional blocks, then to gaps, and last to larger pictures.
-    for at in (0..blocks.len()).filter(|&at| !blocks[at].1 && is_list(at)) {
-        let more = (demands[at][1] - heights[at]).min(spare);
-        (heights[at], spare) = (heights[at] + more, spare - more);
+    let storey = |(block, is_optional)| Storey::new(block, is_optional, width, pen);
+    let mut storeys: Vec<Storey<'_>> = blocks.into_iter().map(storey).collect();
+    let needed: usize = storeys.iter().map(|storey| storey.height).sum();
+    let mut spare = height.saturating_sub(needed);
+    for list in storeys.iter_mut().filter(|storey| !storey.is_optional && storey.is_list()) {
+        list.grow((list.most - list.height).min(spare), &mut spare);
     }
-    for at in (0..blocks.len()).filter(|&at| blocks[at].1) {
-        let given = if demands[at][0] < spare { demands[at][0] } else { 0 };
-        (heights[at], spare) = (given, spare - given);
+    for are_graphic in [false, true] {
+        for optional in storeys.iter_mut().filter(|storey| storey.is_optional && storey.is_graphic() == are_graphic) {
+            if optional.least < spare {
+                optional.grow(optional.least, &mut spare);
+            }
+        }
     }
-    let shown: Vec<usize> = (0..blocks.len()).filter(|&at| heights[at] > 0).collect();
-    let overflows = heights.iter().sum::<usize>() > height;
-    let gap = usize::from(
-        overflows
-            || spare + 1
-                >= shown.len() * if shown.iter().any(|&at| demands[at][1] >= CHART_HEIGHTS[1]) { 2 } else { 1 },
-    );
-    spare = spare.saturating_sub(gap * shown.len().saturating_sub(1));
-    while let Some(&at) =
-        shown.iter().filter(|&&at| heights[at] < demands[at][1] && spare > 0).min_by_key(|&&at| heights[at])
+    storeys.retain(|storey| storey.height > 0);
+    // Gaps take no more than a third of what a chart could have. A page that scrolls anyway has them all.
+    let has_chart = storeys.iter().any(|storey| storey.most >= CHART_HEIGHTS[1]);
+    let price = storeys.len() * if has_chart { 3 } else { 1 };
+    let gap = usize::from(needed > height || spare + 1 >= price);
+    spare = spare.saturating_sub(gap * storeys.len().saturating_sub(1));
+    while spare > 0
+        && let Some(lowest) =
+            storeys.iter_mut().filter(|storey| storey.height < storey.most).min_by_key(|storey| storey.height)
     {
-        (heights[at], spare) = (heights[at] + 1, spare - 1);
+        lowest.grow(1, &mut spare);
     }
-    stack(shown.iter().map(|&at| block(blocks[at].0, width, heights[at], pen)), gap)
+    stack(storeys.iter().map(|storey| block(storey.block, width, storey.height, pen)), gap)
 }
 
 /// Every block at its own height, with the pictures only if `pictures`.
@@ -51,11 +102,14 @@ pub fn natural(page: &Page, width: usize, pictures: bool, pen: Pen) -> Vec<Line>
         _ => pictures || !leaf.is_graphic(),
     };
     let height = |leaf: &Block| match leaf {
-        Block::Chart(_) | Block::Heat(_) => 22,
-        Block::Strips(strips) => strips.rows.len() + 3,
+        Block::Chart(_) | Block::Heat(_) => PRINTED_CHART,
+        Block::Strips(strips) => strips.rows.len() + strips::FRAME,
         _ => usize::MAX,
     };
-    let room = |leaf: &Block| if matches!(leaf, Block::Table(_) | Block::Code(_)) { width } else { width.min(100) };
+    let room = |leaf: &Block| match leaf {
+        Block::Table(_) | Block::Code(_) => width,
+        _ => width.min(WIDEST_PRINTED),
+    };
     stack(page.leaves().filter(is_wanted).map(|leaf| block(leaf, room(leaf), height(leaf), pen)), 1)
 }
 
@@ -81,27 +135,33 @@ fn unstack<'a>(block: &'a Block, width: usize, optional: bool, into: &mut Vec<(&
     }
 }
 
-/// The width of the left one of a pair. A table takes what it needs.
-fn left_width(left: &Block, width: usize) -> usize {
-    if let Block::Table(table) = left { table::width(table).min(width * 3 / 5) } else { (width - 3) / 2 }
+/// The widths of a pair. A table on the left takes what it needs.
+fn widths(pair: &[Block; 2], width: usize) -> [usize; 2] {
+    let left = match &pair[0] {
+        Block::Table(table) => table::width(table).min(width * 3 / 5),
+        _ => (width - BETWEEN.len()) / 2,
+    };
+    [left, width - left - BETWEEN.len()]
 }
 
 /// The least and the most useful height.
 fn demand(of: &Block, width: usize, pen: Pen) -> [usize; 2] {
+    let list = |rows: usize, frame: usize| [rows.min(FEWEST_ROWS) + frame, rows + frame];
     match of {
         Block::Chart(_) | Block::Heat(_) => CHART_HEIGHTS,
-        Block::Strips(strips) if strips.key.is_none() && strips.rows.len() <= 8 => {
-            [strips.rows.len() + 3, (6 * strips.rows.len()).max(16) + 3]
+        Block::Strips(strips) if strips.key.is_none() && strips.rows.len() <= FEW_STRIPS => {
+            let count = strips.rows.len();
+            [count, (TALLEST_STRIP * count).max(SMALL_CHART)].map(|rows| rows + strips::FRAME)
         }
-        Block::Strips(strips) => [strips.rows.len().min(5) + 3, strips.rows.len() + 3],
-        Block::Bars(bars) => [bars.names.len().min(5), bars.names.len()].map(|rows| rows + bars::headings(bars)),
+        Block::Strips(strips) => list(strips.rows.len(), strips::FRAME),
+        Block::Bars(bars) => list(bars.names.len(), bars::headings(bars)),
         Block::Diagram(picture) => diagram::heights(picture, width, pen),
-        Block::Table(table) if table.focus.is_some() => [table.rows.len().min(5) + 1, table.rows.len() + 1],
+        Block::Table(table) if table.focus.is_some() => list(table.rows.len(), 1),
         Block::Table(table) => [table.rows.len() + 1; 2],
         Block::Beside(pair) => {
-            let left = left_width(&pair[0], width);
-            let (a, b) = (demand(&pair[0], left, pen), demand(&pair[1], width - left - 3, pen));
-            [a[0].max(b[0]), a[1].max(b[1])]
+            let widths = widths(pair, width);
+            let [left, right] = [0, 1].map(|side| demand(&pair[side], widths[side], pen));
+            [0, 1].map(|end| left[end].max(right[end]))
         }
         Block::Optional(inner) => demand(inner, width, pen),
         _ => [block(of, width, usize::MAX, pen).len(); 2],
@@ -123,10 +183,33 @@ fn block(of: &Block, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         Block::Diagram(picture) => diagram::draw(picture, width, height, pen),
         Block::Optional(inner) => block(inner, width, height, pen),
         Block::Beside(pair) => {
-            let left = left_width(&pair[0], width);
-            let (a, b) = (block(&pair[0], left, height, pen), block(&pair[1], width - left - 3, height, pen));
-            let side = |lines: &[Line], row: usize| lines.get(row).cloned().unwrap_or_default();
-            (0..a.len().max(b.len())).map(|row| side(&a, row).fitted(left).and("   ").join(&side(&b, row))).collect()
+            let widths = widths(pair, width);
+            let [left, right] = [0, 1].map(|side| block(&pair[side], widths[side], height, pen));
+            beside(&left, widths[0] + BETWEEN.len(), &right)
+        }
+    }
+}
+
+/// Two columns of lines, the second starting so far from the left.
+pub fn beside(left: &[Line], start: usize, right: &[Line]) -> Vec<Line> {
+    let side = |lines: &[Line], row: usize| lines.get(row).cloned().unwrap_or_default();
+    (0..left.len().max(right.len())).map(|row| side(left, row).fitted(start).join(&side(right, row))).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::Bars;
+    use crate::report::draw::Glyphs;
+
+    #[test]
+    fn optional_bars_are_whole_or_absent() {
+        let bars = || Block::Bars(Bars::of_amounts("title", vec!["name".into(); 7], vec![1.0; 7]));
+        let page = Page::of([bars(), Block::Optional(bars().into()), Block::Optional(bars().into())]);
+        for height in 8..30 {
+            let lines = fit(&page, 76, height, Pen { glyphs: Glyphs::Braille, colour: true });
+            let rows = lines.iter().filter(|line| line.text().starts_with("name")).count();
+            assert!(rows % 7 == 0 && lines.len() <= height, "{rows} bars in {height} lines");
         }
     }
 }

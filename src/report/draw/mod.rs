@@ -13,5 +13,5 @@ mod strips;
 mod table;
 
 pub(crate) use glyphs::{Glyphs, Pen, is_dumb_terminal, locale, symbol_to_ascii, to_ascii, wants_colour};
-pub(crate) use layout::{alone, fit, natural};
+pub(crate) use layout::{alone, beside, fit, natural};
 pub(crate) use table::window;

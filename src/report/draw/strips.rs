@@ -17,7 +17,7 @@ const KEY: usize = 10;
 const OVERVIEW: usize = 14;
 const WIDE: usize = 72;
 /// The lines of a heading and an axis without dates.
-const FRAME: usize = 3;
+pub const FRAME: usize = 3;
 
 /// The mean of a bar's levels over one column; for a colour the greatest, so that a brief outbreak shows.
 fn level_at(strip: &Strip, column: usize, columns: usize, bars: bool) -> f64 {
