@@ -303,46 +303,41 @@ impl<'a> Planner<'a> {
         }
     }
 
+    /// The arrows that have a mark, in the order in which the marks are read.
+    fn marked(&self) -> Vec<(usize, Spot)> {
+        let mark =
+            |(arrow, label): (usize, &Label)| if let Label::Mark(spot) = label { Some((arrow, *spot)) } else { None };
+        let mut marked: Vec<(usize, Spot)> = self.labels.iter().enumerate().filter_map(mark).collect();
+        marked.sort_by_key(|(_, spot)| [spot.area.corner[1], spot.area.corner[0]]);
+        marked
+    }
+
+    /// For the key: an arrow that has not even a mark, told by its ends.
+    fn in_words(&self, index: usize) -> Phrase {
+        let arrow = &self.scheme.arrows[index];
+        let end = |end: Option<usize>| end.map_or(Math::words("outside"), |node| self.scheme.nodes[node].name.clone());
+        let opening = Math::words(if self.ways[index].is_empty() { "Not drawn, from " } else { "From " });
+        [&[opening, end(arrow.from), Math::words(" to "), end(arrow.to), Math::words(": ")], &arrow.label[..]].concat()
+    }
+
     fn finish(self) -> Layout {
-        let mut layout = Layout {
-            size: [0; 2],
-            boxes: self.boxes,
-            ways: Vec::new(),
-            labels: Vec::new(),
-            key: Vec::new(),
-            undrawn: 0,
-        };
-        let mut unlabelled = Vec::new();
-        for (index, (cells, label)) in self.ways.into_iter().zip(self.labels).enumerate() {
-            let arrow = &self.scheme.arrows[index];
-            let noted = |start: Phrase| start.into_iter().chain(arrow.label.iter().cloned()).collect::<Phrase>();
+        let mut labels = Vec::new();
+        let mut key = Vec::new();
+        for (number, (arrow, spot)) in (1..).zip(self.marked()) {
+            let mark = Math::words(format!("[{number}]"));
+            labels.push((spot, vec![mark.clone()]));
+            key.push([&[mark, Math::words(" ")], &self.scheme.arrows[arrow].label[..]].concat());
+        }
+        for (arrow, label) in self.labels.iter().enumerate() {
             match label {
-                Label::Whole(spot) => layout.labels.push((spot, arrow.label.clone())),
-                Label::Mark(spot) => {
-                    let mark = Math::words(format!("[{}]", layout.key.len() + 1));
-                    layout.labels.push((spot, vec![mark.clone()]));
-                    layout.key.push(noted(vec![mark, Math::words(" ")]));
-                }
-                Label::Missing => {
-                    let end = |end: Option<usize>| {
-                        end.map_or(Math::words("outside"), |node| self.scheme.nodes[node].name.clone())
-                    };
-                    let opening = Math::words(if cells.is_empty() { "Not drawn, from " } else { "From " });
-                    unlabelled.push(noted(vec![
-                        opening,
-                        end(arrow.from),
-                        Math::words(" to "),
-                        end(arrow.to),
-                        Math::words(": "),
-                    ]));
-                }
-            }
-            match cells.is_empty() {
-                true => layout.undrawn += 1,
-                false => layout.ways.push(Way { arrow: index, cells }),
+                Label::Whole(spot) => labels.push((*spot, self.scheme.arrows[arrow].label.clone())),
+                Label::Mark(_) => {}
+                Label::Missing => key.push(self.in_words(arrow)),
             }
         }
-        layout.key.extend(unlabelled);
-        layout.cropped()
+        let ways = self.ways.into_iter().enumerate().map(|(arrow, cells)| Way { arrow, cells });
+        let ways: Vec<Way> = ways.filter(|way| !way.cells.is_empty()).collect();
+        let undrawn = self.scheme.arrows.len() - ways.len();
+        Layout { size: [0; 2], boxes: self.boxes, ways, labels, key, undrawn }.cropped()
     }
 }

@@ -140,17 +140,20 @@ mod tests {
     use crate::report::math::Script;
     use crate::scenario::files::{Origin, builtin_names};
 
+    /// What the explorer's border and margins leave of a terminal of 80 columns.
+    const ON_80_COLUMNS: i32 = 76;
+
     #[test]
     fn every_built_in_has_all_its_arrows_and_nothing_overlaps() {
         for name in builtin_names() {
             let scheme = drawn(&Catalog::open(Origin::Builtin(name.into())).unwrap().base).scheme;
-            for (width, row_gap, script) in
-                [(76, 3, Script::Unicode), (60, 5, Script::Ascii), (105, 5, Script::Typeset)]
-            {
+            let screens = [Script::Unicode, Script::Ascii].map(|script| [3, 5].map(|gap| (ON_80_COLUMNS, gap, script)));
+            let others = [(60, 5, Script::Ascii), (105, 5, Script::Typeset)];
+            for (width, row_gap, script) in screens.into_iter().flatten().chain(others) {
                 let layout = scheme.layout(Room { width, row_gap, script });
                 assert!(layout.size[0] <= width && layout.undrawn == 0, "{name} in {width}");
                 // On a screen of under 80 columns, an arrow may have its rate in the key alone.
-                assert!(width < 76 || layout.labels.len() == scheme.arrows.len(), "{name} in {width}");
+                assert!(width < ON_80_COLUMNS || layout.labels.len() == scheme.arrows.len(), "{name} in {width}");
                 let mut taken = HashSet::new();
                 let areas = layout
                     .boxes
