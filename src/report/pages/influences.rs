@@ -2,13 +2,30 @@
 
 use super::Look;
 use super::spreads::{first_warning, stepper};
-use crate::base::text::{number, plural, significant};
+use crate::base::text::{number, plural, significant, some_of};
 use crate::model::Instance;
 use crate::report::*;
 use crate::study::{Effect, Influences, Sensitivity, USUAL_REACH};
 
 /// A command draws the charts of this many metrics.
 const MOST_CHARTS: usize = 12;
+/// A total index under this is the rounding of a sum whose terms are all alike.
+const ROUNDING: f64 = 1e-20;
+/// So many of the factors that moved nothing are named.
+const MOST_IDLE: usize = 6;
+
+/// The places of the factors that moved no metric in any run, such as the spread of a noise. None, if no factor did.
+fn idle(found: &Sensitivity) -> Vec<usize> {
+    let moves = |effect: &Effect| effect.sobol.total.value > ROUNDING || effect.elasticity.abs() > 0.0;
+    let is_idle = |&at: &usize| !found.metrics.iter().any(|influences| moves(&influences.effects[at]));
+    let idle: Vec<usize> = (0..found.factors.len()).filter(is_idle).collect();
+    if idle.len() < found.factors.len() { idle } else { Vec::new() }
+}
+
+/// The other factors by their places, the greatest first.
+fn ranked(influences: &Influences, left_out: &[usize]) -> Vec<usize> {
+    influences.ranked().into_iter().filter(|at| !left_out.contains(at)).collect()
+}
 
 fn provenance(instance: &Instance, found: &Sensitivity) -> String {
     let ranges = match () {
@@ -18,7 +35,10 @@ fn provenance(instance: &Instance, found: &Sensitivity) -> String {
         () => "over the priors, whatever the data say".into(),
     };
     let early = if found.is_preview { "A first look: " } else { "" };
-    format!("{early}{} {ranges}. Elasticities are at the parameters' own values.", plural(found.runs, "run"))
+    let idle = idle(found);
+    let names = some_of(idle.iter().map(|&at| format!("`{}`", found.factors[at].0)), MOST_IDLE);
+    let left_out = if idle.is_empty() { String::new() } else { format!(" Left out, as moving no metric: {names}.") };
+    format!("{early}{} {ranges}. Elasticities are at the parameters' own values.{left_out}", plural(found.runs, "run"))
 }
 
 fn is_flat(influences: &Influences) -> bool {
@@ -34,7 +54,7 @@ fn bars(found: &Sensitivity, influences: &Influences) -> Block {
     if is_flat(influences) {
         return Block::text(flatness(influences));
     }
-    let order = influences.ranked();
+    let order = ranked(influences, &idle(found));
     let values = |of: fn(&Effect) -> f64| order.iter().map(|&at| of(&influences.effects[at])).collect::<Vec<f64>>();
     let panel = |title: &str, range: [f64; 2], values: Vec<f64>| Panel {
         title: title.into(),
@@ -73,7 +93,7 @@ pub fn tornado(instance: &Instance, found: &Sensitivity, look: &Look) -> Page {
 }
 
 /// A row for each factor of each of these metrics, the greatest first.
-fn table<'a>(found: &Sensitivity, metrics: impl Iterator<Item = &'a Influences>) -> Table {
+fn table<'a>(found: &Sensitivity, metrics: impl Iterator<Item = &'a Influences>, left_out: &[usize]) -> Table {
     let columns = [
         ("metric", 0),
         ("parameter", 0),
@@ -96,12 +116,14 @@ fn table<'a>(found: &Sensitivity, metrics: impl Iterator<Item = &'a Influences>)
         let rest = [prcc, sobol.first.value, sobol.first.error, sobol.total.value, sobol.total.error].map(fixed);
         [Cell::text(&influences.metric), Cell::text(&found.factors[at].0), elasticity].into_iter().chain(rest).collect()
     };
-    Table::new(columns, metrics.flat_map(|influences| influences.ranked().into_iter().map(|at| row(influences, at))))
+    let rows = |influences: &'a Influences| ranked(influences, left_out).into_iter().map(move |at| row(influences, at));
+    Table::new(columns, metrics.flat_map(rows))
 }
 
 pub fn indices(instance: &Instance, found: &Sensitivity, look: &Look) -> Page {
     let (flat, varied): (Vec<&Influences>, Vec<&Influences>) = found.metrics.iter().partition(|metric| is_flat(metric));
-    let mut page = if varied.is_empty() { Page::default() } else { look.listing(table(found, varied.into_iter())) };
+    let table = table(found, varied.into_iter(), &idle(found));
+    let mut page = if table.rows.is_empty() { Page::default() } else { look.listing(table) };
     let words = flat.into_iter().take(MOST_CHARTS).map(flatness).chain([provenance(instance, found)]);
     page.blocks.push(Block::text(words.collect::<Vec<_>>().join(" ")));
     page.blocks.extend(first_warning(&found.warnings, look));
@@ -109,5 +131,5 @@ pub fn indices(instance: &Instance, found: &Sensitivity, look: &Look) -> Page {
 }
 
 pub fn data(found: &Sensitivity) -> Table {
-    table(found, found.metrics.iter())
+    table(found, found.metrics.iter(), &[])
 }
