@@ -1,6 +1,7 @@
 //! Fan charts of an ensemble: of its curves, and of new observations beside the data.
 
 use super::curves::{Pick, chosen};
+use super::headroom::dwarfed_from;
 use super::spreads::{closing, in_brief, level_titles, stepper, summary_cells};
 use super::{Look, MOST_CURVES, date_cell};
 use crate::base::text::{number, significant};
@@ -191,6 +192,22 @@ fn stream_chart(instance: &Instance, predicted: &Predicted, look: &Look) -> Char
     chart
 }
 
+/// The time at which a stream's band of new data comes to dwarf its data, if that is before its last row.
+fn dwarfed(chart: &Chart) -> Option<f64> {
+    let data = &chart.traces.last()?.points;
+    let tops: Vec<(f64, f64)> = chart.bands.first()?.edges.iter().map(|&(t, [_, high])| (t, high)).collect();
+    dwarfed_from(data, &tops).filter(|&end| !chart.y.log && tops.last().is_some_and(|last| end < last.0))
+}
+
+/// What the explorer steps through for a stream, each with its name: the data from close by, if the whole run hides them.
+fn sights(instance: &Instance, predicted: &Predicted, look: &Look) -> Vec<(String, Chart)> {
+    let name = &predicted.stream.name;
+    let whole = stream_chart(instance, predicted, look);
+    let Some(end) = dwarfed(&whole) else { return vec![(name.clone(), whole)] };
+    let close = Chart { x: look.time_axis_until(instance, end), ..stream_chart(instance, predicted, look) };
+    vec![(format!("{name} near the data"), close), (format!("{name} to the end"), whole)]
+}
+
 /// How many of the data lie within the band that is meant to hold 95% of new ones.
 fn coverage(predicted: &Predicted) -> Option<Block> {
     let rows = predicted.stream.rows.iter().zip(&predicted.observed).filter(|pair| !pair.0.observed.is_nan());
@@ -206,7 +223,7 @@ fn coverage(predicted: &Predicted) -> Option<Block> {
 pub fn streams(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
     let all = &found.predicted;
     let chart = |predicted: &Predicted| Block::Chart(stream_chart(instance, predicted, look));
-    let Some(focus) = look.focus_among(all.len()) else {
+    let Some(focus) = look.focus.filter(|_| !all.is_empty()) else {
         let course = |predicted: &Predicted| {
             let [observed, _] = stream_courses(predicted);
             (format!("new {}", predicted.stream.name), asked_rows(&observed, look))
@@ -214,10 +231,19 @@ pub fn streams(instance: &Instance, found: &Uncertainty, look: &Look) -> Page {
         let listing = Block::Table(table(instance, &Vec::from_iter(all.iter().map(course)), 5));
         return Page::of(all.iter().map(chart).chain([listing]).chain(all.iter().filter_map(coverage)));
     };
-    let names: Vec<String> = all.iter().map(|predicted| predicted.stream.name.clone()).collect();
-    let coverage = coverage(&all[focus]).map(|words| Block::Optional(words.into()));
-    let blocks = [chart(&all[focus])].into_iter().chain(stepper(&names, focus)).chain(coverage);
-    Page::of(blocks.chain(closing(found, look))).choosing(all.len())
+    let mut names = Vec::new();
+    let mut charts = Vec::new();
+    for predicted in all {
+        for (name, chart) in sights(instance, predicted, look) {
+            names.push(name);
+            charts.push((chart, predicted));
+        }
+    }
+    let focus = focus.min(names.len() - 1);
+    let (chart, predicted) = charts.swap_remove(focus);
+    let coverage = coverage(predicted).map(|words| Block::Optional(words.into()));
+    let blocks = [Block::Chart(chart)].into_iter().chain(stepper(&names, focus)).chain(coverage);
+    Page::of(blocks.chain(closing(found, look))).choosing(names.len())
 }
 
 pub fn curves_data(instance: &Instance, found: &Uncertainty) -> Table {

@@ -1,6 +1,8 @@
 //! The charts of a fit: the data over the curves, the profiles, and the residuals.
 
 use super::estimates::{facts, remarks, spelled};
+use super::headroom::dwarfed_from;
+use super::spreads::stepper;
 use super::{Look, value_axis};
 use crate::base::text::{number, plural};
 use crate::fit::{DROP, Estimate, Fitted};
@@ -8,10 +10,8 @@ use crate::numerics::vector::extent;
 use crate::report::*;
 use crate::study::{Calibration, Depth};
 
-/// As many streams as this share the screen. More are stepped through.
-const SIDE_BY_SIDE: usize = 2;
-/// The curve is followed until it is this many times the highest of the data.
-const HEADROOM: f64 = 2.5;
+/// The explorer draws up to this many streams, if it has the room.
+const MOST_STREAMS: usize = 3;
 /// A profile is drawn up to this drop.
 const DEEPEST: f64 = 1.7 * DROP;
 /// An axis that spans this factor is logarithmic.
@@ -21,30 +21,21 @@ fn data_trace(name: &str, points: Vec<(f64, f64)>) -> Trace {
     Trace::new(name, 1, points).drawn(Stroke::Data('●'))
 }
 
-/// A chart for each stream: all of them outside the explorer, and inside it those round the one in focus.
+/// A chart for each stream. The explorer has the one in focus, and the next ones as far as there is room.
 fn by_stream(calibration: &Calibration, look: &Look, chart: impl Fn(usize, &Fitted) -> Chart) -> Page {
     let streams = &calibration.fit.streams;
-    let screens = streams.len().div_ceil(SIDE_BY_SIDE);
-    let shown = look
-        .focus_among(screens)
-        .map_or(0..streams.len(), |at| at * SIDE_BY_SIDE..streams.len().min((at + 1) * SIDE_BY_SIDE));
-    let place = format!("Streams {} to {} of {}; ↑↓ shows the others.", shown.start + 1, shown.end, streams.len());
-    let place = (shown.len() < streams.len()).then(|| Block::text(place));
-    let charts = shown.map(|at| Block::Chart(Chart { cursor: look.cursor, ..chart(at, &streams[at]) }));
-    Page::of(charts.chain(place)).choosing(if screens > 1 { screens } else { 0 })
+    let block = |at: usize| Block::Chart(Chart { cursor: look.cursor, ..chart(at, &streams[at]) });
+    let Some(focus) = look.focus_among(streams.len()) else { return Page::of((0..streams.len()).map(block)) };
+    let next = (1..streams.len().min(MOST_STREAMS)).map(|step| (focus + step) % streams.len());
+    let charts = [block(focus)].into_iter().chain(next.map(|at| Block::Optional(block(at).into())));
+    let names: Vec<String> = streams.iter().map(|fitted| fitted.stream.name.clone()).collect();
+    Page::of(charts.chain(stepper(&names, focus))).choosing(if names.len() > 1 { names.len() } else { 0 })
 }
 
 /// A curve's value at a time, between its points.
 fn value_at(curve: &[(f64, f64)], t: f64) -> Option<f64> {
     let pair = curve.windows(2).find(|pair| pair[0].0 <= t && t <= pair[1].0)?;
     Some(pair[0].1 + (pair[1].1 - pair[0].1) * (t - pair[0].0) / (pair[1].0 - pair[0].0))
-}
-
-/// When the curve, running on past the data, rises so far that it would flatten them against the axis.
-fn dwarfed_from(data: &[(f64, f64)], curve: &[(f64, f64)]) -> Option<f64> {
-    let last = data.last()?.0;
-    let highest = data.iter().map(|point| point.1).reduce(f64::max).filter(|&highest| highest > 0.0)?;
-    curve.iter().find(|point| point.0 > last && point.1 > HEADROOM * highest).map(|point| point.0)
 }
 
 pub fn curves(calibration: &Calibration, look: &Look) -> Page {
@@ -75,9 +66,10 @@ pub fn curves(calibration: &Calibration, look: &Look) -> Page {
             window => format!("per {} {unit}s", number(window)),
         };
         let y = Axis::named(label).logarithmic(look.log.unwrap_or(instance.model.spec.plot.log));
-        let dwarfed = dwarfed_from(&seen.points, curve).filter(|_| look.zoom.is_none() && !y.log);
-        let x = look.time_axis(instance);
-        let x = if let Some(end) = dwarfed { x.over([instance.start, end]) } else { x };
+        let x = match dwarfed_from(&seen.points, curve).filter(|_| !y.log) {
+            Some(end) => look.time_axis_until(instance, end),
+            None => look.time_axis(instance),
+        };
         Chart::new("", x, y, [seen, fitted])
     });
     if look.focus.is_some() {
@@ -91,7 +83,7 @@ pub fn curves(calibration: &Calibration, look: &Look) -> Page {
         let first = warnings.first().map(|first| Line::new(format!("Warning: {first}{more}"), Ink::Warn));
         let failure =
             calibration.failure().map(|error| Line::new(format!("No estimates: {}.", error.summary()), Ink::Bad));
-        page.blocks.extend(failure.map(Block::text).or(first.map(|first| Block::Optional(Block::text(first).into()))));
+        page.blocks.extend(failure.or(first).map(Block::text));
     }
     page
 }
@@ -141,12 +133,8 @@ pub fn profiles(calibration: &Calibration, look: &Look) -> Page {
         }
         None => Page::of(all.iter().map(chart)),
         Some(focus) => {
-            let name = |at: usize| {
-                Line::new(format!(" {} ", all[at].name), if at == focus { Ink::Selected } else { Ink::Plain })
-            };
-            let names =
-                draw::window(all.len(), 12, focus).map(name).fold(Line::default(), |line, name| line.join(&name));
-            Page::of([chart(&all[focus]), Block::text(names)]).choosing(all.len())
+            let names: Vec<String> = all.iter().map(|estimate| estimate.name.clone()).collect();
+            Page::of([chart(&all[focus])].into_iter().chain(stepper(&names, focus))).choosing(all.len())
         }
     }
 }

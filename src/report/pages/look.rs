@@ -45,6 +45,13 @@ impl Look {
         let dates = clock.date.map(|_| (clock.clone(), instance.start));
         Axis { dates, ..Axis::named(&clock.unit).over(zoom.unwrap_or([instance.start, instance.end])) }
     }
+
+    /// It goes on past `end` only as far as the cursor, or where the user has zoomed to.
+    pub(super) fn time_axis_until(&self, instance: &Instance, end: f64) -> Axis {
+        let axis = self.time_axis(instance);
+        let end = self.cursor.map_or(end, |cursor| cursor.max(end));
+        if self.zoom.is_some() { axis } else { axis.over([instance.start, end]) }
+    }
 }
 
 /// By name, so that a pick outlives a reload and means the same in another scenario.

@@ -11,6 +11,7 @@ mod estimates;
 mod fans;
 mod fit;
 mod frontier;
+mod headroom;
 mod id;
 mod influences;
 mod look;

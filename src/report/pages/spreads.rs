@@ -21,13 +21,15 @@ const MOST_MARKS: usize = 50;
 /// Pairs are made among this many, and a command draws that many of them.
 const MOST_PAIRED: usize = 16;
 const PAIRS_DRAWN: usize = 6;
+/// About as many names as a line holds.
+const MOST_NAMES: usize = 7;
 
 /// The names to step through, round the one in focus. None if there is no choice.
 pub fn stepper(names: &[String], focus: usize) -> Option<Block> {
     let name = |at: usize| Line::new(format!(" {} ", names[at]), if at == focus { Ink::Selected } else { Ink::Plain });
-    let line = draw::window(names.len(), 7, focus)
-        .map(name)
-        .fold(Line::new("↑↓", Ink::Accent), |line, name| line.join(&name));
+    let shown = draw::window(names.len(), MOST_NAMES, focus);
+    let place = if shown.len() < names.len() { format!("{} of {} ", focus + 1, names.len()) } else { String::new() };
+    let line = shown.map(name).fold(Line::new("↑↓ ", Ink::Accent).and(place), |line, name| line.join(&name));
     (names.len() > 1).then(|| Block::text(line))
 }
 
@@ -203,8 +205,10 @@ pub fn histograms(instance: &Instance, found: &Uncertainty, look: &Look) -> Page
     let blocks = |spread: &&Spread| {
         let missing = (spread.missing > 0).then(|| ("no value in".into(), plural(spread.missing, "draw").into()));
         let facts = [(spread.name.clone(), Line::new(in_brief(spread), Ink::Strong))].into_iter().chain(missing);
-        let chart = spread.summary.varies().then(|| Block::Chart(histogram(instance, spread, look)));
-        [Block::Facts(facts.collect())].into_iter().chain(chart)
+        let chart = spread.summary.varies().then(|| histogram(instance, spread, look));
+        let has_marks = chart.as_ref().is_some_and(|chart| !chart.x.marks.is_empty());
+        let key = has_marks.then(|| ("▲".into(), "the median and the middle 95%".into()));
+        [Block::Facts(facts.chain(key).collect())].into_iter().chain(chart.map(Block::Chart))
     };
     match look.focus_among(spreads.len()) {
         _ if spreads.is_empty() => Page::saying(NO_METRICS),
