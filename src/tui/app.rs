@@ -416,7 +416,7 @@ impl App {
         let is_small = self.instance.as_ref()?.model.states.len() <= LARGEST_WEIGHED;
         let study = self.study().filter(|_| is_small && self.load_error.is_none())?;
         let numbers = || self.knobs.iter().filter(|knob| knob.role != Role::State && knob.value.is_some());
-        let has_ranges = numbers().any(|knob| knob.range.is_some());
+        let has_ranges = numbers().any(|knob| knob.role == Role::Parameter && knob.range.is_some());
         let candidates = numbers().filter(|knob| !has_ranges || knob.range.is_some()).take(MOST_WEIGHED);
         let with_grid = |knob: &Knob| Some((knob.key.clone(), glimpse(knob, &study.catalog.spec).ok()?));
         let (keys, grids) = candidates.filter_map(with_grid).unzip();

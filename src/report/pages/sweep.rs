@@ -11,6 +11,8 @@ use crate::study::{Grid, Swept, SweptRow};
 
 /// The bars of this many measures are drawn at once.
 const MOST_CHARTS: usize = 6;
+/// A terminal has this many colours for curves.
+const MOST_SWEPT_CURVES: usize = 8;
 /// Values under this share of the greatest look alike on an even ramp.
 const SMALL: f64 = 0.1;
 
@@ -128,17 +130,20 @@ fn curves(instance: &Instance, swept: &Swept, look: &Look) -> Page {
     if swept.rows.iter().all(|row| row.curve.is_empty()) {
         return Page::saying("Curves are kept for sweeps of up to 64 points.");
     }
-    let shown = swept.rows.iter().enumerate().step_by(swept.rows.len().div_ceil(MOST_CURVES * 2 / 3));
-    let traces = shown.enumerate().map(|(series, (index, row))| {
-        Trace::new(describe(&swept.grid.point(index), ""), series, row.curve.iter().copied())
-    });
-    let x = Axis { range: look.zoom, ..look.time_axis(instance) };
-    Page::of([Block::Chart(Chart::new(
-        &swept.curve_name,
-        x,
-        Axis::default().logarithmic(look.log.unwrap_or(false)),
-        traces,
-    ))])
+    let count = swept.rows.len();
+    let drawn = count.div_ceil(count.div_ceil(MOST_SWEPT_CURVES));
+    let trace = |series: usize| {
+        // Evenly among the points, with the first and the last.
+        let index = series * (count - 1) / (drawn - 1).max(1);
+        Trace::new(describe(&swept.grid.point(index), ""), series, swept.rows[index].curve.iter().copied())
+    };
+    let traces: Vec<Trace> = (0..drawn).map(trace).collect();
+    // The runs may differ in length.
+    let times = traces.iter().flat_map(|trace| &trace.points).map(|point| point.0);
+    let x = look.time_axis(instance).over(look.zoom.unwrap_or_else(|| extent(times)));
+    let share = if drawn < count { format!("{drawn} of {count} points") } else { String::new() };
+    let y = Axis::named(share).logarithmic(look.log.unwrap_or(false));
+    Page::of([Block::Chart(Chart::new(&swept.curve_name, x, y, traces))])
 }
 
 /// The first number that a list of cases sets, if it rises from each case to the next.
