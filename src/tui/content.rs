@@ -6,6 +6,9 @@ use crate::base::{Error, Progress};
 use crate::report::draw;
 use crate::report::{Axis, Block, Chart, Ink, Line, Page, Trace, pages};
 
+/// A flag that advice may name, and what does the same here.
+const CHANCE: [&str; 2] = ["`--stochastic`", "the key `d`"];
+
 /// The page that the view shows now.
 pub struct Shown {
     pub page: Page,
@@ -31,7 +34,7 @@ fn error_block(error: &Error, most: usize) -> Block {
         let sentence = capitalised(&error.summary());
         return Block::Text(vec![
             Line::new(format!("{sentence}."), if error.is_input() { Ink::Strong } else { Ink::Bad }),
-            error.advice().into(),
+            error.advice().replace(CHANCE[0], CHANCE[1]).into(),
         ]);
     }
     let rendered = error.to_string();

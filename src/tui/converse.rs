@@ -5,7 +5,8 @@ use crossterm::event::{KeyCode, KeyEvent};
 use super::app::{App, Effect};
 use super::dialogs::{Dialog, Purpose};
 use super::export::EXPORTS;
-use super::keys::{self, Action, GROUPS, stepped};
+use super::help::help;
+use super::keys::{self, Action, stepped};
 use crate::base::text::printable;
 use crate::base::{Error, Result, Text};
 use crate::report::draw::window;
@@ -43,10 +44,9 @@ impl App {
             }
             (_, KeyCode::Esc) | (Dialog::Curves { .. }, KeyCode::Enter) => {}
             (Dialog::Help { .. } | Dialog::Export | Dialog::Grid(_), KeyCode::Char('q')) => return Some(Effect::Quit),
+            // Drawing holds the scroll within the lines that there are.
             (Dialog::Help { scroll }, _) => {
-                self.dialog = (by != 0).then(|| Dialog::Help {
-                    scroll: stepped(scroll, by, help(self, self.room[0]).len().saturating_sub(self.room[1]) + 1),
-                })
+                self.dialog = (by != 0).then(|| Dialog::Help { scroll: scroll.saturating_add_signed(by) })
             }
             (Dialog::Grid(cell), _) => self.work_in_grid(cell, action),
             (Dialog::Export, code) => return self.export(code),
@@ -151,7 +151,7 @@ impl App {
         let (title, lines) = match self.dialog.as_ref()? {
             Dialog::Grid(cell) => return self.grid_box(cell, [width, height]),
             Dialog::Prompt { .. } => return None,
-            Dialog::Help { scroll } => ("Keys for this page", help(self, width).into_iter().skip(*scroll).collect()),
+            Dialog::Help { .. } => ("Keys for this page", help(self, width)),
             Dialog::Curves { selected, filter } => {
                 let (listed, shown) = (self.listed_curves(filter), self.picks());
                 let row = |at: usize| {
@@ -189,35 +189,4 @@ impl App {
         };
         Some((title.into(), lines))
     }
-}
-
-/// In two columns where there is room.
-fn help(app: &App, width: usize) -> Vec<Line> {
-    let column = |groups: &[(&str, &[keys::Binding])]| {
-        let widest =
-            groups.iter().flat_map(|group| group.1).map(|binding| Line::from(binding.label).width()).max().unwrap_or(0);
-        let row = |binding: &keys::Binding| {
-            Some(Line::new(binding.label, Ink::Accent).fitted(widest + 1).and(app.meaning(binding)?))
-        };
-        groups
-            .iter()
-            .map(|(title, bindings)| (title, bindings.iter().filter_map(row).collect::<Vec<Line>>()))
-            .filter(|(_, rows)| !rows.is_empty())
-            .flat_map(|(title, rows)| [Line::new(title, Ink::Strong)].into_iter().chain(rows))
-            .collect::<Vec<Line>>()
-    };
-    let (left, right) = (column(&GROUPS[..2]), column(&GROUPS[2..]));
-    let [first, second] = [&left, &right].map(|lines| lines.iter().map(Line::width).max().unwrap_or(0));
-    if first + second + 2 > width {
-        return [left, right].concat();
-    }
-    (0..left.len().max(right.len()))
-        .map(|row| {
-            left.get(row)
-                .cloned()
-                .unwrap_or_default()
-                .fitted(first + 2)
-                .join(&right.get(row).cloned().unwrap_or_default())
-        })
-        .collect()
 }

@@ -3,6 +3,7 @@
 use super::app::{App, Pane};
 use super::dialogs::Dialog;
 use super::keys::{Action, short_label};
+use super::request::Request;
 use crate::report::pages::{PageId, View};
 use crate::report::{Ink, Line};
 
@@ -25,99 +26,92 @@ pub fn footer(app: &App, width: usize) -> Vec<Line> {
     }
 }
 
-/// The keys that matter most here, as many as fit. Help and quit always do.
-fn key_bar(app: &App, width: usize) -> Line {
-    let chance = (Action::Chance, if app.options.stochastic { "no chance" } else { "chance" });
-    let robust = (Action::Robust, if app.options.robust { "ordinary" } else { "robust" });
-    let own: &[(Action, &str)] = match (app.pane, app.view, app.page()) {
-        (Pane::Scenarios, ..) => {
-            &[(Action::Vertical, "pick"), (Action::Filter, "filter"), (Action::View, "view"), (Action::Enter, "open")]
+/// A key, and a word or two for what it does.
+type Hint = (Action, &'static str);
+
+const CURSOR: Hint = (Action::Horizontal, "cursor");
+const CURVES: Hint = (Action::Curves, "curves");
+const FILTER: Hint = (Action::Filter, "filter");
+const MOVE: Hint = (Action::Vertical, "move");
+const PARAMETER: Hint = (Action::Knob, "parameter");
+const PICK: Hint = (Action::Vertical, "pick");
+const TIMES: Hint = (Action::Time, "times");
+/// After those of the page, as far as there is room.
+const COMMON: [Hint; 7] = [
+    (Action::Pane, "pane"),
+    (Action::Adjust, "adjust"),
+    (Action::Export, "export"),
+    (Action::Pin, "pin"),
+    (Action::Edit, "edit"),
+    (Action::Log, "log scale"),
+    (Action::Zoom, "zoom"),
+];
+
+/// The keys that are special to the open page. Those that do nothing at present are left out later.
+fn page_hints(app: &App) -> Vec<Hint> {
+    let options = &app.options;
+    let chance = (Action::Chance, if options.stochastic { "no chance" } else { "chance" });
+    let robust = (Action::Robust, if options.robust { "ordinary" } else { "robust" });
+    let optimised = (Action::Optimised, if options.optimised { "plain" } else { "optimise" });
+    let sort = (Action::Sort, if app.look.by_arrival { "unsort" } else { "sort" });
+    let sweep = (Action::Stride, "sweep");
+    let adopt = (Action::Adopt, "adopt");
+    match (app.view, app.page()) {
+        (_, PageId::Places | PageId::Place) => vec![PICK, sort, FILTER, CURSOR],
+        (_, PageId::Rows | PageId::Metrics) => vec![MOVE, TIMES, CURVES],
+        (View::Trajectory, _) if options.stochastic && !options.optimised => {
+            vec![(Action::Stride, "another run"), chance, CURSOR]
         }
-        (Pane::Knobs, ..) => &[
+        (_, PageId::Phase) => vec![(Action::Vertical, "pair"), CURSOR, CURVES, optimised],
+        (View::Trajectory, _) => vec![CURSOR, CURVES, optimised],
+        (_, PageId::MethodValues) => vec![TIMES, (Action::Stride, "step")],
+        (_, PageId::MethodCurves) => vec![(Action::Vertical, "step"), (Action::Stride, "halve, double"), CURSOR],
+        (View::Methods, _) => vec![(Action::Stride, "halve, double step")],
+        (_, PageId::Branches) => vec![PARAMETER, (Action::Vertical, "state")],
+        (View::Control, _) => vec![robust, CURSOR],
+        (View::Calendar, _) => vec![(Action::Stride, "stages"), robust, CURSOR],
+        (_, PageId::SweepTable) => vec![sweep, PARAMETER, MOVE],
+        (View::Sweep, _) => vec![sweep, PARAMETER, (Action::Vertical, "metric")],
+        (_, PageId::Diagram) => vec![(Action::Horizontal, "sizes"), (Action::Vertical, "scroll")],
+        (_, PageId::Dimensions) => vec![(Action::Scales, "scales"), MOVE],
+        // Without variants, the fits are over the selected parameter.
+        (_, PageId::FitTable) if matches!(app.request(), Ok(Request::Fits(Some(_)))) => vec![PARAMETER, MOVE],
+        (View::Fit, _) => vec![PICK, adopt, CURSOR],
+        (_, PageId::Tornado | PageId::Indices) => vec![PICK],
+        (View::Uncertainty, _) => vec![chance, (Action::Optimised, "plans"), robust, (Action::Stride, "draws"), CURSOR],
+        _ => vec![MOVE, CURSOR],
+    }
+}
+
+fn hints(app: &App) -> Vec<Hint> {
+    let mut hints = match app.pane {
+        Pane::Scenarios => vec![PICK, FILTER, (Action::View, "view"), (Action::Enter, "open")],
+        Pane::Knobs => vec![
             (Action::Horizontal, "adjust"),
             (Action::Enter, "type"),
             (Action::Reset, "reset"),
             (Action::Save, "save"),
-            (Action::Filter, "filter"),
+            FILTER,
         ],
-        (_, _, PageId::Places | PageId::Place) => &[
-            (Action::Page, "page"),
-            (Action::Vertical, "pick"),
-            (Action::Sort, if app.look.by_arrival { "unsort" } else { "sort" }),
-            (Action::Filter, "filter"),
-            (Action::Horizontal, "cursor"),
-        ],
-        (_, _, PageId::Rows | PageId::Metrics | PageId::SweepTable) => {
-            &[(Action::Page, "page"), (Action::Vertical, "move"), (Action::Time, "times"), (Action::Curves, "curves")]
-        }
-        (_, View::Trajectory, _) if app.options.stochastic && !app.options.optimised => {
-            &[(Action::Page, "page"), (Action::Stride, "another run"), chance, (Action::Horizontal, "cursor")]
-        }
-        (_, View::Trajectory, _) if app.has_objective() => &[
-            (Action::Page, "page"),
-            (Action::Horizontal, "cursor"),
-            (Action::Curves, "curves"),
-            (Action::Optimised, if app.options.optimised { "plain" } else { "optimise" }),
-        ],
-        (_, View::Trajectory, _) => {
-            &[(Action::Page, "page"), (Action::Horizontal, "cursor"), (Action::Curves, "curves")]
-        }
-        (_, _, PageId::MethodValues) => &[(Action::Page, "page"), (Action::Time, "times"), (Action::Stride, "step")],
-        (_, View::Methods, _) => &[(Action::Page, "page"), (Action::Stride, "halve, double step")],
-        (_, _, PageId::Branches) => &[(Action::Page, "page"), (Action::Knob, "parameter"), (Action::Vertical, "state")],
-        (_, _, PageId::Equilibria) => &[(Action::Page, "r0, branches, plane"), (Action::Vertical, "move")],
-        (_, View::Calendar, _) if app.has_unknowns() => &[(Action::Page, "page"), (Action::Stride, "stages"), robust],
-        (_, View::Calendar, _) => &[(Action::Page, "page"), (Action::Stride, "stages"), (Action::Horizontal, "cursor")],
-        (_, View::Sweep, _) => &[
-            (Action::Page, "page"),
-            (Action::Stride, "sweep"),
-            (Action::Knob, "parameter"),
-            (Action::Vertical, "metric"),
-        ],
-        (_, _, PageId::Diagram) => {
-            &[(Action::Page, "page"), (Action::Horizontal, "sizes"), (Action::Vertical, "scroll")]
-        }
-        (_, _, PageId::Dimensions) => &[(Action::Page, "page"), (Action::Scales, "scales")],
-        (_, _, PageId::Profiles) => &[(Action::Page, "page"), (Action::Vertical, "pick"), (Action::Adopt, "adopt")],
-        (_, View::Fit, _) => &[(Action::Page, "page"), (Action::Adopt, "adopt"), (Action::Horizontal, "cursor")],
-        (_, _, PageId::Tornado | PageId::Indices) => &[(Action::Page, "page"), (Action::Vertical, "pick")],
-        (_, View::Uncertainty, _) if app.shows_plan() && app.has_unknowns() => {
-            &[(Action::Page, "page"), chance, (Action::Optimised, "plans"), robust, (Action::Stride, "draws")]
-        }
-        (_, View::Uncertainty, _) if app.has_objective() => {
-            &[(Action::Page, "page"), chance, (Action::Optimised, "plans"), (Action::Stride, "draws")]
-        }
-        (_, _, PageId::Predicted | PageId::Bands) => {
-            &[(Action::Page, "page"), chance, (Action::Stride, "draws"), (Action::Horizontal, "cursor")]
-        }
-        (_, View::Uncertainty, _) => &[(Action::Page, "page"), chance, (Action::Stride, "draws")],
-        (_, View::Control, _) if app.has_unknowns() => {
-            &[(Action::Page, "page"), robust, (Action::Horizontal, "cursor")]
-        }
-        (_, View::Control, _) => &[(Action::Page, "page"), (Action::Horizontal, "cursor")],
-        _ => &[(Action::Page, "page"), (Action::Vertical, "move"), (Action::Horizontal, "cursor")],
+        Pane::View => [vec![(Action::Page, "page")], page_hints(app)].concat(),
     };
-    let common = [
-        (Action::Pane, "pane"),
-        (Action::Adjust, "adjust"),
-        (Action::Export, "export"),
-        (Action::Pin, "pin"),
-        (Action::Edit, "edit"),
-        (Action::Log, "log scale"),
-        (Action::Zoom, "zoom"),
-    ];
-    let hint = |&(action, name): &(Action, &str)| {
+    // Among the parameters the arrows adjust, and one way to do so is enough.
+    hints.extend(COMMON.into_iter().filter(|hint| app.pane != Pane::Knobs || hint.0 != Action::Adjust));
+    hints.retain(|hint| app.applies(hint.0));
+    hints
+}
+
+/// The keys that matter most here, as many as fit. Help and quit always do.
+fn key_bar(app: &App, width: usize) -> Line {
+    let spelled = |(action, name): Hint| {
         Line::new(format!(" {}", short_label(action).replace(' ', "")), Ink::Accent).and(format!(" {name} "))
     };
-    let last = hint(&(Action::Help, "help")).join(&hint(&(Action::Quit, "quit")));
-    let fresh = common.iter().filter(|common| own.iter().all(|own| own.1 != common.1));
-    own.iter()
-        .chain(fresh)
-        .filter(|hint| app.applies(hint.0))
-        .map(hint)
-        .fold(
-            Line::default(),
-            |bar, hint| if bar.width() + hint.width() + last.width() <= width { bar.join(&hint) } else { bar },
-        )
-        .join(&last)
+    let last = spelled((Action::Help, "help")).join(&spelled((Action::Quit, "quit")));
+    let mut bar = Line::default();
+    for hint in hints(app).into_iter().map(spelled) {
+        if bar.width() + hint.width() + last.width() <= width {
+            bar = bar.join(&hint);
+        }
+    }
+    bar.join(&last)
 }

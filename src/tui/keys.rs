@@ -67,17 +67,18 @@ const fn control(action: Action, codes: &'static [KeyCode], label: &'static str,
 const DIGITS: &[KeyCode] =
     &[Char('1'), Char('2'), Char('3'), Char('4'), Char('5'), Char('6'), Char('7'), Char('8'), Char('9')];
 
+/// The words are short enough for the help to have two columns in a terminal of 80.
 #[rustfmt::skip]
 pub const GROUPS: [(&str, &[Binding]); 4] = [
     ("Moving about", &[
         key(Action::View, DIGITS.split_at(View::ALL.len()).0, "1-9", "pick a view"),
-        key(Action::Page, &[Char('V'), Char('v')], "v V", "next or previous page of it"),
+        key(Action::Page, &[Char('V'), Char('v')], "v V", "next or previous page"),
         key(Action::Pane, &[KeyCode::BackTab, KeyCode::Tab], "Tab", "next pane"),
         key(Action::Vertical, &[KeyCode::Up, KeyCode::Down, Char('k'), Char('j')], "↑↓ jk", "pick a row, curve or metric"),
         key(Action::Horizontal, &[KeyCode::Left, KeyCode::Right, Char('h'), Char('l')], "←→ hl", "move the cursor or a slider"),
         key(Action::Leap, &[KeyCode::PageUp, KeyCode::PageDown], "PgUp PgDn", "scroll"),
         key(Action::Extreme, &[KeyCode::Home, KeyCode::End], "Home End", "first or last"),
-        key(Action::Filter, &[Char('/')], "/", "filter the list or the strips"),
+        key(Action::Filter, &[Char('/')], "/", "filter the names"),
         key(Action::Back, &[KeyCode::Esc], "Esc", "back out, or cancel a solve"),
     ]),
     ("Changing the model", &[
@@ -88,7 +89,7 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
         key(Action::Reset, &[Char('r')], "r", "reset the parameter"),
         key(Action::ResetAll, &[Char('R')], "R", "reset every change"),
         key(Action::Adopt, &[Char('f')], "f", "adopt the fit's estimates"),
-        key(Action::Save, &[Char('w')], "w", "save the changes as a variant"),
+        key(Action::Save, &[Char('w')], "w", "save changes as a variant"),
         key(Action::Edit, &[Char('e')], "e", "edit the file"),
     ]),
     ("Looking", &[
@@ -97,7 +98,7 @@ pub const GROUPS: [(&str, &[Binding]); 4] = [
         key(Action::Sort, &[Char('a')], "a", "sort the strips by arrival"),
         key(Action::Log, &[Char('y')], "y", "log scale"),
         key(Action::Zoom, &[Char('Z'), Char('z')], "z Z", "zoom in or out at the cursor"),
-        key(Action::Time, &[Char('t')], "t", "go to a time or date, or several"),
+        key(Action::Time, &[Char('t')], "t", "go to times or dates"),
         key(Action::Stride, &[Char('['), Char(']')], "[ ]", "steps, stages, sweep or draws"),
         key(Action::Optimised, &[Char('o')], "o", "with or without optimising"),
         key(Action::Chance, &[Char('d')], "d", "with or without chance"),

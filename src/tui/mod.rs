@@ -10,6 +10,7 @@ mod dialogs;
 mod export;
 mod footer;
 mod grid;
+mod help;
 #[cfg_attr(not(unix), path = "console.rs")]
 mod input;
 mod jobs;

@@ -41,7 +41,7 @@ impl App {
         match self.view {
             View::Trajectory if self.ask() == Ask::Run && self.options.stochastic => Some("another run by chance"),
             View::Methods => Some("halve or double the steps"),
-            View::Calendar => Some("fewer or more stages"),
+            View::Calendar if self.has_objective() => Some("fewer or more stages"),
             View::Sweep if !self.own_sweeps().is_empty() => Some("previous or next sweep"),
             View::Uncertainty if self.ask() == Ask::Uncertainty => Some("fewer or more draws"),
             _ => None,
@@ -52,6 +52,7 @@ impl App {
         let page = self.page();
         let has_answer = self.answer().is_some();
         match action {
+            Action::Page => self.view_pages().len() > 1,
             Action::Vertical | Action::Leap | Action::Extreme => self.pane != Pane::View || self.can_move,
             Action::Horizontal => self.pane != Pane::View || has_answer && page.has_cursor(),
             Action::Adjust | Action::Knob | Action::Reset => !self.knobs.is_empty(),
@@ -67,7 +68,7 @@ impl App {
                 (matches!(self.view, View::Trajectory | View::Sweep) || self.ask() == Ask::Uncertainty)
                     && (self.options.optimised || self.has_objective())
             }
-            Action::Robust => self.shows_plan() && self.has_unknowns(),
+            Action::Robust => self.shows_plan() && self.has_unknowns() && self.has_objective(),
             Action::Chance => matches!(self.ask(), Ask::Run | Ask::Uncertainty),
             Action::Scales => page == PageId::Dimensions,
             Action::Pin => self.answer().is_some_and(|answer| answer.run().is_some()),

@@ -11,7 +11,7 @@
 use ratatui::Frame;
 use ratatui::layout::{Constraint, Layout, Margin, Rect};
 use ratatui::style::Color;
-use ratatui::widgets::Clear;
+use ratatui::widgets::{Clear, Padding};
 use tui_logger::TuiLoggerWidget;
 
 use super::app::{App, Pane};
@@ -28,6 +28,8 @@ use crate::report::{Ink, Line};
 const SMALLEST: [u16; 2] = [40, 12];
 /// From this width the side panes always show; below it, only while one has the keys.
 const WIDE: u16 = 110;
+/// What a box's two borders take, across or down.
+const BORDERS: usize = 2;
 
 pub fn draw(frame: &mut Frame<'_>, app: &mut App) {
     panes(frame, app);
@@ -63,7 +65,7 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
         sidebar::draw(frame, app, side);
     }
     app.theme.put(frame, &[heading(app, area.width.into())], header);
-    app.theme.put(frame, &[view_tabs(app, tabs.width.into())], tabs);
+    app.theme.put(frame, &[view_tabs(app.view, tabs.width.into())], tabs);
     view(frame, app, body, side_width == 0);
     app.theme.put(frame, &footer(app, area.width.into()), bottom);
     if app.shows_story {
@@ -89,7 +91,7 @@ fn status(app: &App) -> Line {
             "" => "solving",
             message => message,
         };
-        let share = status.fraction.map_or(String::new(), |done| format!(" {:.0}%", 100.0 * done));
+        let share = status.fraction.map_or(String::new(), |done| format!(", {:.0}%", 100.0 * done));
         return Line::new(format!("{best}{doing}{share}…"), Ink::Warn);
     }
     match (app.kept(), app.current_answer()) {
@@ -115,20 +117,41 @@ fn heading(app: &App, width: usize) -> Line {
     left.fitted(width - status.width() - 2).and("  ").join(&status)
 }
 
-/// The tabs that are not open have their names shortened, or dropped, as far as needed.
-fn view_tabs(app: &App, width: usize) -> Line {
-    let tabs = |closed_name: fn(View, &'static str) -> &'static str, gap: &str| {
-        let tab = |(number, &(view, name)): (usize, &(View, &'static str))| match view == app.view {
-            true => Line::new(format!(" {number} {name} "), Ink::Selected),
-            false => Line::new(format!(" {number}"), Ink::Accent)
-                .and(format!(" {}", closed_name(view, name)).trim_end())
-                .and(gap),
-        };
-        (1..).zip(View::ALL).map(tab).fold(Line::default(), |line, tab| line.join(&tab))
-    };
-    let short = |view: View, _| view.short_name();
-    let choices = [tabs(|_, name| name, " "), tabs(short, " "), tabs(short, "")];
-    choices.into_iter().find(|line| line.width() <= width).unwrap_or_else(|| tabs(|_, _| "", ""))
+/// The tabs with this one open, and the others named and spaced as given.
+fn tabs(open: View, closed_name: ClosedName, gap: &str) -> Line {
+    let mut line = Line::default();
+    for (number, &(view, name)) in (1..).zip(View::ALL) {
+        if view == open {
+            // A highlight stands clear of the name before it, whatever the gap.
+            line.push(if number > 1 && gap.is_empty() { " " } else { "" }, Ink::Plain);
+            line.push(format!(" {number} {name} "), Ink::Selected);
+        } else {
+            line.push(format!(" {number}"), Ink::Accent);
+            line.push(format!(" {}", closed_name(view, name)).trim_end(), Ink::Plain);
+            line.push(gap, Ink::Plain);
+        }
+    }
+    line
+}
+
+/// What a tab that is not open is called, from its view and its full name.
+type ClosedName = fn(View, &'static str) -> &'static str;
+
+/// The names are shortened or dropped as far as any open tab needs, so that the row keeps its look from view to view.
+fn view_tabs(open: View, width: usize) -> Line {
+    let short: ClosedName = |view, _| view.short_name();
+    let styles: [(ClosedName, &str); 3] = [(|_, name| name, " "), (short, " "), (short, "")];
+    let fits =
+        |&(name, gap): &(ClosedName, &str)| View::ALL.iter().all(|view| tabs(view.0, name, gap).width() <= width);
+    let (name, gap) = styles.into_iter().find(fits).unwrap_or((|_, _| "", ""));
+    tabs(open, name, gap)
+}
+
+/// For a border: which ways there is more to scroll to.
+fn more(scroll: usize, hidden: usize) -> Line {
+    let above = if scroll > 0 { " ↑ more " } else { "" };
+    let below = if scroll < hidden { " ↓ more " } else { "" };
+    Line::new(above, Ink::Warn).with(below, Ink::Warn)
 }
 
 fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
@@ -151,10 +174,7 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     let all = app.view_pages().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
     let title = if all.width() + 4 <= app.room[0] { all } else { name(current) };
     let is_stale = app.answer().is_some() && app.current_answer().is_none();
-    let notes = [(is_stale, "out of date"), (app.scroll > 0, "↑ more"), (app.scroll < hidden, "↓ more")]
-        .into_iter()
-        .filter(|note| note.0);
-    let notes = notes.fold(Line::default(), |line, note| line.with(format!(" {} ", note.1), Ink::Warn));
+    let notes = Line::new(if is_stale { " out of date " } else { "" }, Ink::Warn).join(&more(app.scroll, hidden));
     let plain = |line: &Line| app.theme.line(line).style(Color::Reset);
     let mut border = app.theme.frame(&title, app.pane == Pane::View).title_bottom(plain(&notes).right_aligned());
     if let Some(knob) = app.knob().filter(|_| folded) {
@@ -169,25 +189,25 @@ fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     app.theme.put(frame, &lines[app.scroll..], inner);
 }
 
-fn dialog(frame: &mut Frame<'_>, app: &App, area: Rect) {
-    let Some((title, lines)) = app.dialog_box([usize::from(area.width) - 2, usize::from(area.height) - 2]) else {
-        return;
-    };
-    let widest = lines.iter().map(Line::width).max().unwrap_or(0).min(1000) as u16;
-    let pad = u16::from(widest + 4 <= area.width);
-    let size = [(widest + 2 + 2 * pad).min(area.width), (lines.len().min(1000) as u16 + 2).min(area.height)];
+fn dialog(frame: &mut Frame<'_>, app: &mut App, area: Rect) {
+    let room = [area.width, area.height].map(|length| usize::from(length) - BORDERS);
+    let Some((title, lines)) = app.dialog_box(room) else { return };
+    let mut border = app.theme.frame(&Line::new(title, Ink::Strong), true);
+    let mut first = 0;
+    if let Some(Dialog::Help { scroll }) = &mut app.dialog {
+        let hidden = lines.len().saturating_sub(room[1]);
+        *scroll = hidden.min(*scroll);
+        first = *scroll;
+        border = border.title_bottom(app.theme.line(&more(first, hidden)).right_aligned());
+    }
+    let widest = lines.iter().map(Line::width).max().unwrap_or(0);
+    let pad = usize::from(widest + 2 <= room[0]);
+    let width = ((widest + 2 * pad).min(room[0]) + BORDERS) as u16;
+    let height = (lines.len().min(room[1]) + BORDERS) as u16;
     // The list of curves stands aside, so that the chart can be seen to follow it.
-    let left = if matches!(app.dialog, Some(Dialog::Curves { .. })) {
-        area.width - size[0]
-    } else {
-        (area.width - size[0]) / 2
-    };
-    let place = Rect::new(left, (area.height - size[1]) / 2, size[0], size[1]);
+    let stands_aside = matches!(app.dialog, Some(Dialog::Curves { .. }));
+    let left = if stands_aside { area.width - width } else { (area.width - width) / 2 };
+    let place = Rect::new(left, (area.height - height) / 2, width, height);
     frame.render_widget(Clear, place);
-    app.theme.pane(
-        frame,
-        app.theme.frame(&Line::new(title, Ink::Strong), true).padding(ratatui::widgets::Padding::horizontal(pad)),
-        place,
-        |_| lines,
-    );
+    app.theme.pane(frame, border.padding(Padding::horizontal(pad as u16)), place, |_| lines[first..].to_vec());
 }

@@ -12,12 +12,14 @@ use ratatui::Terminal;
 use ratatui::backend::TestBackend;
 
 use super::app::{App, Effect};
+use super::content::compose;
 use super::dialogs::{Dialog, Purpose};
 use super::jobs::{Product, Running};
 use super::library::Library;
 use super::theme::Theme;
 use super::{keys, screen};
 use crate::base::Progress;
+use crate::report::Block;
 use crate::report::draw::ramp::Palette;
 use crate::report::draw::{Glyphs, Pen};
 use crate::report::pages::{PageId, View};
@@ -236,6 +238,131 @@ fn an_ensemble_is_drawn_from_its_first_hundred_runs_and_then_sharpens() {
         assert!(shown.contains(phrase), "{shown}");
     }
     assert!(app.needed().is_none());
+}
+
+/// Two streams of data, which end long before the curves do. The second is too wild for its noise.
+const GROWING: &str = r#"
+    time.end = 8
+    parameters.k = 0.7
+    states.x = 10
+    model.equations = "x' = k * x"
+    metrics.top = "peak(x)"
+    unknowns.k = [0.5, 1]
+    observations.calm = { count = "x", noise = "poisson", points = [[1, 14], [2, 30], [3, 58], [4, 120]] }
+    [observations.wild]
+    value = "x"
+    noise = "poisson"
+    points = [[0.4, 60], [0.8, 2], [1.2, 70], [1.6, 3], [2, 90], [2.4, 5], [2.8, 150], [3.2, 9], [3.6, 250], [4, 30]]
+"#;
+
+/// The screen of 80x24 after these keys, of which `j` is down.
+fn small_screen(app: &mut App, keys: &str) -> String {
+    type_keys(app, keys.chars().map(KeyCode::Char));
+    screen(app, [80, 24]).join("\n")
+}
+
+#[test]
+fn a_small_screen_keeps_the_estimates_and_the_warning_of_a_fit_to_two_streams() {
+    let (mut app, _) = busy(GROWING);
+    for (keys, stream) in [("8", "● calm"), ("j", "● wild")] {
+        let shown = small_screen(&mut app, keys);
+        assert!([stream, "│ k 0.", "Warning: "].iter().all(|words| shown.contains(words)), "{shown}");
+        assert!(!shown.contains("↓ more"), "{shown}");
+    }
+    let large = screen(&mut app, [120, 36]).concat();
+    assert!(large.contains("● calm") && large.contains("● wild"), "{large}");
+}
+
+#[test]
+fn a_projection_that_dwarfs_the_data_is_one_key_away_from_them() {
+    let (mut app, _) = busy(GROWING);
+    let mut end_after = |keys: &str| {
+        small_screen(&mut app, keys);
+        let Block::Chart(chart) = &compose(&app).page.blocks[0] else { panic!("no chart") };
+        chart.x.range.unwrap()[1]
+    };
+    assert_eq!(["9", "j"].map(&mut end_after), [6.0, 8.0]);
+    assert!(end_after("8") < 6.0);
+    assert_eq!(end_after("h"), 8.0, "the chart follows the cursor");
+}
+
+#[test]
+fn what_moves_no_metric_has_no_bar() {
+    let (mut app, _) = busy(&MEASURED.replace("normal(0.5)", "normal"));
+    press(&mut app, KeyCode::Char('9'));
+    for _ in 0..2 {
+        press(&mut app, KeyCode::Char('V'));
+        let (ticket, job) = app.needed().unwrap();
+        if app.answer().is_none() {
+            app.finish(job.run(ticket, &Progress::default()));
+        }
+        let shown = screen(&mut app, [80, 24]).concat();
+        assert!(shown.matches("seen.spread").count() == 1 && shown.contains("`seen.spread`."), "{shown}");
+    }
+}
+
+#[test]
+fn the_open_tab_stands_clear_and_the_help_is_whole_at_80_by_24() {
+    let (mut app, _) = busy(CURE);
+    for (key, (_, name)) in ('1'..).zip(View::ALL) {
+        let shown = small_screen(&mut app, &key.to_string());
+        assert!(key == '1' || shown.contains(&format!("  {key} {name}")), "{shown}");
+        let help = small_screen(&mut app, "?");
+        assert!(help.contains("edit the file") && help.contains("quit, from anywhere"), "{help}");
+        press(&mut app, KeyCode::Esc);
+    }
+}
+
+#[test]
+fn a_help_that_does_not_fit_says_so_and_scrolls_to_its_end() {
+    let (mut app, _) = busy(CURE);
+    small_screen(&mut app, "?");
+    assert!(screen(&mut app, [60, 16]).concat().contains("↓ more"));
+    (0..9).for_each(|_| press(&mut app, KeyCode::PageDown));
+    let end = screen(&mut app, [60, 16]).concat();
+    assert!(end.contains("quit, from anywhere") && !end.contains("↓ more"), "{end}");
+}
+
+#[test]
+fn a_view_that_the_file_cannot_fill_offers_nothing_but_what_to_add() {
+    let (mut app, _) = busy(&format!("{MEASURED}controls.u = {{ min = 0, max = 1 }}"));
+    let shown = small_screen(&mut app, "5");
+    assert!(shown.contains("Add [objective]"), "{shown}");
+    assert!(["phases", "v page", "stages", "robust"].iter().all(|words| !shown.contains(words)), "{shown}");
+    let shown = small_screen(&mut busy(CURE).0, "9");
+    assert!(shown.contains("`d`") && !shown.contains("--stochastic"), "{shown}");
+}
+
+#[test]
+fn a_sweep_does_not_open_on_a_size_or_on_the_only_thing_with_bounds() {
+    let (mut app, _) = busy(
+        r#"
+        time.end = "T"
+        parameters = { N = 100, T = 5, k = 0.01 }
+        states.x = "N"
+        controls.u = { min = 0, max = 1e-6 }
+        model.equations = "x' = -(k + u) * x"
+        "#,
+    );
+    let shown = small_screen(&mut app, "6v");
+    assert!(app.command().unwrap().contains(" --over k="), "{:?}", app.command());
+    assert!(["(7 of 41 points)", "k=0.001 ", "k=0.03 "].iter().all(|words| shown.contains(words)), "{shown}");
+}
+
+#[test]
+fn a_built_in_that_is_too_large_to_weigh_has_a_sweep_of_its_own() {
+    let mut app = open(Library::with(vec![Origin::Builtin("peru".into())]));
+    let (ticket, load) = app.needed().unwrap();
+    app.finish(load.run(ticket, &Progress::default()));
+    press(&mut app, KeyCode::Char('6'));
+    assert_eq!(app.command().unwrap(), "epiterm sweep peru roads");
+}
+
+#[test]
+fn the_marks_of_a_diagram_are_numbered_as_they_are_read() {
+    let mut app = open(Library::with(vec![Origin::Builtin("quarantine-as-published".into())]));
+    let shown = small_screen(&mut app, "7v");
+    assert!(["[1]", "[2]", "[3]"].map(|mark| shown.find(mark).expect(mark)).is_sorted(), "{shown}");
 }
 
 const EXPLOSION: &str = "time.end = 2\nstates.x = 1\nmodel.equations = \"x' = x^2\"";

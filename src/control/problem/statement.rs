@@ -11,10 +11,10 @@ const BOUNDS_CHECKED: usize = 100;
 /// The model's objective, if it poses a problem that can be solved.
 pub fn objective(model: &Model) -> Result<&Objective> {
     let objective = model.objective.as_ref().ok_or_else(|| {
-        Error::input("the scenario has no objective").help(
-            "add [controls] such as `u = { min = 0, max = 1 }`, and [objective] \
-             such as `minimize = \"integral(I + u^2)\"`",
-        )
+        let controls =
+            if model.controls.is_empty() { "[controls] such as `u = { min = 0, max = 1 }`, and " } else { "" };
+        Error::input("the scenario has no objective")
+            .help(format!("add {controls}[objective] such as `minimize = \"integral(I + u^2)\"`"))
     })?;
     for event in &model.events {
         if matches!(event.trigger, Trigger::When(_)) {

@@ -243,7 +243,7 @@ pub fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
         reading: look.cursor.and_then(nearest),
         ..Trace::new("effective reproduction number", 0, found.effective.iter().copied())
     };
-    let threshold = Trace::new("1", 1, [(instance.start, 1.0), (instance.end, 1.0)]).drawn(Stroke::Dashed);
+    let threshold = Trace::new("threshold of 1", 1, [(instance.start, 1.0), (instance.end, 1.0)]).drawn(Stroke::Dashed);
     let chart = Chart::new(
         "",
         look.time_axis(instance),
@@ -256,7 +256,10 @@ pub fn effective(instance: &Instance, found: &Stability, look: &Look) -> Page {
 
 pub fn plane(instance: &Instance, found: &Stability, _: &Look) -> Page {
     let Some((plane, path)) = &found.plane else {
-        return Page::saying("A phase plane needs a model in which two states move.");
+        return Page::saying(
+            "A phase plane needs a model of up to six states with just two left, once sinks and conserved totals are set \
+             aside. The page `phase` of a run draws any curve against another.",
+        );
     };
     let [x, y] = plane.states.map(|state| &instance.model.states[state].name);
     let mut traces: Vec<Trace> = (0..2)

@@ -141,7 +141,14 @@ pub fn of_view(view: View, instance: Option<&Instance>) -> Vec<PageId> {
     match instance {
         Some(instance) => {
             let has_limits = instance.model.constraints().iter().any(|limit| limit.always);
-            pages.filter(|&id| id.suits(instance) && (has_limits || id != PageId::Limits)).collect()
+            let pages = pages.filter(|&id| id.suits(instance) && (has_limits || id != PageId::Limits));
+            // One page is enough to say what the file lacks.
+            let is_lacking = match view {
+                View::Control | View::Calendar => instance.model.objective.is_none(),
+                View::Fit => instance.model.observed.is_empty(),
+                _ => false,
+            };
+            pages.take(if is_lacking { 1 } else { PAGES.len() }).collect()
         }
         None if view == View::Trajectory => vec![PageId::Curves],
         None => pages.collect(),
