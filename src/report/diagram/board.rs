@@ -19,6 +19,19 @@ const CROSSING: i32 = 30;
 const CROWDING: i32 = 4;
 const DOUBLING: i32 = 26;
 
+// What a label's place costs, where each cell away from the middle of a level stretch costs 1.
+/// Right of an upright stretch, and left of it. Leaning left makes the first dearer by `LEANING`.
+const BESIDE: [i32; 2] = [5, 6];
+const LEANING: i32 = 2;
+/// Each cell of a stretch takes 1 off, up to so many for a level one and for an upright one.
+const LONG: [i32; 2] = [12, 4];
+/// For each cell of another arrow nearby, up to `MOST_STRANGERS`, and for touching a box.
+const STRANGER: i32 = 8;
+const MOST_STRANGERS: usize = 3;
+const BY_A_BOX: i32 = 3;
+/// A way of three stretches of no more cells than this is a loop.
+const LOOP_SIDE: usize = 5;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Rectangle {
     pub corner: Point,
@@ -230,22 +243,21 @@ impl Board {
         let mut offers = Vec::new();
         let stretches = stretches(way);
         // A label may be wider than the top of a loop.
-        let is_loop = stretches.len() == 3 && stretches.iter().all(|stretch| stretch.len() <= 5);
+        let is_loop = stretches.len() == 3 && stretches.iter().all(|stretch| stretch.len() <= LOOP_SIDE);
         for stretch in stretches {
             let [first, last] = [stretch[0], stretch[stretch.len() - 1]];
             let length = stretch.len() as i32;
             for &[x, y] in stretch {
                 let off_middle = (2 * x - first[0] - last[0]).abs() + 2 * (2 * y - first[1] - last[1]).abs();
+                let is_spanned = x - width / 2 >= first[0].min(last[0]) && x + width / 2 <= first[0].max(last[0]);
                 if first[1] != last[1] {
-                    offers.push((
-                        off_middle + 5 + 2 * i32::from(leans_left) - length.min(4),
-                        spot([x + 2, y], Anchor::Start),
-                    ));
-                    offers.push((off_middle + 6 - length.min(4), spot([x - 1 - width, y], Anchor::End)));
-                } else if is_loop || (x - width / 2 >= first[0].min(last[0]) && x + width / 2 <= first[0].max(last[0]))
-                {
-                    offers.push((off_middle / 2 - length.min(12), spot([x - width / 2, y - 1], Anchor::Middle)));
-                    offers.push((off_middle / 2 - length.min(12) + 1, spot([x - width / 2, y + 1], Anchor::Middle)));
+                    let cost = off_middle - length.min(LONG[1]);
+                    offers.push((cost + BESIDE[0] + LEANING * i32::from(leans_left), spot([x + 2, y], Anchor::Start)));
+                    offers.push((cost + BESIDE[1], spot([x - 1 - width, y], Anchor::End)));
+                } else if is_loop || is_spanned {
+                    let cost = off_middle / 2 - length.min(LONG[0]);
+                    offers.push((cost, spot([x - width / 2, y - 1], Anchor::Middle)));
+                    offers.push((cost + 1, spot([x - width / 2, y + 1], Anchor::Middle)));
                 }
             }
         }
@@ -275,7 +287,7 @@ impl Board {
         let others = around.cells().filter(|cell| self.is_drawn(*cell) && !way.contains(cell)).count();
         let is_by_box = |cell: Point| [UP, DOWN].iter().any(|&side| self.get(moved(cell, side, 1)) == Some(Cell::Box));
         let touches_box = area.cells().any(is_by_box);
-        Some(8 * others.min(3) as i32 + 3 * i32::from(touches_box))
+        Some(STRANGER * others.min(MOST_STRANGERS) as i32 + BY_A_BOX * i32::from(touches_box))
     }
 }
 

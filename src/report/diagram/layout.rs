@@ -18,6 +18,13 @@ const MANY_BOXES: usize = 12;
 const LONGEST_LABEL: i32 = 42;
 /// Rows above and below the boxes, for the arrows that go round.
 const MARGIN: i32 = 8;
+/// Two upright arrows between the same boxes, and the legs of a loop, stand this far either side of the middle.
+const TWIN_OFFSET: i32 = 2;
+/// Where an upright arrow of births or deaths may meet its box, the best first, and the least length of a level one.
+const STUB_OFFSETS: [i32; 5] = [0, 3, -3, 2, -2];
+const SHORTEST_STUB: i32 = 6;
+/// Evening out the spaces leaves this many columns for the arrows that go round.
+const KEPT_SPARE: i32 = 6;
 /// Of the typeset labels' font.
 const CELLS_PER_EM: f64 = 1.9;
 
@@ -155,7 +162,7 @@ fn column_edges(scheme: &Scheme, places: &[Point], widths: &[i32], box_width: i3
     }
     let even = spaces[between.clone()].iter().copied().fold(GAPS[1], i32::max);
     while let Some(narrowest) = between.clone().filter(|&at| spaces[at] < even).min_by_key(|&at| spaces[at])
-        && spare(&spaces) > 6
+        && spare(&spaces) > KEPT_SPARE
     {
         spaces[narrowest] += 1;
     }
@@ -215,14 +222,10 @@ impl<'a> Planner<'a> {
 
     fn route(&mut self, arrow: usize) {
         let Some([from, to]) = self.scheme.arrows[arrow].pair() else { return };
+        let is_upright = matches!(self.reach(arrow), Some(UP | DOWN));
         let offset = match self.twins(arrow)[..] {
-            [first, _, ..] if matches!(self.reach(arrow), Some(UP | DOWN)) => {
-                if arrow == first {
-                    -2
-                } else {
-                    2
-                }
-            }
+            [first, _, ..] if is_upright && arrow == first => -TWIN_OFFSET,
+            [_, _, ..] if is_upright => TWIN_OFFSET,
             _ => 0,
         };
         self.ways[arrow] = self.board.route(self.boxes[from], self.boxes[to], offset).unwrap_or_default();
@@ -277,17 +280,17 @@ impl<'a> Planner<'a> {
             |side: &Point| self.places.iter().all(|place| place[1] != row || (place[0] - column) * side[0] <= 0);
         let level = |side: Point| {
             let length = if self.widths[arrow] <= LONGEST_LABEL { self.widths[arrow] } else { self.mark_width() };
-            is_open(&side).then(|| line(area.edge(side, 0), side, (length + 3).max(6)).collect::<Vec<_>>())
+            is_open(&side).then(|| line(area.edge(side, 0), side, (length + 3).max(SHORTEST_STUB)).collect::<Vec<_>>())
         };
         let length = if self.room.row_gap > 4 { 3 } else { 2 };
         let upright = |sides: [Point; 2]| {
             let stub =
                 move |offset: i32| sides.map(|side| line(area.edge(side, offset), side, length).collect::<Vec<_>>());
-            [0, 3, -3, 2, -2].into_iter().flat_map(stub)
+            STUB_OFFSETS.into_iter().flat_map(stub)
         };
         let arch = |side: Point| {
-            let [start, end] = [-2, 2].map(|offset| area.edge(side, offset));
-            let top = line(moved(start, side, 2), RIGHT, 4);
+            let [start, end] = [-TWIN_OFFSET, TWIN_OFFSET].map(|offset| area.edge(side, offset));
+            let top = line(moved(start, side, 2), RIGHT, 2 * TWIN_OFFSET);
             line(start, side, 1).chain(top).chain(line(end, side, 1).rev()).collect::<Vec<_>>()
         };
         let is_alone = self.scheme.nodes.len() == 1;

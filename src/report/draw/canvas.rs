@@ -17,8 +17,11 @@ const DASHED: u16 = 0x3333;
 const COLUMNS_TO_A_DATUM: usize = 2;
 /// What lies within this share of the height from the floor is on it.
 const ON_FLOOR: f64 = 1e-5;
+/// A curve has left the view once it is this share of the height outside.
+const OVERSHOOT: f64 = 0.02;
 /// A square of four braille dots, at or by each of a cell's four rows.
 const KNOTS: [u8; 4] = [0x1b, 0x36, 0x36, 0xe4];
+/// In ASCII, one for each series.
 const SYMBOLS: [char; 8] = ['*', 'o', '+', 'x', '#', '@', '%', '='];
 
 #[derive(Clone, Copy, Default)]
@@ -229,22 +232,29 @@ impl Canvas {
             Stroke::Data(symbol) => return self.scatter(&visible.collect::<Vec<_>>(), symbol, trace),
             Stroke::Solid | Stroke::Dashed => {}
         }
-        let (pattern, mut count, mut last) = (self.pattern(trace), 0, None);
+        let pattern = self.pattern(trace);
+        let mut count = 0;
+        let mut last = None;
         for ends in places.windows(2).filter_map(|pair| clip(pair[0], pair[1])) {
             for dot in self.dots_along(ends) {
                 if last.replace(dot) != Some(dot) {
-                    if pattern >> (count % 16) & 1 == 1 {
+                    if pattern >> (count % u16::BITS) & 1 == 1 {
                         self.set_dot(dot, trace);
                     }
                     count += 1;
                 }
             }
         }
-        // An arrow shows where a curve leaves the view.
-        for pair in places.windows(2).filter(|pair| {
-            clip(pair[0], pair[0]).is_some() && (pair[1][1] - 0.5).abs() > 0.52 && pair[1][1].is_finite()
-        }) {
-            self.put(self.cell_at([pair[0][0], pair[1][1]]), if pair[1][1] > 1.0 { '↑' } else { '↓' }, trace.ink);
+        self.mark_exits(places, trace.ink);
+    }
+
+    /// An arrow shows where a curve leaves the view.
+    fn mark_exits(&mut self, places: &[[f64; 2]], ink: Ink) {
+        for pair in places.windows(2).filter(|pair| clip(pair[0], pair[0]).is_some()) {
+            let height = pair[1][1];
+            if height.is_finite() && !(-OVERSHOOT..=1.0 + OVERSHOOT).contains(&height) {
+                self.put(self.cell_at([pair[0][0], height]), if height > 1.0 { '↑' } else { '↓' }, ink);
+            }
         }
     }
 

@@ -1,5 +1,7 @@
 //! A chart with its axes and its legend, which stands outside the plot and is never dropped.
 
+use std::ops::{Range, RangeInclusive};
+
 use unicode_width::UnicodeWidthStr;
 
 use super::Pen;
@@ -14,52 +16,36 @@ use crate::report::{Axis, Band, Chart, Ink, Line, Stroke, Trace};
 const COLUMNS_TO_A_MARK: usize = 2;
 /// 0 is the floor if it is this near the bottom, as a share of the height. Rounding may put a point just under it.
 const NEAR_BOTTOM: f64 = 0.01;
+/// The least height that has room for dates under the ticks, and the least width and rows of a chart at all.
+const DATED_HEIGHT: usize = 12;
+const SMALLEST: [usize; 2] = [20, 2];
+/// The rule and its labels.
+const AXIS_ROWS: usize = 2;
+const COLUMNS_TO_A_TICK: usize = 10;
+/// The least room of the upright axis's labels, so that charts one above another start alike.
+pub const MARGIN: usize = 4;
+/// Names stand beside the curves if they are this short and this few, in a plot of so many rows. One curve needs none.
+const NAME_WIDTHS: RangeInclusive<usize> = 1..=14;
+const NAMED_CURVES: RangeInclusive<usize> = 2..=8;
+const NAMED_ROWS: usize = 8;
+/// The shares of an axis, with room for rounding.
+const ON_AXIS: RangeInclusive<f64> = -1e-9..=1.0 + 1e-9;
+
+/// The most ticks on an upright axis of so many rows.
+pub fn upright_ticks(rows: usize) -> usize {
+    (rows / 2).clamp(3, 7)
+}
 
 pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let mut lines = legend(chart, width, (height / 4).max(1), pen);
-    let with_dates = chart.x.dates.is_some() && height >= 12;
-    let rows = height.saturating_sub(lines.len() + 2 + usize::from(with_dates));
-    if rows < 2 || width < 20 {
+    let with_dates = chart.x.dates.is_some() && height >= DATED_HEIGHT;
+    let rows = height.saturating_sub(lines.len() + AXIS_ROWS + usize::from(with_dates));
+    if width < SMALLEST[0] || rows < SMALLEST[1] {
         return lines;
     }
-    let [x, y] = chart.scales([width / 10, (rows / 2).clamp(3, 7)]);
-    let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).clamp(4, width / 2);
-    let mut canvas = Canvas::new([width - margin - 1, rows], pen);
-    canvas.floor = Some(y.share(0.0)).filter(|zero| chart.has_floor && zero.abs() < NEAR_BOTTOM);
-    for band in &chart.bands {
-        band.stretches([&x, &y]).iter().for_each(|stretch| canvas.shade(band, stretch));
-    }
-    let places =
-        |trace: &Trace| trace.points.iter().map(|point| [x.share(point.0), y.share(point.1)]).collect::<Vec<_>>();
-    let mut order: Vec<(usize, &Trace, Vec<[f64; 2]>)> =
-        chart.traces.iter().enumerate().map(|(at, trace)| (at, trace, places(trace))).collect();
-    order.sort_by_key(|&(at, trace, _)| {
-        (
-            matches!(trace.stroke, Stroke::Marks(_) | Stroke::Data(_)),
-            Some(at) == chart.focus,
-            trace.stroke == Stroke::Solid,
-        )
-    });
-    order.iter().for_each(|(_, trace, places)| canvas.draw(trace, places));
-    let named: Vec<_> = order
-        .iter()
-        .filter(|entry| entry.1.stroke == Stroke::Solid && (1..=14).contains(&entry.1.name.width()))
-        .collect();
-    for (_, trace, places) in named.iter().filter(|_| (2..=8).contains(&named.len()) && rows >= 8) {
-        name_curve(&mut canvas, trace, places);
-    }
-    if let Some(column) = chart
-        .cursor
-        .map(|at| x.share(at))
-        .filter(|share| (-1e-9..=1.0 + 1e-9).contains(share))
-        .map(|share| canvas.cell_at([share, 0.0])[0])
-    {
-        (0..rows)
-            .filter(|&row| canvas.is_blank([column, row]))
-            .collect::<Vec<_>>()
-            .into_iter()
-            .for_each(|row| canvas.put([column, row], '│', Ink::Plain));
-    }
+    let [x, y] = chart.scales([width / COLUMNS_TO_A_TICK, upright_ticks(rows)]);
+    let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).clamp(MARGIN, width / 2);
+    let canvas = plot(chart, [&x, &y], [width - margin - 1, rows], pen);
     for row in 0..rows {
         let tick = y.ticks.iter().find(|tick| canvas.cell_at([0.0, tick.share])[1] == row);
         let label = Line::from(tick.map_or("", |tick| &tick.label)).right_aligned(margin);
@@ -67,6 +53,45 @@ pub fn draw(chart: &Chart, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     }
     lines.extend(x_axis(&chart.x, &x, margin, canvas.size[0], with_dates));
     lines
+}
+
+/// From the back to the front, which has the symbols, then the trace in focus, then the solid ones.
+fn in_depth(chart: &Chart) -> impl Iterator<Item = &Trace> {
+    let mut order: Vec<(usize, &Trace)> = chart.traces.iter().enumerate().collect();
+    order.sort_by_key(|&(at, trace)| {
+        let has_symbols = matches!(trace.stroke, Stroke::Marks(_) | Stroke::Data(_));
+        (has_symbols, Some(at) == chart.focus, trace.stroke == Stroke::Solid)
+    });
+    order.into_iter().map(|entry| entry.1)
+}
+
+/// What lies within the axes: the bands, the traces, their names and the cursor.
+fn plot(chart: &Chart, [x, y]: [&Scale; 2], size: [usize; 2], pen: Pen) -> Canvas {
+    let mut canvas = Canvas::new(size, pen);
+    canvas.floor = Some(y.share(0.0)).filter(|zero| chart.has_floor && zero.abs() < NEAR_BOTTOM);
+    for band in &chart.bands {
+        band.stretches([x, y]).iter().for_each(|stretch| canvas.shade(band, stretch));
+    }
+    let mut named = Vec::new();
+    for trace in in_depth(chart) {
+        let places: Vec<[f64; 2]> = trace.points.iter().map(|point| [x.share(point.0), y.share(point.1)]).collect();
+        canvas.draw(trace, &places);
+        if trace.stroke == Stroke::Solid && NAME_WIDTHS.contains(&trace.name.width()) {
+            named.push((trace, places));
+        }
+    }
+    if NAMED_CURVES.contains(&named.len()) && size[1] >= NAMED_ROWS {
+        named.iter().for_each(|(trace, places)| name_curve(&mut canvas, trace, places));
+    }
+    if let Some(share) = chart.cursor.map(|at| x.share(at)).filter(|share| ON_AXIS.contains(share)) {
+        let [column, _] = canvas.cell_at([share, 0.0]);
+        for row in 0..size[1] {
+            if canvas.is_blank([column, row]) {
+                canvas.put([column, row], '│', Ink::Plain);
+            }
+        }
+    }
+    canvas
 }
 
 /// Where the cursor is, as a time and a date.
@@ -163,7 +188,7 @@ pub fn x_axis(axis: &Axis, scale: &Scale, margin: usize, width: usize, with_date
         .windows(2)
         .rfind(|gap| gap[1] > gap[0] + name.width() + 1)
         .map_or(width - name.width(), |gap| (gap[0] + gap[1] + 1 - name.width()) / 2);
-    let part = |range: std::ops::Range<usize>| {
+    let part = |range: Range<usize>| {
         let ink = |symbol: char| if symbol == '▲' { Ink::Accent } else { Ink::Faint };
         let symbols: Vec<char> = range.map(symbol).collect();
         let runs = symbols.chunk_by(|&a, &b| ink(a) == ink(b));

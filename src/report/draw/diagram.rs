@@ -63,22 +63,14 @@ fn lines(diagram: &Diagram, layout: &Layout, width: usize, pen: Pen) -> Vec<Line
     }
     for (at, (node, &area)) in scheme.nodes.iter().zip(&layout.boxes).enumerate() {
         canvas.frame(area, ink(node));
+        let row = |y: i32| Rectangle { corner: [area.corner[0], y], ..area };
         let name = Line::from(spelled(std::slice::from_ref(&node.name))).clipped(area.size[0] as usize - 2).text();
-        canvas.write(
-            Rectangle { corner: [area.corner[0], area.centre()[1]], ..area },
-            Anchor::Middle,
-            &name,
-            Ink::Strong,
-        );
+        canvas.write(row(area.centre()[1]), Anchor::Middle, &name, Ink::Strong);
         if let Some(&size) = diagram.sizes.get(at) {
             let size = brief_size(size);
-            let size = if size.len() as i32 + 4 <= area.size[0] { format!(" {size} ") } else { size };
-            canvas.write(
-                Rectangle { corner: [area.corner[0], area.last()[1]], ..area },
-                Anchor::Middle,
-                &size,
-                Ink::Strong,
-            );
+            let spaced = format!(" {size} ");
+            let size = if spaced.len() as i32 + 2 <= area.size[0] { spaced } else { size };
+            canvas.write(row(area.last()[1]), Anchor::Middle, &size, Ink::Strong);
         }
     }
     for (spot, phrase) in &layout.labels {

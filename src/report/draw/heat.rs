@@ -3,7 +3,7 @@
 use unicode_width::UnicodeWidthStr;
 
 use super::canvas::Canvas;
-use super::chart::x_axis;
+use super::chart::{MARGIN, upright_ticks, x_axis};
 use super::ramp::level;
 use super::{Glyphs, Pen};
 use crate::base::text::significant;
@@ -13,6 +13,10 @@ use crate::report::{HeatMap, Ink, Line, Stroke, Trace};
 
 const PATTERNS: [char; 5] = ['·', '░', '▒', '▓', '█'];
 const ASCII_PATTERNS: [char; 8] = ['.', ':', '-', '=', '+', '*', '#', '@'];
+/// A map of fewer columns is left out.
+const NARROWEST: usize = 12;
+/// Of a map or a strip, without its margins.
+pub const COLUMNS_TO_A_TICK: usize = 9;
 
 /// A cell whose upper and lower halves are at these shares of the ramp.
 pub fn cell(halves: [f64; 2], pen: Pen) -> (char, Ink) {
@@ -81,13 +85,13 @@ pub fn draw(map: &HeatMap, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     if rows < 2 {
         return lines;
     }
-    let upright = |axis| Scale::new(axis, std::iter::empty(), (rows / 2).clamp(3, 7));
+    let upright = |axis| Scale::new(axis, std::iter::empty(), upright_ticks(rows));
     let key_axis = map.key();
     let [y, ramp] = [&map.axes[1].0, &key_axis].map(upright);
     let key = key(&ramp, rows, pen);
-    let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).max(4);
+    let margin = y.ticks.iter().map(|tick| tick.label.width()).max().unwrap_or(0).max(MARGIN);
     let columns = width.saturating_sub(margin + 1 + key.iter().map(Line::width).max().unwrap_or(0));
-    if columns < 12 {
+    if columns < NARROWEST {
         return lines;
     }
     let mut canvas = Canvas::new([columns, rows], pen);
@@ -108,7 +112,7 @@ pub fn draw(map: &HeatMap, width: usize, height: usize, pen: Pen) -> Vec<Line> {
         }
         lines.push(line.join(key));
     }
-    let x = Scale::new(&map.axes[0].0, std::iter::empty(), columns / 9);
+    let x = Scale::new(&map.axes[0].0, std::iter::empty(), columns / COLUMNS_TO_A_TICK);
     lines.extend(x_axis(&map.axes[0].0, &x, margin, columns, false));
     lines
 }

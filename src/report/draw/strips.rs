@@ -18,6 +18,10 @@ const OVERVIEW: usize = 14;
 const WIDE: usize = 72;
 /// The lines of a heading and an axis without dates.
 pub const FRAME: usize = 3;
+/// Strips of fewer columns are left out.
+const NARROWEST: usize = 8;
+/// Any level over this has a bar, so that a little is not taken for none.
+const LEAST_LEVEL: f64 = 1e-4;
 
 /// The mean of a bar's levels over one column; for a colour the greatest, so that a brief outbreak shows.
 fn level_at(strip: &Strip, column: usize, columns: usize, bars: bool) -> f64 {
@@ -53,7 +57,8 @@ fn heading(strips: &Strips, shown: &Range<usize>, width: usize, pen: Pen) -> Lin
 
 /// All the strips in the room of those that are shown, with a bar beside these.
 fn overview(strips: &[Strip], shown: &Range<usize>, pen: Pen) -> Vec<Line> {
-    let (rows, columns) = (shown.len(), OVERVIEW - 2);
+    let rows = shown.len();
+    let columns = OVERVIEW - 2;
     let half = |half: usize| {
         let first = half * strips.len() / (2 * rows);
         first..((half + 1) * strips.len() / (2 * rows)).max(first + 1)
@@ -95,11 +100,12 @@ fn listed(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line> {
     let widest = |text: fn(&Strip) -> &String| strips.rows.iter().map(|row| text(row).width()).max().unwrap_or(0);
     let margin = widest(|row| &row.name).min(width / 4) + 1;
     let notes = widest(|row| &row.note);
-    let Some(columns) = width.checked_sub(margin + 2 + notes).filter(|&columns| columns >= 8) else {
+    let Some(columns) = width.checked_sub(margin + 2 + notes).filter(|&columns| columns >= NARROWEST) else {
         return Vec::new();
     };
-    let (bars, count) = (strips.key.is_none(), strips.rows.len());
-    let scale = Scale::new(&strips.x, std::iter::empty(), columns / 9);
+    let bars = strips.key.is_none();
+    let count = strips.rows.len();
+    let scale = Scale::new(&strips.x, std::iter::empty(), columns / heat::COLUMNS_TO_A_TICK);
     let axis = x_axis(&strips.x, &scale, margin, columns, bars && strips.x.dates.is_some());
     let has_heading = axis.len() < FRAME || count + axis.len() > height;
     let room = height.saturating_sub(usize::from(has_heading) + axis.len());
@@ -120,7 +126,7 @@ fn listed(strips: &Strips, width: usize, height: usize, pen: Pen) -> Vec<Line> {
             for column in 0..columns {
                 let level = level_at(strip, column, columns, bars);
                 let eighths = (((level * reach - row as f64) * 8.0).round() as usize)
-                    .clamp(usize::from(row == 0 && level > 1e-4), 8);
+                    .clamp(usize::from(row == 0 && level > LEAST_LEVEL), 8);
                 let (symbol, ink) = match (bars, pen.glyphs) {
                     (false, _) if cursor == Some(column) => ('│', heat::over([level; 2], pen)),
                     (false, _) => heat::cell([level; 2], pen),

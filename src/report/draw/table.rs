@@ -5,6 +5,8 @@ use crate::report::{Ink, Line, Table};
 const GAP: usize = 2;
 /// Words are shortened to this before a column that matters is dropped.
 const NARROW: usize = 24;
+/// And to this before one that should never be dropped is.
+const NARROWEST: usize = 6;
 
 fn widths(table: &Table) -> Vec<usize> {
     let widest = |column: usize| table.rows.iter().map(|row| row[column].line().width()).max().unwrap_or(0);
@@ -15,44 +17,57 @@ pub fn width(table: &Table) -> usize {
     widths(table).iter().map(|width| width + GAP).sum::<usize>().saturating_sub(GAP)
 }
 
-pub fn draw(table: &Table, room: usize, height: usize) -> Vec<Line> {
-    let numeric: Vec<bool> = (0..table.columns.len()).map(|column| table.is_numeric(column)).collect();
-    let mut columns: Vec<(usize, usize)> = widths(table).into_iter().enumerate().collect();
-    let total = |columns: &[(usize, usize)], cap: usize| {
-        columns.iter().map(|&(column, width)| GAP + if numeric[column] { width } else { width.min(cap) }).sum::<usize>()
-    };
-    while total(&columns, NARROW) > room.saturating_add(GAP) {
-        let rank = |at: &usize| table.columns[columns[*at].0].1;
-        let spare = (0..columns.len()).max_by_key(rank).filter(|at| rank(at) > 0);
-        let Some(at) = spare.or((total(&columns, 6) > room + GAP && columns.len() > 1).then(|| columns.len() - 1))
-        else {
-            break;
-        };
-        columns.remove(at);
+/// A column that may be shown.
+struct Column {
+    place: usize,
+    width: usize,
+    is_numeric: bool,
+}
+
+/// The room that these take if their words are cut to `cap`.
+fn taken(columns: &[Column], cap: usize) -> usize {
+    let width = |column: &Column| if column.is_numeric { column.width } else { column.width.min(cap) };
+    columns.iter().map(|column| width(column) + GAP).sum::<usize>().saturating_sub(GAP)
+}
+
+/// Those that fit, each at the width that it can have.
+fn columns(table: &Table, room: usize) -> Vec<Column> {
+    let column = |(place, width): (usize, usize)| Column { place, width, is_numeric: table.is_numeric(place) };
+    let mut columns: Vec<Column> = widths(table).into_iter().enumerate().map(column).collect();
+    while taken(&columns, NARROW) > room {
+        let rank = |at: &usize| table.columns[columns[*at].place].1;
+        match (0..columns.len()).max_by_key(rank).filter(|at| rank(at) > 0) {
+            Some(at) => _ = columns.remove(at),
+            None if columns.len() > 1 && taken(&columns, NARROWEST) > room => _ = columns.pop(),
+            None => break,
+        }
     }
-    let cap = (1..=columns.iter().map(|column| column.1).max().unwrap_or(1))
-        .rfind(|&cap| total(&columns, cap) <= room.saturating_add(GAP))
-        .unwrap_or(1);
+    let widest = columns.iter().map(|column| column.width).max().unwrap_or(1);
+    let cap = (1..=widest).rfind(|&cap| taken(&columns, cap) <= room).unwrap_or(1);
+    columns.iter_mut().filter(|column| !column.is_numeric).for_each(|column| column.width = column.width.min(cap));
+    columns
+}
+
+pub fn draw(table: &Table, room: usize, height: usize) -> Vec<Line> {
+    let columns = columns(table, room);
     let line = |cell: &dyn Fn(usize) -> Line| {
-        let set = |&(column, width): &(usize, usize)| {
-            if numeric[column] { cell(column).right_aligned(width) } else { cell(column).fitted(width.min(cap)) }
+        let set = |&Column { place, width, is_numeric }: &Column| {
+            if is_numeric { cell(place).right_aligned(width) } else { cell(place).fitted(width) }
         };
         columns.iter().map(set).reduce(|line, next| line.and(" ".repeat(GAP)).join(&next)).unwrap_or_default()
     };
-    let squeezed = table.rows.len() >= height;
-    let shown = window(table.rows.len(), height.saturating_sub(1 + usize::from(squeezed)), table.focus.unwrap_or(0));
-    let row = |index: usize| {
-        Some(line(&|column| table.rows[index][column].line()))
-            .map(|line| if table.focus == Some(index) { line.inked(Ink::Selected) } else { line })
-    };
-    let position = squeezed.then(|| {
-        Line::from(format!("rows {} to {} of {}", shown.start + 1, shown.end, table.rows.len())).clipped(room)
-    });
-    [line(&|column| Line::new(&table.columns[column].0, Ink::Accent))]
-        .into_iter()
-        .chain(shown.filter_map(row))
-        .chain(position)
-        .collect()
+    let count = table.rows.len();
+    let is_cut = count >= height;
+    let shown = window(count, height.saturating_sub(1 + usize::from(is_cut)), table.focus.unwrap_or(0));
+    let mut lines = vec![line(&|column| Line::new(&table.columns[column].0, Ink::Accent))];
+    for index in shown.clone() {
+        let row = line(&|column| table.rows[index][column].line());
+        lines.push(if table.focus == Some(index) { row.inked(Ink::Selected) } else { row });
+    }
+    if is_cut {
+        lines.push(Line::from(format!("rows {} to {} of {count}", shown.start + 1, shown.end)).clipped(room));
+    }
+    lines
 }
 
 /// The rows of a list that fit in `room`, with the one in focus among them.
