@@ -187,9 +187,11 @@ pub fn reproduction(instance: &Instance, found: &Stability, look: &Look) -> Page
         .iter()
         .filter(|entry| entry.1 != "0")
         .map(|(state, new)| Line::new(format!("new infections of {state}: "), Ink::Accent).and(new));
-    blocks.push(Block::Code(
-        found.details.formula.iter().map(|formula| Line::new("R0 = ", Ink::Accent).and(formula)).chain(split).collect(),
-    ));
+    let formula = found.details.formula.iter().map(|formula| Line::new("R0 = ", Ink::Accent).and(formula));
+    let listed = found.details.split.len();
+    let infected = instance.model.infected().len();
+    let cut = (listed < infected).then(|| format!("These are for the first {listed} of {infected} infected states."));
+    blocks.push(Block::Code(formula.chain(split).chain(cut.map(Line::from)).collect()));
     blocks.push(Block::Facts(
         [("Taken at".to_owned(), Line::default())]
             .into_iter()
