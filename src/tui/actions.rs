@@ -3,26 +3,22 @@
 use crossterm::event::{Event, KeyEvent, KeyEventKind};
 
 use super::app::{App, Effect, Pane};
-use super::content::compose;
 use super::dialogs::{Dialog, Purpose};
-use super::keys::{self, Action, stepped};
-use super::knobs::is_about;
-use crate::base::text::{exact, round_step, rounded};
-use crate::base::{Error, Result, Text};
+use super::keys::{self, Action, stepped, wrapped};
+use crate::base::{Error, Result};
 use crate::report::draw::Glyphs;
 use crate::report::pages::{self, Ask, PageId, Pick, View};
 use crate::study::{Findings, Policy, Rows};
 
+/// More pins than this run out of colours, and more stages are no simpler than the smooth plan.
 const MOST_PINS: usize = 5;
 const MOST_STAGES: usize = 12;
+/// A comparison's steps are not halved beyond so many to a run.
+const MOST_STEPS: f64 = 4e6;
 /// A key takes ten times the draws, or a tenth, within these.
 const DRAWS: [usize; 2] = [100, 100_000];
 /// Further than any list is long.
 const ALL_THE_WAY: isize = isize::MAX / 2;
-
-fn wrapped(position: usize, by: isize, count: usize) -> usize {
-    (position as isize + by).rem_euclid(count as isize) as usize
-}
 
 impl App {
     pub fn handle(&mut self, event: Event) -> Option<Effect> {
@@ -53,7 +49,7 @@ impl App {
     }
 
     fn act(&mut self, action: Action, which: usize) -> Result<Option<Effect>> {
-        let direction = if which.is_multiple_of(2) { -1 } else { 1 };
+        let direction = keys::direction(which);
         match action {
             Action::Quit => return Ok(Some(Effect::Quit)),
             Action::Repaint => return Ok(Some(Effect::Repaint)),
@@ -88,7 +84,7 @@ impl App {
             }
             Action::Sum => self.toggle_sums(),
             Action::Sort => self.look.by_arrival ^= self.page().is_of_places(),
-            Action::Log => self.look.log = Some(!compose(self).is_logarithmic()),
+            Action::Log => self.look.log = Some(!self.is_logarithmic()),
             Action::Zoom => self.zoom(if direction > 0 { 0.5 } else { 2.0 }),
             Action::Time => self.prompt(Purpose::Times, String::new()),
             Action::Stride => self.stride(direction),
@@ -112,125 +108,12 @@ impl App {
             Action::Unpin => self.look.pins.clear(),
             Action::Export => self.dialog = self.exportable().map(|_| Some(Dialog::Export))?,
             Action::Glyphs => {
-                self.theme.pen.glyphs = Glyphs::ALL[wrapped(self.theme.pen.glyphs.place(), 1, Glyphs::ALL.len())].1
+                self.theme.pen.glyphs = Glyphs::ALL[wrapped(self.theme.pen.glyphs as usize, 1, Glyphs::ALL.len())].1
             }
             Action::Story => self.shows_story ^= true,
             Action::Help => self.dialog = Some(Dialog::Help { scroll: 0 }),
         }
         Ok(None)
-    }
-
-    /// On a narrow screen the list of scenarios folds away, since the user has come to look.
-    fn show(&mut self, view: View) {
-        if self.view != view {
-            (self.view, self.scroll, self.look.focus) = (view, 0, Some(0));
-        }
-        self.pane = if self.pane == Pane::Scenarios && self.room[0] < 60 { Pane::View } else { self.pane };
-    }
-
-    fn turn_page(&mut self, by: isize) {
-        let old = self.page();
-        let count = self.view_pages().len();
-        let place = self.pages.entry(self.view).or_default();
-        *place = wrapped(*place % count, by, count);
-        // The place that was picked among the strips stays picked for its own page.
-        let same_list = old.is_of_places() && self.page().is_of_places();
-        (self.scroll, self.look.focus) = (0, self.look.focus.filter(|_| same_list).or(Some(0)));
-    }
-
-    /// To select a parameter is to ask for its sweep. But the list can be walked while one of the file's is on show.
-    fn step_knob(&mut self, by: isize) {
-        self.selected_knob = stepped(self.selected_knob, by, self.knobs.len());
-        let is_tuning = self.view == View::Sweep && self.pane == Pane::Knobs;
-        if !is_tuning && (self.view == View::Sweep || self.options.sweep.is_none()) {
-            self.options.sweep = Some(0);
-        }
-    }
-
-    fn move_by(&mut self, by: isize) {
-        match self.pane {
-            Pane::Scenarios => self.move_in_library(by),
-            Pane::Knobs => self.step_knob(by),
-            Pane::View => {
-                let shown = compose(self);
-                let hidden = shown.lines(self).len().saturating_sub(self.room[1]);
-                let focus = self.look.focus.map(|focus| stepped(focus, by, shown.page.choices));
-                if shown.page.choices == 0
-                    || (hidden > 0 && (by.abs() > 1 || focus == self.look.focus || (by < 0 && self.scroll > 0)))
-                {
-                    self.scroll = stepped(self.scroll, by, hidden + 1);
-                } else {
-                    self.look.focus = focus;
-                }
-            }
-        }
-    }
-
-    /// One step goes through the open scenario's variants before it reaches the next scenario.
-    fn move_in_library(&mut self, by: isize) {
-        let names: Vec<String> = self
-            .catalog
-            .iter()
-            .flat_map(|catalog| &catalog.spec.variants)
-            .map(|variant| variant.name.clone())
-            .collect();
-        let row = self
-            .variants
-            .last()
-            .and_then(|last| names.iter().position(|name| *name == last.value))
-            .map_or(0, |at| at + 1);
-        if let Some(row) = row.checked_add_signed(by).filter(|&row| row <= names.len() && by.abs() == 1) {
-            self.variants = row.checked_sub(1).map(|at| Text::standalone("variant", &names[at])).into_iter().collect();
-            return self.refresh();
-        }
-        let listed = self.library.matching();
-        let next = listed
-            .iter()
-            .position(|&entry| entry == self.library.selected)
-            .map_or(0, |at| stepped(at, by, listed.len()));
-        if let Some(&entry) = listed.get(next).filter(|&&entry| entry != self.library.selected) {
-            self.library.selected = entry;
-            self.open_selected();
-        }
-    }
-
-    fn time_window(&self) -> Option<[f64; 2]> {
-        self.instance.as_ref().map(|instance| self.look.zoom.unwrap_or([instance.start, instance.end]))
-    }
-
-    /// The cursor stops at round times, and drags a zoomed view along.
-    fn move_cursor(&mut self, direction: isize) {
-        let Some(([from, to], instance)) = self.time_window().zip(self.instance.as_ref()) else { return };
-        let step = round_step((to - from) / 50.0);
-        let next = self
-            .look
-            .cursor
-            .map_or(if direction > 0 { from } else { to }, |at| {
-                rounded(((at / step).round() + direction as f64) * step, 12)
-            })
-            .clamp(instance.start, instance.end);
-        let drag = (next - to).max(0.0) + (next - from).min(0.0);
-        (self.look.cursor, self.look.zoom, self.look.rows) =
-            (Some(next), self.look.zoom.map(|window| window.map(|end| end + drag)), Rows::Usual);
-    }
-
-    fn zoom(&mut self, factor: f64) {
-        let Some(([from, to], instance)) = self.time_window().zip(self.instance.as_ref()) else { return };
-        let (width, centre) = (((to - from) * factor).max(1e-6 * instance.span()), self.look.cursor.unwrap_or(from));
-        let start = (centre - width / 2.0).min(instance.end - width).max(instance.start);
-        self.look.zoom = (width < 0.999 * instance.span()).then_some([start, start + width]);
-    }
-
-    fn adjust(&mut self, direction: isize) -> Result<()> {
-        let Some(knob) = self.knob().cloned() else { return Ok(()) };
-        match knob.nudged(direction) {
-            Some(value) => return self.assign(&format!("{}={}", knob.key, exact(value))),
-            None if direction > 0 && self.open_grid(&knob.key) => return Ok(()),
-            None if direction > 0 => self.open_tables.insert(knob.key),
-            None => self.open_tables.remove(&knob.key),
-        };
-        self.refresh();
-        Ok(())
     }
 
     fn enter(&mut self) {
@@ -256,7 +139,9 @@ impl App {
         } else if !self.filter_mut().is_empty() {
             self.set_filter("");
         } else if self.look.cursor.is_some() || self.look.zoom.is_some() {
-            (self.look.cursor, self.look.zoom, self.look.rows) = (None, None, Rows::Usual);
+            self.look.cursor = None;
+            self.look.zoom = None;
+            self.look.rows = Rows::Usual;
         } else if self.shows_story {
             self.shows_story = false;
         } else {
@@ -264,25 +149,17 @@ impl App {
         }
     }
 
-    fn reset(&mut self, all: bool) {
-        let key = self.knob().map(|knob| knob.key.clone()).unwrap_or_default();
-        self.changes.retain(|change| !all && !is_about(&change.name, &key));
-        self.refresh();
-    }
-
     fn toggle_sums(&mut self) {
-        let (Some(instance), picks) = (&self.instance, self.picks()) else { return };
+        let Some(instance) = &self.instance else { return };
+        let picks = self.picks();
         let is_summed = picks.iter().any(|pick| matches!(pick, Pick::Total(_)));
         let replaces = |other: &Pick| match other {
             Pick::Total(_) => !is_summed,
             Pick::One(name) => is_summed || !name.contains('['),
         };
-        let all = pages::picks(&instance.model).into_iter();
-        self.look.picks = Some(
-            all.filter(|other| replaces(other) && picks.iter().any(|pick| pick.family() == other.family()))
-                .take(pages::MOST_CURVES)
-                .collect(),
-        );
+        let is_shown = |other: &Pick| picks.iter().any(|pick| pick.family() == other.family());
+        let others = pages::picks(&instance.model).into_iter().filter(|other| replaces(other) && is_shown(other));
+        self.look.picks = Some(others.take(pages::MOST_CURVES).collect());
     }
 
     /// Each has its own usual number of draws.
@@ -331,22 +208,9 @@ impl App {
             self.options.steps = comparison.rows.iter().filter_map(|row| row.run.settings.step).take(3).collect();
         }
         let span = self.instance.as_ref().map_or(1.0, |instance| instance.span());
-        if self.options.steps.iter().all(|step| (span / 4e6..=span).contains(&(step * factor))) {
+        if self.options.steps.iter().all(|step| (span / MOST_STEPS..=span).contains(&(step * factor))) {
             self.options.steps.iter_mut().for_each(|step| *step *= factor);
         }
-    }
-
-    fn adopt(&mut self) -> Result<()> {
-        let answer = self.current_answer().filter(|answer| answer.sequel().is_none()).cloned();
-        let Some(Findings::Fit(calibration)) = answer.as_ref().map(|answer| &answer.result) else {
-            return Err(Error::input("there is no finished fit here to adopt").help("view 8 makes one"));
-        };
-        calibration.failure().map_or(Ok(()), Err)?;
-        self.changes.retain(|old| calibration.changes.iter().all(|new| new.name != old.name));
-        self.changes.extend(calibration.changes.iter().cloned());
-        self.refresh();
-        self.report(Ok("Adopted. Every view now uses the estimates; w saves them, and R undoes this.".into()));
-        Ok(())
     }
 
     fn pin(&mut self) -> Result<()> {

@@ -8,19 +8,24 @@ use crate::report::{Axis, Block, Chart, Ink, Line, Page, Trace, pages};
 
 /// A flag that advice may name, and what does the same here.
 const CHANCE: [&str; 2] = ["`--stochastic`", "the key `d`"];
+/// The lines of an error that a page has in place of its content, that stands over the last good result, and that has
+/// the view to itself.
+const PAGE_ERROR: usize = 8;
+const ERROR_OVER_RESULT: usize = 5;
+const LONE_ERROR: usize = 200;
 
-/// The page that the view shows now.
-pub struct Shown {
-    pub page: Page,
-}
-
-impl Shown {
-    pub fn lines(&self, app: &App) -> Vec<Line> {
-        draw::fit(&self.page, app.room[0], app.room[1], app.theme.pen)
+impl App {
+    pub fn lines(&self, page: &Page) -> Vec<Line> {
+        draw::fit(page, self.room[0], self.room[1], self.theme.pen)
     }
 
+    pub fn shows_bars(&self) -> bool {
+        compose(self).leaves().any(|leaf| matches!(leaf, Block::Bars(_)))
+    }
+
+    /// Whether the open page has a log scale now.
     pub fn is_logarithmic(&self) -> bool {
-        self.page.leaves().any(|leaf| match leaf {
+        compose(self).leaves().any(|leaf| match leaf {
             Block::Chart(chart) => chart.y.log,
             Block::Strips(strips) => strips.key.as_ref().is_some_and(|key| key.log),
             Block::Heat(map) => map.log,
@@ -29,6 +34,7 @@ impl Shown {
     }
 }
 
+/// An error in a file shows its place there, in at most so many lines. Any other is a sentence.
 fn error_block(error: &Error, most: usize) -> Block {
     if error.diagnostics[0].span.as_ref().is_none_or(|span| !span.source.text.contains('\n')) {
         let sentence = capitalised(&error.summary());
@@ -37,40 +43,28 @@ fn error_block(error: &Error, most: usize) -> Block {
             error.advice().replace(CHANCE[0], CHANCE[1]).into(),
         ]);
     }
-    let rendered = error.to_string();
-    let lines = rendered.lines().filter(|line| line.trim() != "|").take(most);
-    Block::Code(
-        lines
-            .map(|line| {
-                Line::new(
-                    line,
-                    if line.starts_with("error") || line.trim_end().ends_with('^') { Ink::Bad } else { Ink::Plain },
-                )
-            })
-            .collect(),
-    )
+    let inked = |line: &str| {
+        let is_marked = line.starts_with("error") || line.trim_end().ends_with('^');
+        Line::new(line, if is_marked { Ink::Bad } else { Ink::Plain })
+    };
+    Block::Code(error.to_string().lines().filter(|line| line.trim() != "|").take(most).map(inked).collect())
 }
 
-pub fn compose(app: &App) -> Shown {
+/// The page that the view shows now.
+pub fn compose(app: &App) -> Page {
     let question = app.question();
-    let is_solving = app.needed().is_some();
-    let error = app
-        .load_error
-        .as_ref()
-        .or(question.as_ref().err())
-        .or(app.kept().and_then(|kept| kept.error.as_ref()).filter(|_| !is_solving));
-    let mut page = match app.answer().map(|answer| pages::page(answer, app.page(), &app.look)) {
-        Some(page) => page.unwrap_or_else(|error| Page::of([error_block(&error, 8)])),
-        None if error.is_some() => Page::default(),
-        None => waiting(app),
+    let failure = app.kept().and_then(|kept| kept.error.as_ref()).filter(|_| app.needed().is_none());
+    let error = app.load_error.as_ref().or(question.as_ref().err()).or(failure);
+    let Some(answer) = app.answer() else {
+        return error.map_or_else(|| waiting(app), |error| Page::of([error_block(error, LONE_ERROR)]));
     };
+    let page = pages::page(answer, app.page(), &app.look);
+    let mut page = page.unwrap_or_else(|error| Page::of([error_block(&error, PAGE_ERROR)]));
     if let Some(error) = error {
-        let kept = app
-            .answer()
-            .map(|_| Block::text(Line::new("Below is the last good result, which is out of date.", Ink::Warn)));
-        page.blocks.splice(0..0, [error_block(error, if kept.is_some() { 5 } else { 200 })].into_iter().chain(kept));
+        let caution = Block::text(Line::new("Below is the last good result, which is out of date.", Ink::Warn));
+        page.blocks.splice(0..0, [error_block(error, ERROR_OVER_RESULT), caution]);
     }
-    Shown { page }
+    page
 }
 
 /// Before the first answer: what is going on and, from the optimiser, how the cost is falling.

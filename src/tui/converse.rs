@@ -16,6 +16,11 @@ use crate::study::Rows;
 
 /// In bytes.
 const LONGEST_LINE: usize = 2000;
+/// The rows that PgUp and PgDn move in a dialog.
+const LEAP: isize = 10;
+/// The least width of the list of curves, and the most of the command in the box of exports.
+const CURVES_WIDTH: usize = 24;
+const COMMAND_WIDTH: usize = 72;
 
 /// Applies a key to a line being typed.
 fn edit(text: &mut String, key: KeyEvent) {
@@ -33,8 +38,8 @@ impl App {
     pub fn converse(&mut self, dialog: Dialog, key: KeyEvent) -> Option<Effect> {
         let action = keys::lookup(key);
         let by = match action {
-            Some((Action::Vertical, which)) => 2 * (which as isize % 2) - 1,
-            Some((Action::Leap, which)) => 20 * (which as isize % 2) - 10,
+            Some((Action::Vertical, which)) => keys::direction(which),
+            Some((Action::Leap, which)) => LEAP * keys::direction(which),
             _ => 0,
         };
         match (dialog, key.code) {
@@ -54,7 +59,10 @@ impl App {
                 let listed = self.listed_curves(&filter);
                 match code {
                     KeyCode::Char(' ') => listed.get(selected).into_iter().for_each(|pick| self.toggle(pick)),
-                    KeyCode::Char(_) | KeyCode::Backspace => (selected, ()) = (0, edit(&mut filter, key)),
+                    KeyCode::Char(_) | KeyCode::Backspace => {
+                        edit(&mut filter, key);
+                        selected = 0;
+                    }
                     _ => selected = stepped(selected, by, listed.len()),
                 }
                 self.dialog = Some(Dialog::Curves { selected, filter });
@@ -123,8 +131,8 @@ impl App {
                 let times = words().map(time).collect::<Result<Vec<f64>>>()?;
                 let rows = Rows::At(times.clone());
                 rows.times(instance, 1.0)?;
-                (self.look.cursor, self.look.rows) =
-                    (times.first().copied(), if times.len() > 1 { rows } else { Rows::Usual });
+                self.look.cursor = times.first().copied();
+                self.look.rows = if times.len() > 1 { rows } else { Rows::Usual };
             }
         }
         Ok(())
@@ -146,47 +154,38 @@ impl App {
         self.look.picks = Some(picks);
     }
 
+    fn curve_lines(&self, selected: usize, filter: &str, height: usize) -> Vec<Line> {
+        let listed = self.listed_curves(filter);
+        let shown = self.picks();
+        let row = |at: usize| {
+            let mark = if shown.contains(&listed[at]) { 'x' } else { ' ' };
+            Line::new(
+                format!("[{mark}] {}", listed[at].name()),
+                if at == selected { Ink::Selected } else { Ink::Plain },
+            )
+        };
+        let heading = Line::new("Filter: ", Ink::Accent).and(filter).fitted(CURVES_WIDTH);
+        [heading].into_iter().chain(window(listed.len(), height.saturating_sub(1), selected).map(row)).collect()
+    }
+
+    fn export_lines(&self, width: usize) -> Vec<Line> {
+        let mut lines = vec![Line::from("This command gives the same result:")];
+        lines.extend(Line::new(self.command().unwrap_or_default(), Ink::Strong).wrapped(width.min(COMMAND_WIDTH), 2));
+        lines.push(Line::default());
+        for (key, _, about) in EXPORTS.iter().filter(|choice| self.offers(choice.1)) {
+            lines.push(Line::new(format!("{key}  "), Ink::Accent).and(about));
+        }
+        lines
+    }
+
     /// The title and the lines of a dialog that is a box, within this width and height.
     pub fn dialog_box(&self, [width, height]: [usize; 2]) -> Option<(String, Vec<Line>)> {
-        let (title, lines) = match self.dialog.as_ref()? {
-            Dialog::Grid(cell) => return self.grid_box(cell, [width, height]),
-            Dialog::Prompt { .. } => return None,
-            Dialog::Help { .. } => ("Keys for this page", help(self, width)),
-            Dialog::Curves { selected, filter } => {
-                let (listed, shown) = (self.listed_curves(filter), self.picks());
-                let row = |at: usize| {
-                    Line::new(
-                        format!("[{}] {}", if shown.contains(&listed[at]) { 'x' } else { ' ' }, listed[at].name()),
-                        if at == *selected { Ink::Selected } else { Ink::Plain },
-                    )
-                };
-                let heading = Line::new("Filter: ", Ink::Accent).and(filter).fitted(24);
-                (
-                    "Curves",
-                    [heading]
-                        .into_iter()
-                        .chain(window(listed.len(), height.saturating_sub(1), *selected).map(row))
-                        .collect(),
-                )
-            }
-            Dialog::Export => {
-                let choices = EXPORTS
-                    .iter()
-                    .filter(|choice| self.offers(choice.1))
-                    .map(|(key, _, about)| Line::new(format!("{key}  "), Ink::Accent).and(about));
-                let command = self.command().unwrap_or_default();
-                let command = Line::new(command, Ink::Strong).wrapped(width.min(72), 2);
-                (
-                    "Export",
-                    [Line::from("This command gives the same result:")]
-                        .into_iter()
-                        .chain(command)
-                        .chain([Line::default()])
-                        .chain(choices)
-                        .collect(),
-                )
-            }
-        };
-        Some((title.into(), lines))
+        match self.dialog.as_ref()? {
+            Dialog::Grid(cell) => self.grid_box(cell, [width, height]),
+            Dialog::Prompt { .. } => None,
+            Dialog::Help { .. } => Some(("Keys for this page".into(), help(self, width))),
+            Dialog::Curves { selected, filter } => Some(("Curves".into(), self.curve_lines(*selected, filter, height))),
+            Dialog::Export => Some(("Export".into(), self.export_lines(width))),
+        }
     }
 }

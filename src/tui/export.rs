@@ -39,6 +39,8 @@ pub const EXPORTS: [(char, Export, &str); 8] = [
 
 /// Terminals drop longer clipboard messages.
 const LONGEST_COPY: usize = 74_000;
+/// An exported page does not depend on the terminal's size.
+const PAPER_WIDTH: usize = 100;
 
 /// A name in the current folder that is not yet taken.
 fn free_name(stem: &str, ending: &str) -> PathBuf {
@@ -64,47 +66,38 @@ impl App {
         export != Export::File(Format::Calendar) || self.answer().is_some_and(is_dated_plan)
     }
 
+    /// Takes a key in the box of exports, which stays open on any other.
     pub fn export(&mut self, code: KeyCode) -> Option<Effect> {
-        let text = match EXPORTS
-            .iter()
-            .find(|choice| KeyCode::Char(choice.0) == code && self.offers(choice.1))
-            .map(|choice| choice.1)
-        {
-            None => {
-                self.dialog = Some(Dialog::Export);
-                return None;
+        let chosen = EXPORTS.iter().find(|choice| KeyCode::Char(choice.0) == code && self.offers(choice.1));
+        match chosen.map(|choice| choice.1) {
+            None => self.dialog = Some(Dialog::Export),
+            Some(Export::File(format)) => self.ask_for_name(self.page().name(), format.ending()),
+            Some(Export::Report) => self.ask_for_name("report", "html"),
+            Some(Export::Command) => return self.copy(self.command()),
+            Some(Export::Table) => {
+                let text = self.rendered(Format::Csv).map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+                return self.copy(text);
             }
-            Some(Export::File(format)) => {
-                let name =
-                    free_name(&format!("{}-{}", self.library.origin().name(), self.page().name()), format.ending());
-                self.prompt(Purpose::File, name.display().to_string());
-                return None;
-            }
-            Some(Export::Report) => {
-                let name = free_name(&format!("{}-report", self.library.origin().name()), "html");
-                self.prompt(Purpose::File, name.display().to_string());
-                return None;
-            }
-            Some(Export::Command) => self.command(),
-            Some(Export::Table) => self.rendered(Format::Csv).map(|bytes| String::from_utf8_lossy(&bytes).into_owned()),
-        };
-        let text = text.and_then(|text| {
-            if text.len() > LONGEST_COPY {
-                Err(Error::input("this is too long for a terminal's clipboard").help("write it as CSV"))
-            } else {
-                Ok(text)
-            }
-        });
-        self.report(
-            text.clone()
-                .map(|_| "Sent to the clipboard. If nothing arrives, tmux needs `set -g set-clipboard on`.".into()),
-        );
+        }
+        None
+    }
+
+    fn ask_for_name(&mut self, what: &str, ending: &str) {
+        let name = free_name(&format!("{}-{what}", self.library.origin().name()), ending);
+        self.prompt(Purpose::File, name.display().to_string());
+    }
+
+    fn copy(&mut self, text: Result<String>) -> Option<Effect> {
+        let too_long = Error::input("this is too long for a terminal's clipboard").help("write it as CSV");
+        let text = text.and_then(|text| if text.len() > LONGEST_COPY { Err(too_long) } else { Ok(text) });
+        let news = "Sent to the clipboard. If nothing arrives, tmux needs `set -g set-clipboard on`.";
+        self.report(text.clone().map(|_| news.into()));
         text.ok().map(Effect::Copy)
     }
 
     /// The command that prints the open page, with its curves.
     pub fn command(&self) -> Result<String> {
-        let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
+        let study = self.loaded_study()?;
         let is_diagram = self.page() == PageId::Diagram;
         let ask = if is_diagram { Ask::Show } else { self.ask() };
         let mut line = self.request()?.command(ask, &study);
@@ -139,7 +132,7 @@ impl App {
     fn rendered(&self, format: Format) -> Result<Vec<u8>> {
         let mut bytes = Vec::new();
         let pen = Pen { colour: false, ..self.theme.pen };
-        let paper = Paper { width: 100, pictures: true, pen, ascii_words: false };
+        let paper = Paper { width: PAPER_WIDTH, pictures: true, pen, ascii_words: false };
         let look = Look {
             cursor: self.look.cursor.filter(|_| matches!(self.page(), PageId::MethodValues | PageId::Diagram)),
             ..self.look.clone()
@@ -172,11 +165,12 @@ impl App {
 
     /// The new variant holds the active variants' overrides too, so that it alone gives what is on screen.
     pub fn save_variant(&mut self, name: &str) -> Result<()> {
-        let study = self.study().ok_or_else(|| Error::input("no scenario is loaded"))?;
+        let study = self.loaded_study()?;
         let overrides = study.catalog.flattened(&study.choice)?;
         let path = self.own_file()?;
         save::add_variant(&path, name, &overrides)?;
-        (self.variants, self.changes) = (vec![Text::standalone("variant", name)], Vec::new());
+        self.variants = vec![Text::standalone("variant", name)];
+        self.changes.clear();
         self.follow_selected();
         self.report(Ok(format!("Saved as the variant `{name}` of {}.", path.display())));
         Ok(())

@@ -2,7 +2,7 @@
 
 use super::app::App;
 use super::dialogs::{Dialog, GridCell, Purpose};
-use super::keys::{Action, stepped};
+use super::keys::{self, Action, stepped};
 use super::knobs::Knob;
 use crate::base::text::{exact, number, significant};
 use crate::model::{Instance, Role};
@@ -110,7 +110,7 @@ impl App {
         let Some(grid) = Grid::of(&instance, &cell.table) else { return };
         let place = grid.place(&cell);
         let key = grid.key(place);
-        let direction = action.map_or(0, |(_, which)| 2 * (which as isize % 2) - 1);
+        let direction = action.map_or(0, |(_, which)| keys::direction(which));
         match action.map(|action| action.0) {
             Some(Action::Vertical) => cell.row = stepped(place[0], direction, grid.labels[0].len()),
             Some(Action::Horizontal) => cell.column = stepped(place[1], direction, grid.labels[1].len()),

@@ -145,7 +145,18 @@ pub fn short_label(action: Action) -> &'static str {
     }
 }
 
+/// -1 or 1, for this one of an action's keys.
+pub fn direction(which: usize) -> isize {
+    if which.is_multiple_of(2) { -1 } else { 1 }
+}
+
+/// Where a step lands in a ring of `count`.
+pub fn wrapped(position: usize, by: isize, count: usize) -> usize {
+    (position as isize + by).rem_euclid(count as isize) as usize
+}
+
 /// Where a key that moves `by` rows lands, in a list of `count`.
 pub fn stepped(position: usize, by: isize, count: usize) -> usize {
-    position.min(count.saturating_sub(1)).saturating_add_signed(by).min(count.saturating_sub(1))
+    let last = count.saturating_sub(1);
+    position.min(last).saturating_add_signed(by).min(last)
 }

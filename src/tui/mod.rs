@@ -1,7 +1,9 @@
 //! The explorer: ratatui and crossterm on a tokio event loop. It draws only when something has changed.
 
 mod actions;
+mod answers;
 mod app;
+mod asking;
 mod content;
 mod converse;
 #[cfg(unix)]
@@ -10,6 +12,7 @@ mod dialogs;
 mod export;
 mod footer;
 mod grid;
+mod header;
 mod help;
 #[cfg_attr(not(unix), path = "console.rs")]
 mod input;
@@ -17,6 +20,8 @@ mod jobs;
 mod keys;
 mod knobs;
 mod library;
+mod loading;
+mod moving;
 mod reporting;
 mod request;
 mod scope;
@@ -26,6 +31,7 @@ mod terminal;
 #[cfg(test)]
 mod tests;
 mod theme;
+mod tuning;
 mod watch;
 
 use std::io::{self, IsTerminal, Write};

@@ -27,7 +27,7 @@ impl PageId {
     fn has_log_scale(self) -> bool {
         use PageId::*;
         self.is_over_time() && !matches!(self, Calendar | Residuals)
-            || matches!(self, SweepMetric | SweepCurves | Histograms | Pairs)
+            || matches!(self, SweepCurves | Histograms | Pairs)
     }
 }
 
@@ -60,6 +60,7 @@ impl App {
             Action::Curves => has_answer && page.has_picks(),
             Action::Sum => has_answer && page.has_picks() && self.instance.as_deref().is_some_and(has_sets),
             Action::Sort => page.is_of_places(),
+            Action::Log if page == PageId::SweepMetric => has_answer && !self.shows_bars(),
             Action::Log => has_answer && page.has_log_scale(),
             Action::Zoom => has_answer && (page.is_over_time() || page == PageId::SweepCurves),
             Action::Time => has_answer && (page.has_cursor() || page == PageId::Rows),

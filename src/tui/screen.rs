@@ -18,16 +18,21 @@ use super::app::{App, Pane};
 use super::content::compose;
 use super::dialogs::Dialog;
 use super::footer::footer;
+use super::header::{heading, view_tabs};
+use super::knobs::Knob;
 use super::sidebar;
-use crate::base::Progress;
-use crate::base::text::{duration, number};
 use crate::report::draw::{Glyphs, to_ascii};
-use crate::report::pages::{PageId, View, strip_set};
+use crate::report::pages::{PageId, strip_set};
 use crate::report::{Ink, Line};
 
 const SMALLEST: [u16; 2] = [40, 12];
 /// From this width the side panes always show; below it, only while one has the keys.
 const WIDE: u16 = 110;
+/// The side panes' width on a wide screen, and at most on a narrow one.
+const SIDE_WIDTHS: [u16; 2] = [31, 28];
+const TALLEST_LOG: u16 = 10;
+/// What the mark of focus and the spaces add to a title.
+const TITLE_FRAME: usize = 4;
 /// What a box's two borders take, across or down.
 const BORDERS: usize = 2;
 
@@ -53,12 +58,12 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
     let [header, middle, bottom] =
         Layout::vertical([Constraint::Length(1), Constraint::Fill(1), Constraint::Length(footer_height)]).areas(area);
     let side_width = match area.width {
-        WIDE.. => 31,
+        WIDE.. => SIDE_WIDTHS[0],
         _ if app.pane == Pane::View => 0,
-        narrow => 28.min(narrow / 2),
+        narrow => SIDE_WIDTHS[1].min(narrow / 2),
     };
     let [side, main] = Layout::horizontal([Constraint::Length(side_width), Constraint::Fill(1)]).areas(middle);
-    let story_height = if app.shows_story { (main.height / 3).min(10) } else { 0 };
+    let story_height = if app.shows_story { (main.height / 3).min(TALLEST_LOG) } else { 0 };
     let [tabs, body, story] =
         Layout::vertical([Constraint::Length(1), Constraint::Fill(1), Constraint::Length(story_height)]).areas(main);
     if side_width > 0 {
@@ -69,82 +74,9 @@ fn panes(frame: &mut Frame<'_>, app: &mut App) {
     view(frame, app, body, side_width == 0);
     app.theme.put(frame, &footer(app, area.width.into()), bottom);
     if app.shows_story {
-        let log =
-            TuiLoggerWidget::default().output_level(None).output_target(false).output_file(false).output_line(false);
-        frame.render_widget(
-            log.output_timestamp(None).block(app.theme.frame(&Line::new("Log", Ink::Strong), false)),
-            story,
-        );
+        log(frame, app, story);
     }
     dialog(frame, app, Rect { height: area.height - 1, ..area });
-}
-
-fn status(app: &App) -> Line {
-    if app.order.is_some() {
-        return Line::new("writing the report; Esc cancels…", Ink::Warn);
-    }
-    if app.needed().is_some() {
-        let status = app.progress().map(Progress::status).unwrap_or_default();
-        let best = status.best.map_or(String::new(), |best| format!("best {}, ", number(best)));
-        let doing = match status.message.as_str() {
-            _ if app.progress().is_some_and(Progress::is_stopped) => "stopping",
-            "" => "solving",
-            message => message,
-        };
-        let share = status.fraction.map_or(String::new(), |done| format!(", {:.0}%", 100.0 * done));
-        return Line::new(format!("{best}{doing}{share}…"), Ink::Warn);
-    }
-    match (app.kept(), app.current_answer()) {
-        _ if app.load_error.is_some() => Line::new("the file has errors", Ink::Bad),
-        (Some(kept), Some(_)) if kept.is_unfinished => Line::new("unfinished; Enter solves again", Ink::Warn),
-        (Some(kept), Some(answer)) => {
-            let optimum = answer.run().and_then(|run| run.optimum());
-            let what = optimum.map_or("solved", |optimum| {
-                if optimum.evidence.fixed_point { "fixed point found" } else { "optimum found" }
-            });
-            Line::new(format!("{what} in {}", duration(kept.seconds)), Ink::Good)
-        }
-        _ => Line::default(),
-    }
-}
-
-fn heading(app: &App, width: usize) -> Line {
-    let (study, status) = (app.study(), status(app).clipped(width / 2).and(" "));
-    let changes = study.as_ref().map(|study| study.choice.describe()).unwrap_or_default();
-    let title = study.and_then(|study| study.catalog.spec.title.clone()).unwrap_or_default();
-    let name = Line::new(" epiterm ", Ink::Accent).and(" ").with(app.library.origin().name(), Ink::Strong).and("  ");
-    let left = if changes.is_empty() { name.and(title) } else { name.with(changes, Ink::Warn) };
-    left.fitted(width - status.width() - 2).and("  ").join(&status)
-}
-
-/// The tabs with this one open, and the others named and spaced as given.
-fn tabs(open: View, closed_name: ClosedName, gap: &str) -> Line {
-    let mut line = Line::default();
-    for (number, &(view, name)) in (1..).zip(View::ALL) {
-        if view == open {
-            // A highlight stands clear of the name before it, whatever the gap.
-            line.push(if number > 1 && gap.is_empty() { " " } else { "" }, Ink::Plain);
-            line.push(format!(" {number} {name} "), Ink::Selected);
-        } else {
-            line.push(format!(" {number}"), Ink::Accent);
-            line.push(format!(" {}", closed_name(view, name)).trim_end(), Ink::Plain);
-            line.push(gap, Ink::Plain);
-        }
-    }
-    line
-}
-
-/// What a tab that is not open is called, from its view and its full name.
-type ClosedName = fn(View, &'static str) -> &'static str;
-
-/// The names are shortened or dropped as far as any open tab needs, so that the row keeps its look from view to view.
-fn view_tabs(open: View, width: usize) -> Line {
-    let short: ClosedName = |view, _| view.short_name();
-    let styles: [(ClosedName, &str); 3] = [(|_, name| name, " "), (short, " "), (short, "")];
-    let fits =
-        |&(name, gap): &(ClosedName, &str)| View::ALL.iter().all(|view| tabs(view.0, name, gap).width() <= width);
-    let (name, gap) = styles.into_iter().find(fits).unwrap_or((|_, _| "", ""));
-    tabs(open, name, gap)
 }
 
 /// For a border: which ways there is more to scroll to.
@@ -154,36 +86,57 @@ fn more(scroll: usize, hidden: usize) -> Line {
     Line::new(above, Ink::Warn).with(below, Ink::Warn)
 }
 
+fn log(frame: &mut Frame<'_>, app: &App, area: Rect) {
+    let bare = TuiLoggerWidget::default()
+        .output_level(None)
+        .output_target(false)
+        .output_file(false)
+        .output_line(false)
+        .output_timestamp(None);
+    frame.render_widget(bare.block(app.theme.frame(&Line::new("Log", Ink::Strong), false)), area);
+}
+
+/// The view's pages with the open one in brackets, or that alone where they do not fit.
+fn page_names(app: &App) -> Line {
+    let open = app.page();
+    let set = app.instance.as_ref().and_then(|instance| strip_set(&instance.model, &app.look));
+    let name = |id: PageId| {
+        let name = match (id, set) {
+            (PageId::Places, Some(set)) => format!("by-{set}"),
+            (PageId::Place, Some(set)) => format!("one-{set}"),
+            _ => id.name().to_owned(),
+        };
+        if id == open { Line::new(format!("[{name}]"), Ink::Strong) } else { name.into() }
+    };
+    let all = app.view_pages().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
+    if all.width() + TITLE_FRAME <= app.room[0] { all } else { name(open) }
+}
+
+/// The selected number in one line, for when the side panes are folded away.
+fn knob_line(app: &App, knob: &Knob) -> Line {
+    let value = match sidebar::is_changed(app, knob) {
+        true => Line::new(format!("{}* ", sidebar::value(knob)), Ink::Warn),
+        false => Line::new(format!("{} ", sidebar::value(knob)), Ink::Strong),
+    };
+    let about = if knob.about.is_empty() { String::new() } else { format!(" {} ", knob.about) };
+    Line::from(format!(" {} ", knob.label)).join(&value).join(&sidebar::slider(knob)).and(about)
+}
+
 fn view(frame: &mut Frame<'_>, app: &mut App, area: Rect, folded: bool) {
     let inner = area.inner(Margin::new(2, 1));
     app.room = [inner.width.into(), inner.height.into()];
-    let shown = compose(app);
-    let lines = shown.lines(app);
+    let page = compose(app);
+    let lines = app.lines(&page);
     let hidden = lines.len().saturating_sub(app.room[1]);
-    app.can_move = hidden > 0 || shown.page.choices > 1;
+    app.can_move = hidden > 0 || page.choices > 1;
     app.scroll = app.scroll.min(hidden);
-    let current = app.page();
-    let set = app.instance.as_ref().and_then(|instance| strip_set(&instance.model, &app.look));
-    let title = |id: PageId| match (id, set) {
-        (PageId::Places, Some(set)) => format!("by-{set}"),
-        (PageId::Place, Some(set)) => format!("one-{set}"),
-        _ => id.name().to_owned(),
-    };
-    let name =
-        |id: PageId| if id == current { Line::new(format!("[{}]", title(id)), Ink::Strong) } else { title(id).into() };
-    let all = app.view_pages().into_iter().map(name).reduce(|line, next| line.and(" ").join(&next)).unwrap_or_default();
-    let title = if all.width() + 4 <= app.room[0] { all } else { name(current) };
     let is_stale = app.answer().is_some() && app.current_answer().is_none();
     let notes = Line::new(if is_stale { " out of date " } else { "" }, Ink::Warn).join(&more(app.scroll, hidden));
     let plain = |line: &Line| app.theme.line(line).style(Color::Reset);
-    let mut border = app.theme.frame(&title, app.pane == Pane::View).title_bottom(plain(&notes).right_aligned());
+    let mut border = app.theme.frame(&page_names(app), app.pane == Pane::View);
+    border = border.title_bottom(plain(&notes).right_aligned());
     if let Some(knob) = app.knob().filter(|_| folded) {
-        let (mark, ink) = if sidebar::is_changed(app, knob) { ("*", Ink::Warn) } else { ("", Ink::Strong) };
-        let shown = Line::from(format!(" {} ", knob.label))
-            .with(format!("{}{mark} ", sidebar::value(knob)), ink)
-            .join(&sidebar::slider(knob));
-        let about = if knob.about.is_empty() { String::new() } else { format!(" {} ", knob.about) };
-        border = border.title_bottom(plain(&shown.and(about).clipped(app.room[0].saturating_sub(notes.width()))));
+        border = border.title_bottom(plain(&knob_line(app, knob).clipped(app.room[0].saturating_sub(notes.width()))));
     }
     frame.render_widget(border, area);
     app.theme.put(frame, &lines[app.scroll..], inner);

@@ -11,9 +11,14 @@ use crate::report::draw::window;
 use crate::report::{Ink, Line};
 
 const SLIDER: usize = 7;
+/// The percentage of the height that the scenarios have while they have the keys, and otherwise.
+const SCENARIO_SHARES: [u16; 2] = [62, 36];
+/// A pane with more rows than this gives some to the selected number's description.
+const SHORT_PANE: usize = 7;
+const DESCRIPTION_ROWS: usize = 2;
 
 pub fn draw(frame: &mut Frame<'_>, app: &App, area: Rect) {
-    let share = if app.pane == Pane::Scenarios { 62 } else { 36 };
+    let share = SCENARIO_SHARES[usize::from(app.pane != Pane::Scenarios)];
     let [top, bottom] = Layout::vertical([Constraint::Percentage(share), Constraint::Fill(1)]).areas(area);
     let title = |name: &str, filter: &str| {
         Line::new(name, Ink::Strong).and(if filter.is_empty() { String::new() } else { format!(" /{filter}") })
@@ -33,7 +38,11 @@ fn windowed(mut lines: Vec<Line>, selected: usize, focused: bool, [width, height
 }
 
 fn scenarios(app: &App, size: [usize; 2]) -> Vec<Line> {
-    let (library, mut lines, mut selected, mut topic) = (&app.library, Vec::new(), usize::MAX, None);
+    let library = &app.library;
+    let mut lines = Vec::new();
+    // The filter may hide the open scenario, and then no row is selected.
+    let mut selected = usize::MAX;
+    let mut topic = None;
     for index in library.matching() {
         let entry = &library.entries[index];
         lines.extend((topic.replace(&entry.topic) != Some(&entry.topic)).then(|| Line::new(&entry.topic, Ink::Accent)));
@@ -67,36 +76,39 @@ pub fn slider(knob: &Knob) -> Line {
     Line::new("─".repeat(at), Ink::Faint).with("●", Ink::Accent).with("─".repeat(SLIDER - 1 - at), Ink::Faint)
 }
 
+fn knob_row(app: &App, knob: &Knob, width: usize) -> Line {
+    let (mark, ink) = if is_changed(app, knob) { ("*", Ink::Warn) } else { (" ", Ink::Plain) };
+    let name = Line::new(mark, ink).and(&knob.label);
+    if knob.value.is_none() {
+        return name.and(if app.open_tables.contains(&knob.key) { " ▾" } else { " ▸" });
+    }
+    // The number is never cut; the slider gives way to a long name, and then the name to the number.
+    let mut tail = Line::new(value(knob), ink);
+    if name.width() + tail.width() + SLIDER + 2 <= width {
+        tail = tail.and(" ").join(&slider(knob).fitted(SLIDER));
+    }
+    name.fitted(width.saturating_sub(tail.width() + 1)).and(" ").join(&tail)
+}
+
+/// What the selected number is, under a rule.
+fn description(app: &App, [width, height]: [usize; 2]) -> Vec<Line> {
+    let Some(knob) = app.knob().filter(|knob| !knob.about.is_empty() && height > SHORT_PANE) else { return Vec::new() };
+    let words = Line::from(&knob.about).wrapped(width, 0).into_iter().take(DESCRIPTION_ROWS);
+    [Line::new("─".repeat(width), Ink::Faint)].into_iter().chain(words).collect()
+}
+
 fn knobs(app: &App, [width, height]: [usize; 2]) -> Vec<Line> {
-    let (mut lines, mut selected, mut role) = (Vec::new(), 0, Role::Parameter);
+    let mut lines = Vec::new();
+    let mut selected = 0;
+    let mut role = Role::Parameter;
     for (index, knob) in app.knobs.iter().enumerate() {
         if std::mem::replace(&mut role, knob.role) != knob.role {
             lines.push(Line::new(if role == Role::Control { "Controls" } else { "Initial values" }, Ink::Accent));
         }
         selected = if index == app.selected_knob { lines.len() } else { selected };
-        let (mark, ink) = if is_changed(app, knob) { ("*", Ink::Warn) } else { (" ", Ink::Plain) };
-        let name = Line::new(mark, ink).and(&knob.label);
-        if knob.value.is_none() {
-            lines.push(name.and(if app.open_tables.contains(&knob.key) { " ▾" } else { " ▸" }));
-            continue;
-        }
-        // The number is never cut; the slider gives way to a long name, and then the name to the number.
-        let number = Line::new(value(knob), ink);
-        let tail = if name.width() + number.width() + SLIDER + 2 <= width {
-            number.and(" ").join(&slider(knob).fitted(SLIDER))
-        } else {
-            number
-        };
-        lines.push(name.fitted(width.saturating_sub(tail.width() + 1)).and(" ").join(&tail));
+        lines.push(knob_row(app, knob, width));
     }
-    let about = app
-        .knob()
-        .filter(|knob| !knob.about.is_empty() && height > 7)
-        .map(|knob| Line::from(&knob.about).wrapped(width, 0));
-    let about: Vec<Line> = about
-        .into_iter()
-        .flat_map(|about| [Line::new("─".repeat(width), Ink::Faint)].into_iter().chain(about.into_iter().take(2)))
-        .collect();
+    let about = description(app, [width, height]);
     let room = height - about.len();
     let mut lines = if lines.is_empty() {
         vec![Line::from(if app.knob_filter.is_empty() { "None yet." } else { "Nothing matches; Esc clears." })]

@@ -33,7 +33,8 @@ fn give_back() {
 
 impl Screen {
     pub fn enter() -> io::Result<Self> {
-        let (report, ours) = (std::panic::take_hook(), std::thread::current().id());
+        let report = std::panic::take_hook();
+        let ours = std::thread::current().id();
         // A worker's panic becomes that job's error, and the explorer carries on.
         std::panic::set_hook(Box::new(move |panic| {
             if std::thread::current().id() == ours {

@@ -28,10 +28,6 @@ impl Glyphs {
             _ => Self::Braille,
         }
     }
-
-    pub fn place(self) -> usize {
-        self as usize
-    }
 }
 
 pub fn wants_colour() -> bool {
