@@ -26,8 +26,7 @@ impl PageId {
 
     fn has_log_scale(self) -> bool {
         use PageId::*;
-        self.is_over_time() && !matches!(self, Calendar | Residuals)
-            || matches!(self, SweepCurves | Histograms | Pairs)
+        self.is_over_time() && !matches!(self, Calendar | Residuals) || matches!(self, SweepCurves | Histograms | Pairs)
     }
 }
 
