@@ -1,4 +1,4 @@
-//! Whether an expression can change branch within a stretch of time, by interval arithmetic.
+//! Bounds on an expression, and whether it can change branch within a stretch of time, by interval arithmetic.
 //!
 //! A switch is a comparison, `min`, `max`, `abs`, `floor`, `ceil` or `mod`. Bounds use the same rounded operations
 //! as evaluation does, which are monotone, so they enclose what the solver will really compute.
@@ -7,6 +7,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 
 use rustc_hash::FxHashMap;
 
+use super::tape::{Op, Tape};
 use super::{Binary, Graph, Id, Node, Unary, Uses, Var};
 
 #[derive(Clone, Copy, Debug)]
@@ -24,8 +25,13 @@ impl Interval {
         values.into_iter().fold(Self(f64::INFINITY, f64::NEG_INFINITY), widen)
     }
 
+    #[inline]
+    pub fn holds(self, x: f64) -> bool {
+        (self.0 <= x) & (x <= self.1)
+    }
+
     fn holds_zero(self) -> bool {
-        self.0 <= 0.0 && 0.0 <= self.1
+        self.holds(0.0)
     }
 
     /// The one value, if there is only one.
@@ -129,6 +135,25 @@ impl Graph {
             ranges.insert(id, range);
         }
         ranges[&root]
+    }
+}
+
+impl Tape {
+    /// Bounds on every register at time `t`, from the `prepared` ones and bounds on the states. A signal may be anything.
+    pub fn enclose(&self, prepared: &[f64], t: f64, states: &[Interval], ranges: &mut Vec<Interval>) {
+        ranges.clear();
+        ranges.extend(prepared[..self.time_register()].iter().copied().chain([t]).map(Interval::point));
+        ranges.extend(self.signals.iter().map(|_| ANYTHING));
+        ranges.extend(self.states.iter().map(|&state| states[state as usize]));
+        let ops = self.body.runs.iter().flat_map(|&(op, count)| std::iter::repeat_n(op, count as usize));
+        for (op, operands) in ops.zip(&self.body.operands) {
+            let [a, b, c] = operands.map(|register| ranges[register as usize]);
+            ranges.push(match op {
+                Op::Unary(op) => unary(op, a).0,
+                Op::Binary(op) => binary(op, a, b).0,
+                Op::Select => select(a, b, c),
+            });
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 use std::sync::Arc;
 
+use super::interval::Interval;
 use super::tape::Tape;
 use super::{Graph, Id};
 
@@ -113,6 +114,13 @@ impl Evaluator {
         if self.calls == 256 {
             self.kernel.count(std::mem::take(&mut self.calls));
         }
+    }
+
+    /// Bounds on the outputs, given those on the states. `ranges` is scratch space.
+    pub fn enclose(&self, t: f64, states: &[Interval], ranges: &mut Vec<Interval>) -> impl Iterator<Item = Interval> {
+        let tape = self.kernel.tape();
+        tape.enclose(&self.registers, t, states, ranges);
+        tape.outputs.iter().map(|&output| ranges[output as usize])
     }
 
     /// Every output, in a new vector.

@@ -99,6 +99,38 @@ fn leaps_keep_the_spread_of_a_steady_state() {
     );
 }
 
+/// Among counts this large, exact runs go by rejection. `A` is a binomial number, the steady `X` a Poisson number, and
+/// the time until `A` is halved a sum of exponential ones. The waits between the pairs' meetings add up likewise.
+#[test]
+fn exact_runs_among_large_counts_keep_their_distributions() {
+    const RUNS: f64 = 400.0;
+    let folder = model(
+        r#"
+        time.end = 2
+        states = { A = 6000, X = 3000, P = 8000, halved = 0 }
+        model.equations = "A -> : A\n-> X : 3000\nX -> : X\n2 P -> : P * (P - 1) / 16000"
+        events = [{ when = "A <= 3000", set = { halved = "t" } }]
+        [metrics]
+        left = "at(A, 1)"
+        stay = "integral(A)"
+        steady = "final(X)"
+        half_life = "final(halved)"
+        paired = "first(P <= 4000)"
+        "#,
+    );
+    let found = &folder.json(&format!("uncertainty m.toml --stochastic --exact --draws {RUNS} --at 2"))["metrics"];
+    let [one, two] = [1f64, 2.0].map(|t| (-t).exp());
+    assert_moments(&found["left"], RUNS, 6000.0 * one, 6000.0 * one * (1.0 - one));
+    assert_moments(&found["stay"], RUNS, 6000.0 * (1.0 - two), 6000.0 * (1.0 - 4.0 * two - two * two));
+    assert_moments(&found["steady"], RUNS, 3000.0, 3000.0 * (1.0 - two * two));
+    let deaths: Vec<f64> = (3001..=6000).map(f64::from).collect();
+    let meetings: Vec<f64> = (4002..=8000).step_by(2).map(|count| f64::from(count * (count - 1)) / 16000.0).collect();
+    for (name, rates) in [("half_life", deaths), ("paired", meetings)] {
+        let [mean, variance] = [-1, -2].map(|power| rates.iter().map(|rate| rate.powi(power)).sum());
+        assert_moments(&found[name], RUNS, mean, variance);
+    }
+}
+
 #[test]
 fn events_move_whole_people_and_a_flow_stops_when_its_source_is_empty() {
     let folder = model(

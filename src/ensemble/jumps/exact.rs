@@ -17,7 +17,6 @@ const TESTED_AT: f64 = 0.211_324_865_405_187_1;
 
 /// Up to `limit`, or until an event's condition turns, where the rates change only with the states.
 pub fn steady_burst(walk: &mut Walk<'_>, limit: f64) -> Result<()> {
-    let watched = walk.rates.process.watched.clone();
     let has_conditions = !walk.holds.is_empty();
     // Any time between the two stops gives the same rates.
     let now = walk.rates.inside(walk.t);
@@ -28,18 +27,12 @@ pub fn steady_burst(walk: &mut Walk<'_>, limit: f64) -> Result<()> {
             break;
         }
         let next = walk.t + walk.hazard / total;
-        let fires = total > 0.0 && next < limit;
-        let to = if fires { next } else { limit };
-        if !watched.is_empty() {
-            walk.record.tally(to, &walk.outputs[watched.clone()]);
-        }
-        walk.record.keep(to, &walk.states);
-        if !fires {
+        if !(total > 0.0 && next < limit) {
             walk.hazard = (walk.hazard - total * (limit - walk.t)).max(0.0);
-            walk.t = limit;
+            walk.stand_until(limit);
             break;
         }
-        walk.t = next;
+        walk.stand_until(next);
         walk.fire_one(total);
     }
     Ok(())

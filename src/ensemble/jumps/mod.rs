@@ -1,7 +1,8 @@
 //! The flows as random events among whole people. Each part imports only from those before it.
 //!
 //! `process` compiles the flows, `whole` makes people of the states, and `record` keeps what is wanted of a run. A `walk`
-//! is the run so far, which `events` moves by the file's events, `exact` by one firing at a time, and `leap` by many.
+//! is the run so far, which `events` moves by the file's events, `exact` and `thinning` by one firing at a time, and `leap`
+//! by many.
 
 mod events;
 mod exact;
@@ -9,6 +10,7 @@ mod leap;
 mod process;
 mod record;
 mod simulate;
+mod thinning;
 mod walk;
 mod whole;
 

@@ -6,13 +6,15 @@ use std::sync::Arc;
 use rustc_hash::FxHashSet;
 
 use crate::expr::interval::is_switch;
-use crate::expr::{Binary, Graph, Id, Uses};
+use crate::expr::{Binary, Graph, Id, Kernel, Uses};
 use crate::model::{Along, Drive, Dynamics, Flow, Model, Reading};
 
 pub struct Process {
     /// Its kernel gives each flow's rate, then each watched value, then the truth of each event's condition.
     pub dynamics: Dynamics,
     pub watched: Range<usize>,
+    /// The same without the rates.
+    pub watching: Kernel,
     /// The state and the amount of each change, flow after flow, and where each flow's begin.
     changes: Vec<(usize, f64)>,
     starts: Vec<usize>,
@@ -113,6 +115,7 @@ impl Process {
         let jumps = model.jumps(&mut graph, drive);
         outputs.extend(jumps.iter().filter_map(|jump| jump.condition));
         let is_timed = moves_with_time(&graph, &outputs);
+        let watching = Kernel::new(&graph, &outputs[watched.start..]);
         let dynamics = Dynamics::of(model, graph, outputs, &jumps);
 
         let mut changes = Vec::new();
@@ -126,6 +129,7 @@ impl Process {
             conditional: (0..jumps.len()).filter(|&event| jumps[event].condition.is_some()).collect(),
             dynamics,
             watched,
+            watching,
             changes,
             starts,
             matters,

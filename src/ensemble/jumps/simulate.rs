@@ -8,6 +8,7 @@ use super::exact::{Drift, TOLERANCE, steady_burst};
 use super::leap::Leaper;
 use super::process::Process;
 use super::record::Keeping;
+use super::thinning::Thinner;
 use super::walk::Walk;
 use super::whole::round_to_people;
 use crate::base::text::{number, whole};
@@ -105,6 +106,7 @@ fn through(walk: &mut Walk<'_>, stops: &[Stop], is_exact: bool, progress: &Progr
     let mut events = Events::new(walk);
     let mut drift = Drift::new(walk);
     let mut leaper = Leaper::new(walk);
+    let mut thinner = Thinner::new(walk);
     for pair in stops.windows(2) {
         let limit = pair[1].time;
         walk.rates.window = (pair[0].after, pair[1].before);
@@ -113,6 +115,7 @@ fn through(walk: &mut Walk<'_>, stops: &[Stop], is_exact: bool, progress: &Progr
             match !is_exact && leaper.leap(walk, limit)? {
                 true => {}
                 false if walk.rates.process.moves_with_time => drift.burst(walk, limit)?,
+                false if thinner.burst(walk, limit) => {}
                 false => steady_burst(walk, limit)?,
             }
             // At a stop, an event takes its turn among those that are due there.

@@ -13,7 +13,7 @@ use crate::model::Instance;
 use crate::ode::{Forcing, System};
 
 /// A rate this little below 0 is rounding, as in `1 + cos(t)`.
-const LEAST_RATE: f64 = -1e-9;
+pub const LEAST_RATE: f64 = -1e-9;
 /// Where rates move with time, they are looked at this many times in a run at least, as a metric's probe would.
 const FEWEST_LOOKS: f64 = 400.0;
 
@@ -22,7 +22,7 @@ pub struct Rates<'a> {
     pub process: &'a Process,
     pub instance: &'a Instance,
     pub forcing: Forcing<'a>,
-    evaluator: Evaluator,
+    pub evaluator: Evaluator,
     /// 0, and then the running sums of the rates that were last added up; and the same from an earlier firing.
     edges: Vec<f64>,
     old_edges: Vec<f64>,
@@ -168,6 +168,17 @@ impl<'a> Walk<'a> {
     pub fn has_turned(&self, outputs: &[f64]) -> bool {
         let truths = &outputs[self.rates.process.watched.end..];
         self.holds.iter().zip(truths).any(|(&holds, &truth)| holds != (truth != 0.0))
+    }
+
+    /// Lets the time pass until `to` with the states, and so the watched values in `outputs`, as they are.
+    #[inline(always)]
+    pub fn stand_until(&mut self, to: f64) {
+        let watched = self.rates.process.watched.clone();
+        if !watched.is_empty() {
+            self.record.tally(to, &self.outputs[watched]);
+        }
+        self.record.keep(to, &self.states);
+        self.t = to;
     }
 
     /// Fires one flow, chosen in proportion to the rates last added up, and draws the wait for the next.
