@@ -11,6 +11,7 @@ use cranelift_codegen::settings::{self, Configurable};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
+use rustc_hash::FxHashMap;
 
 use super::tape::{Op, Tape};
 use super::{Binary, Unary};
@@ -96,7 +97,7 @@ impl Code {
         builder.seal_block(block);
         let arguments = builder.block_params(block).try_into().ok()?;
         let helper = builder.import_signature(helper);
-        Emitter { builder: &mut builder, tape, arguments, pointer, helper }.body();
+        Emitter { builder: &mut builder, tape, arguments, pointer, helper, tests: FxHashMap::default() }.body();
         builder.finalize(module.target_config());
 
         let id = module.declare_anonymous_function(&context.func.signature).ok()?;
@@ -163,6 +164,8 @@ struct Emitter<'a, 'b> {
     arguments: [Value; 5],
     pointer: Type,
     helper: SigRef,
+    /// The comparison behind each number that is 1 or 0 by it.
+    tests: FxHashMap<Value, Value>,
 }
 
 impl Emitter<'_, '_> {
@@ -234,7 +237,7 @@ impl Emitter<'_, '_> {
                 return self.builder.ins().fsub(a, multiple);
             }
             Op::Select => {
-                let chosen = self.against_zero(FloatCC::NotEqual, a);
+                let chosen = self.is_true(a);
                 return self.builder.ins().select(chosen, b, operands[2]);
             }
             Op::Unary(Unary::Not) => self.against_zero(FloatCC::Equal, a),
@@ -245,13 +248,19 @@ impl Emitter<'_, '_> {
             Op::Binary(Binary::Equal) => self.builder.ins().fcmp(FloatCC::Equal, a, b),
             Op::Binary(Binary::NotEqual) => self.builder.ins().fcmp(FloatCC::NotEqual, a, b),
             Op::Binary(logic @ (Binary::And | Binary::Or)) => {
-                let (a, b) = (self.against_zero(FloatCC::NotEqual, a), self.against_zero(FloatCC::NotEqual, b));
+                let [a, b] = [a, b].map(|operand| self.is_true(operand));
                 if logic == Binary::And { self.builder.ins().band(a, b) } else { self.builder.ins().bor(a, b) }
             }
             Op::Unary(_) | Op::Binary(Binary::Pow) => return self.call(op, a, b),
         };
         let (one, zero) = (self.builder.ins().f64const(1.0), self.builder.ins().f64const(0.0));
-        self.builder.ins().select(test, one, zero)
+        let truth = self.builder.ins().select(test, one, zero);
+        self.tests.insert(truth, test);
+        truth
+    }
+
+    fn is_true(&mut self, x: Value) -> Value {
+        self.tests.get(&x).copied().unwrap_or_else(|| self.against_zero(FloatCC::NotEqual, x))
     }
 
     fn against_zero(&mut self, comparison: FloatCC, x: Value) -> Value {

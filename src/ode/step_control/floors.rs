@@ -4,6 +4,7 @@
 //! from 0 is fed by larger ones, and following it from equally far down only costs steps: thousands of them along
 //! a chain of cities. So the floors depend on which way a state is going, and on the size of the model.
 
+use crate::numerics::wide::with_wide_vectors;
 use crate::ode::methods::Settings;
 use crate::ode::methods::stepper::{LANES, Point, larger};
 
@@ -68,6 +69,14 @@ impl Floors {
 
     /// Lowers the floor under each state that stands well above it and is falling. True if any is at the deepest.
     pub fn follow(&self, from: &Point, atol: &mut [f64]) -> bool {
+        with_wide_vectors(
+            #[inline(always)]
+            || self.lower(from, atol),
+        )
+    }
+
+    #[inline(always)]
+    fn lower(&self, from: &Point, atol: &mut [f64]) -> bool {
         let groups = [&from.y, &from.f, &self.dying].map(|all| all.as_chunks::<LANES>().0);
         let mut vanishing = [false; LANES];
         for (group, atol) in atol.as_chunks_mut::<LANES>().0.iter_mut().enumerate() {
