@@ -8,7 +8,7 @@ use super::mixture::{Component, normalise, pick};
 /// A rough fit proposes nearly as well as a settled one.
 const ITERATIONS: usize = 12;
 /// Each component's covariance holds this many points' worth of that of the whole cloud, so that none collapses.
-const POOLED: f64 = 0.5;
+const POOLED: f64 = 0.1;
 
 /// Those of the points with these weights: their sum, the mean, and the scatter about it.
 pub fn moments(points: &[DVector<f64>], weight: impl Fn(usize) -> f64) -> (f64, DVector<f64>, DMatrix<f64>) {

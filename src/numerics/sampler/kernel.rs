@@ -14,8 +14,10 @@ const LEAST_TURNS: f64 = 0.03;
 /// The weight that stays with the peaks, and that of a component this many times as wide as the draws, in variance.
 /// They lead to what the chains have not met yet.
 const OF_PEAKS: f64 = 0.05;
-const OF_WIDE: f64 = 0.05;
+const OF_WIDE: f64 = 0.03;
 const WIDENING: f64 = 6.0;
+/// The weight of the components that are fitted to the scouts. They follow a tail that curves out of the wide one.
+const OF_OUTSKIRTS: f64 = 0.15;
 /// A component is fitted for this many effective draws for each coordinate, up to a most.
 const DRAWS_EACH: f64 = 6.0;
 const MOST_COMPONENTS: usize = 10;
@@ -45,6 +47,11 @@ impl Chain {
     pub fn new(at: DVector<f64>, target: &LnDensity<'_>, random: &mut impl Rng) -> Self {
         let random = Xoshiro256PlusPlus::from_rng(random);
         Self { ln_density: target(&at), at, random, draws: Vec::new(), record: Default::default() }
+    }
+
+    /// A chain that sets out from here on another density.
+    pub fn scout(&self, target: &LnDensity<'_>, random: &mut impl Rng) -> Self {
+        Self::new(self.at.clone(), target, random)
     }
 
     /// Adds this many draws, `stride` moves apart.
@@ -85,16 +92,16 @@ impl Kernel {
         Self { peaks: peaks.to_vec(), mixture: Mixture(peaks.to_vec()), whole: peaks[0].clone(), turns }
     }
 
-    /// From the chains' draws, which are worth `ess` independent ones, and are then forgotten.
-    pub fn learn(&mut self, chains: &mut [Chain], ess: f64, random: &mut impl Rng) {
+    /// From the chains' draws, which are worth `ess` independent ones, and are then forgotten. The `scouts`, with their
+    /// own such count, have roamed a flatter density.
+    pub fn learn(&mut self, chains: &mut [Chain], ess: f64, scouts: (&[Chain], f64), random: &mut impl Rng) {
         let total = |kind: usize, part: usize| chains.iter().map(|chain| chain.record[kind][part]).sum::<f64>();
         let gains: [f64; LENGTHS.len()] = std::array::from_fn(|kind| total(kind, 1) / total(kind, 0).max(1.0));
         let best = gains.into_iter().fold(f64::MIN_POSITIVE, f64::max);
         self.turns = gains.map(|gain| (gain / best).powi(3).max(LEAST_TURNS));
-        let all = chains.iter().flat_map(|chain| &chain.draws);
-        let points: Vec<DVector<f64>> = all.clone().step_by(all.count().div_ceil(MOST_POINTS)).cloned().collect();
-        if let Some(fitted) = self.fitted(&points, ess.min(points.len() as f64), random) {
-            (self.whole, self.mixture) = fitted;
+        if let Some(fitted) = self.fitted(chains, ess, random) {
+            let outskirts = self.fitted(scouts.0, scouts.1, random);
+            self.adopt(fitted, outskirts);
         }
         for chain in chains {
             chain.draws.clear();
@@ -102,22 +109,44 @@ impl Kernel {
         }
     }
 
-    fn fitted(&self, points: &[DVector<f64>], ess: f64, random: &mut impl Rng) -> Option<(Component, Mixture)> {
+    fn fitted(&self, chains: &[Chain], ess: f64, random: &mut impl Rng) -> Option<Fitted> {
+        let all = chains.iter().flat_map(|chain| &chain.draws);
+        let points: Vec<DVector<f64>> = all.clone().step_by(all.count().div_ceil(MOST_POINTS)).cloned().collect();
+        let ess = ess.min(points.len() as f64);
         let size = points[0].len() as f64;
-        let (count, mean, scatter) = moments(points, |_| 1.0);
+        let (count, mean, scatter) = moments(&points, |_| 1.0);
         // Few draws say little of a covariance, so the last one counts for as many as there are coordinates.
         let trust = ess / (ess + size);
         let whole = Component::new(1.0, mean, &(trust / count * scatter + (1.0 - trust) * self.whole.scale()))?;
-        let mut components = match ((ess / (DRAWS_EACH * size)) as usize).min(MOST_COMPONENTS) {
+        let parts = match ((ess / (DRAWS_EACH * size)) as usize).min(MOST_COMPONENTS) {
             ..2 => vec![whole.clone()],
-            several => clusters(points, ess / count, &whole, several, random),
+            several => clusters(&points, ess / count, &whole, several, random),
         };
-        components.iter_mut().for_each(|component| component.weight *= 1.0 - OF_PEAKS - OF_WIDE);
-        components.push(Component::new(OF_WIDE, whole.centre.clone(), &(WIDENING * whole.scale()))?);
+        Some(Fitted { whole, parts })
+    }
+
+    fn adopt(&mut self, fitted: Fitted, outskirts: Option<Fitted>) {
+        let Fitted { whole, parts } = fitted;
+        let of_outskirts = if outskirts.is_some() { OF_OUTSKIRTS } else { 0.0 };
+        let mut components = weighted(parts, 1.0 - OF_PEAKS - OF_WIDE - of_outskirts);
+        components.extend(outskirts.into_iter().flat_map(|outskirts| weighted(outskirts.parts, OF_OUTSKIRTS)));
+        components.extend(Component::new(OF_WIDE, whole.centre.clone(), &(WIDENING * whole.scale())));
         for mut peak in self.peaks.iter().cloned() {
             peak.weight = OF_PEAKS / self.peaks.len() as f64;
             components.push(peak);
         }
-        Some((whole, Mixture(components)))
+        self.whole = whole;
+        self.mixture = Mixture(components);
     }
+}
+
+/// A cloud of draws as one component, and as several whose weights add up to 1.
+struct Fitted {
+    whole: Component,
+    parts: Vec<Component>,
+}
+
+fn weighted(mut components: Vec<Component>, share: f64) -> Vec<Component> {
+    components.iter_mut().for_each(|component| component.weight *= share);
+    components
 }

@@ -9,8 +9,8 @@ mod kernel;
 mod mixture;
 
 use nalgebra::DVector;
-use rand::SeedableRng;
 use rand::seq::SliceRandom;
+use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use rayon::prelude::*;
 
@@ -26,8 +26,6 @@ pub const LEAST_ESS: f64 = 400.0;
 pub const MOST_RHAT: f64 = 1.01;
 /// The moves of each chain in the first round, for each coordinate.
 const FIRST_ROUND: usize = 30;
-/// The kernel learns again while the rest of the way would take this many times the moves made so far.
-const PATIENCE: f64 = 4.0;
 /// Draws are stored about this many to an effective one.
 const STORED_EACH: f64 = 4.0;
 /// The most moves for each coordinate and each effective draw that is wanted: twenty times what a tuned random walk
@@ -35,6 +33,10 @@ const STORED_EACH: f64 = 4.0;
 const BUDGET: f64 = 66.0;
 /// The fewest draws of a chain from which an effective sample size is estimated.
 const FEWEST: usize = 20;
+/// Scouts roam this power of the density, which gives its far tails a fair part of the mass.
+const TEMPERING: f64 = 0.4;
+/// They make this share of the moves that the chains still lack, but no more than those have made.
+const SCOUTING: f64 = 0.1;
 
 pub struct Sample {
     /// In random order.
@@ -71,6 +73,26 @@ fn share_done(diagnoses: &[Diagnosis], wanted: f64) -> f64 {
     diagnoses.iter().flat_map(shares).fold(f64::INFINITY, f64::min)
 }
 
+fn of_chains(chains: &[Chain]) -> Vec<Diagnosis> {
+    diagnoses(&chains.iter().map(|chain| &chain.draws[..]).collect::<Vec<_>>())
+}
+
+/// The effective sizes of the coordinates, rising.
+fn sorted_sizes(found: &[Diagnosis]) -> Vec<f64> {
+    let mut sizes: Vec<f64> = found.iter().map(|found| found.ess).collect();
+    sizes.sort_by(f64::total_cmp);
+    sizes
+}
+
+/// Sends a chain out from each, to find where the tails lie.
+fn scouts(chains: &[Chain], kernel: &Kernel, target: &LnDensity<'_>, moves: f64, random: &mut impl Rng) -> Vec<Chain> {
+    let tempered = |x: &DVector<f64>| TEMPERING * target(x);
+    let mut scouts: Vec<Chain> = chains.iter().map(|chain| chain.scout(&tempered, random)).collect();
+    let length = (moves as usize / CHAINS).max(FEWEST);
+    scouts.par_iter_mut().for_each(|scout| scout.advance(kernel, &tempered, length, 1));
+    scouts
+}
+
 /// `peaks` are Laplace's approximations, the weightiest first. `go_on` hears the share of the way that is done.
 pub fn sample<E>(
     target: &LnDensity<'_>,
@@ -93,7 +115,7 @@ pub fn sample<E>(
         let is_first = moves == 0.0;
         chains.par_iter_mut().for_each(|chain| chain.advance(&kernel, target, length, stride));
         moves += (CHAINS * length * stride) as f64;
-        let found = diagnoses(&chains.iter().map(|chain| &chain.draws[..]).collect::<Vec<_>>());
+        let found = of_chains(&chains);
         let done = share_done(&found, wanted);
         go_on(done.min(1.0))?;
         if !is_first && (done >= 1.0 || moves >= budget) {
@@ -101,11 +123,15 @@ pub fn sample<E>(
         }
         let kept = (CHAINS * chains[0].draws.len() * stride) as f64;
         let lacking = kept * (done.recip() - 1.0);
-        let mut next = (1.05 * lacking).clamp(0.1 * kept, PATIENCE * moves);
-        if is_first || (lacking > PATIENCE * moves && moves < 0.5 * budget) {
-            let mut sizes: Vec<f64> = found.iter().map(|found| found.ess).collect();
-            sizes.sort_by(f64::total_cmp);
-            kernel.learn(&mut chains, sizes[size / 2], random);
+        let mut next = (1.05 * lacking).max(0.1 * kept).min(moves);
+        // Learning again pays while the rest of the way would take more moves than all so far.
+        if is_first || (lacking > moves && moves < 0.5 * budget) {
+            let sizes = sorted_sizes(&found);
+            let scouting = (SCOUTING * lacking).min(moves);
+            let scouts = scouts(&chains, &kernel, target, scouting, random);
+            moves += scouting;
+            let of_scouts = sorted_sizes(&of_chains(&scouts))[size / 2];
+            kernel.learn(&mut chains, sizes[size / 2], (&scouts, of_scouts), random);
             next = 2.0 * kept;
             stride = (kept / (STORED_EACH * sizes[size - 1]).max(wanted)).max(1.0) as usize;
         }
@@ -161,6 +187,18 @@ mod tests {
         let sample = draw(&banana, &[peak(1.0, DVector::from(vec![0.0, 0.0]), 0.04)]);
         assert_mean(&sample, |x| x[0], 0.0, 1.0);
         assert_mean(&sample, |x| x[1], 1.0, 2.04f64.sqrt());
+    }
+
+    #[test]
+    fn scouts_roam_a_normal_density_as_widely_as_its_tempering_says() {
+        let normal = |x: &DVector<f64>| -0.5 * x.norm_squared();
+        let peaks = [peak(1.0, DVector::zeros(1), 2.0)];
+        let random = &mut Xoshiro256PlusPlus::seed_from_u64(1);
+        let chains: Vec<Chain> = (0..CHAINS).map(|_| Chain::new(DVector::zeros(1), &normal, random)).collect();
+        let scouts = scouts(&chains, &Kernel::new(&peaks), &normal, 40_000.0, random);
+        let squares: f64 = scouts.iter().flat_map(|scout| &scout.draws).map(|x| x[0] * x[0]).sum();
+        let error = (2.0 / of_chains(&scouts)[0].ess).sqrt();
+        assert!((TEMPERING * squares / 40_000.0 - 1.0).abs() < 4.0 * error, "{squares}");
     }
 
     #[test]
