@@ -4,6 +4,7 @@
 pub(crate) mod allocations;
 pub(crate) mod error;
 pub(crate) mod limits;
+pub(crate) mod memory;
 pub(crate) mod progress;
 pub(crate) mod signals;
 pub(crate) mod source;

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 
 use super::digest::Digest;
 use super::summary::{Coverage, Summary};
+use crate::base::memory::large_buffer;
 
 /// The numbers held at once. While all the draws fit, the quantiles are exact.
 const HELD: usize = 1 << 21;
@@ -11,8 +12,8 @@ const HELD: usize = 1 << 21;
 const FEWEST_HELD: usize = 100;
 /// With this many, a quantile's level is right to about 0.0002.
 const MOST_CENTROIDS: usize = 400;
-/// The cells that share a line of the processor's cache, and so are gathered together.
-const GATHERED: usize = 8;
+/// The cells that are gathered together: a few lines of the processor's cache from each draw.
+const GATHERED: usize = 32;
 
 pub struct Bands {
     cells: usize,
@@ -26,17 +27,33 @@ pub struct Bands {
 /// Visits each cell's result with its finite values, in the order of the draws.
 fn by_cell<T: Send>(held: &[f64], results: &mut [T], visit: impl Fn(&mut T, &mut [f64]) + Sync) {
     let cells = results.len();
-    let gather = |columns: &mut [Vec<f64>; GATHERED], (group, results): (usize, &mut [T])| {
-        columns.iter_mut().for_each(Vec::clear);
-        for draw in held.chunks_exact(cells) {
+    let draws = held.len() / cells.max(1);
+    let gather = |columns: &mut Vec<f64>, (group, results): (usize, &mut [T])| {
+        // An odd length keeps the columns from competing for the same places in the cache.
+        let length = draws | 1;
+        columns.resize(GATHERED * length, 0.0);
+        for (at, draw) in held.chunks_exact(cells).enumerate() {
             let values = &draw[group * GATHERED..][..results.len()];
-            for (column, &value) in columns.iter_mut().zip(values).filter(|pair| pair.1.is_finite()) {
-                column.push(value);
-            }
+            values.iter().enumerate().for_each(|(cell, &value)| columns[cell * length + at] = value);
         }
-        results.iter_mut().zip(columns).for_each(|(result, column)| visit(result, column));
+        for (result, column) in results.iter_mut().zip(columns.chunks_exact_mut(length)) {
+            visit(result, finite_ones(&mut column[..draws]));
+        }
     };
-    results.par_chunks_mut(GATHERED).enumerate().for_each_init(Default::default, gather);
+    results.par_chunks_mut(GATHERED).enumerate().for_each_init(Vec::new, gather);
+}
+
+/// Moves them to the front, in their order.
+fn finite_ones(values: &mut [f64]) -> &mut [f64] {
+    if values.iter().fold(true, |all, value| all & value.is_finite()) {
+        return values;
+    }
+    let mut kept = 0;
+    for at in 0..values.len() {
+        values[kept] = values[at];
+        kept += usize::from(values[at].is_finite());
+    }
+    &mut values[..kept]
 }
 
 impl Bands {
@@ -45,7 +62,7 @@ impl Bands {
     }
 
     fn holding(cells: usize, capacity: usize) -> Self {
-        Self { cells, held: Vec::with_capacity(cells * capacity), capacity, digests: Vec::new() }
+        Self { cells, held: large_buffer(cells * capacity), capacity, digests: Vec::new() }
     }
 
     /// `write` appends one draw's value of each cell.

@@ -1,6 +1,9 @@
 //! Sobol's indices: the share of a metric's variance that one factor explains alone, and with all that it takes part in.
 
-use super::summary::{Moments, NOISE};
+use super::summary::Moments;
+
+/// Runs whose spread is a smaller share of them than this differ only by the solver's error.
+const NOISE: f64 = 1e-8;
 
 /// An estimate's error is judged from how it varies between this many parts of the draws.
 const PARTS: usize = 16;

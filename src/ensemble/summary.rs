@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 /// The ends of the middle 95% and of the middle 50%, round the median.
 pub const LEVELS: [f64; 5] = [0.025, 0.25, 0.5, 0.75, 0.975];
 
-/// Numbers whose spread is a smaller share of them than this differ only by the solver's error.
-pub const NOISE: f64 = 1e-8;
+/// Draws whose spread is a smaller share of them than this may differ only by the solver's error.
+const NOISE: f64 = 1e-6;
 /// The sieve's bins are numbered by a byte, and span three standard deviations either side of the mean.
 const BINS: usize = 256;
 const BINS_TO_A_DEVIATION: f64 = BINS as f64 / 6.0;

@@ -7,7 +7,7 @@ mod tests;
 mod wanted;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rayon::prelude::*;
 
@@ -69,8 +69,11 @@ struct Block {
 }
 
 impl Block {
-    fn new(runs: Range<usize>, width: usize) -> Self {
-        Self { numbers: vec![f64::NAN; runs.len() * width], ends: vec![None; runs.len()], runs, width }
+    /// In the memory of `numbers`.
+    fn new(runs: Range<usize>, width: usize, mut numbers: Vec<f64>) -> Self {
+        numbers.clear();
+        numbers.resize(runs.len() * width, f64::NAN);
+        Self { numbers, ends: vec![None; runs.len()], runs, width }
     }
 }
 
@@ -113,7 +116,20 @@ impl<'a> Batch<'a> {
         let quiet = progress.quiet();
         let wave = BLOCKS_IN_A_WAVE * rayon::current_num_threads();
         let size = self.block_size(count);
-        let solve = |&start: &usize| self.block(start..count.min(start + size), numbers, &quiet);
+        // Fresh memory for each block would cost a page fault for every few runs.
+        let spare = Mutex::new(Vec::new());
+        let spare = || spare.lock().unwrap_or_else(PoisonError::into_inner);
+        let solve = |&start: &usize| {
+            let memory = spare().pop().unwrap_or_default();
+            let block = Block::new(start..count.min(start + size), self.gauge.wanted.width(), memory);
+            self.solve(block, numbers, &quiet)
+        };
+        let mut hand_over = |blocks: Vec<Block>| {
+            for block in blocks {
+                self.hand_over(&block, sink);
+                spare().push(block.numbers);
+            }
+        };
         let mut done = Vec::new();
         for first in (0..count).step_by(wave * size) {
             progress.report(Some(first as f64 / count as f64), || format!("run {} of {}", whole(first), whole(count)));
@@ -122,22 +138,20 @@ impl<'a> Batch<'a> {
             // One wave is handed over while the next is solved.
             rayon::in_place_scope(|scope| {
                 scope.spawn(|_| next = starts.par_iter().map(solve).collect::<Result<Vec<Block>>>());
-                self.hand_over(std::mem::take(&mut done), sink);
+                hand_over(std::mem::take(&mut done));
             });
             done = next?;
         }
-        self.hand_over(done, sink);
+        hand_over(done);
         progress.check()
     }
 
-    fn hand_over(&self, blocks: Vec<Block>, sink: &mut dyn FnMut(usize, Result<Found<'_>>)) {
-        for block in blocks {
-            for (at, end) in block.ends.into_iter().flatten().enumerate() {
-                let own = &block.numbers[at * block.width..][..block.width];
-                let (values, series) = own.split_at(self.gauge.wanted.values.len());
-                let found = end.as_ref().map(|note| Found { values, series, note: note.as_deref() });
-                sink(block.runs.start + at, found.map_err(Clone::clone));
-            }
+    fn hand_over(&self, block: &Block, sink: &mut dyn FnMut(usize, Result<Found<'_>>)) {
+        for (at, end) in block.ends.iter().flatten().enumerate() {
+            let own = &block.numbers[at * block.width..][..block.width];
+            let (values, series) = own.split_at(self.gauge.wanted.values.len());
+            let found = end.as_ref().map(|note| Found { values, series, note: note.as_deref() });
+            sink(block.runs.start + at, found.map_err(Clone::clone));
         }
     }
 
@@ -152,9 +166,8 @@ impl<'a> Batch<'a> {
         usual.min(if room < Job::LANES { room } else { room - room % Job::LANES }).max(1)
     }
 
-    fn block(&self, runs: Range<usize>, numbers: Numbers<'_>, progress: &Progress) -> Result<Block> {
-        let width = self.gauge.wanted.width();
-        let mut block = Block::new(runs, width);
+    fn solve(&self, mut block: Block, numbers: Numbers<'_>, progress: &Progress) -> Result<Block> {
+        let width = block.width;
         if let Some(plan) = &self.plan {
             self.in_lanes(plan, &mut block, numbers, progress)?;
         }

@@ -51,7 +51,7 @@ fn scattered(batch: &Batch<'_>, share: f64) -> impl Fn(usize, &mut [f64]) + Sync
 
 /// The numbers of each run that the lanes finish.
 fn in_lanes(batch: &Batch<'_>, runs: Range<usize>, numbers: Numbers<'_>) -> Vec<Option<Vec<f64>>> {
-    let mut block = Block::new(runs, batch.gauge.wanted.width());
+    let mut block = Block::new(runs, batch.gauge.wanted.width(), Vec::new());
     batch.in_lanes(batch.plan.as_ref().unwrap(), &mut block, numbers, &Progress::default()).unwrap();
     block.numbers.chunks(block.width).zip(&block.ends).map(|(own, end)| end.as_ref().map(|_| own.to_vec())).collect()
 }
@@ -203,7 +203,7 @@ fn a_further_run_allocates_nothing() {
     let batch = batch(&sir("if(t < day, beta, cut * beta) * ramp * S * I", &format!("{events}\n{METRICS}")));
     let numbers = scattered(&batch, 0.1);
     let allocations = |count: usize| {
-        let mut block = Block::new(0..count, batch.gauge.wanted.width());
+        let mut block = Block::new(0..count, batch.gauge.wanted.width(), Vec::new());
         let plan = batch.plan.as_ref().unwrap();
         let made = allocations::made_by(|| batch.in_lanes(plan, &mut block, &numbers, &Progress::default()).unwrap());
         assert!(block.ends.iter().all(Option::is_some));

@@ -25,6 +25,8 @@ use crate::ode::System;
 
 /// Each picture that the explorer shows has this many times the draws of the one before.
 const SHARPENING: usize = 4;
+/// The usual tolerance of a random draw. It leaves errors of about 1e-6, far under those of sampling.
+const RTOL_OF_SAMPLES: f64 = 1e-8;
 
 /// What is asked of an ensemble.
 #[derive(Clone, Default)]
@@ -103,6 +105,15 @@ impl Inquiry {
         Ok(edge(shard - 1)..edge(shard).min(preview.unwrap_or(usize::MAX)))
     }
 
+    /// The study whose runs are drawn. Listed values and plans keep the usual tolerance, and so does one who asks for any.
+    fn runs_of(&self, study: &Study, draws: &Draws) -> Study {
+        let mut study = study.clone();
+        if self.policy == Policy::Plain && matches!(draws.source, Source::Priors | Source::Posterior(_)) {
+            study.solver.rtol = study.solver.rtol.or(study.catalog.spec.solver.rtol).or(Some(RTOL_OF_SAMPLES));
+        }
+        study
+    }
+
     /// The plan that is replayed.
     pub fn followed(&self) -> Option<&Optimum> {
         self.planned.as_ref()?.optimum()
@@ -174,7 +185,7 @@ impl Uncertainty {
         further.retain(|measure| measures.iter().all(|own| own.name != measure.name));
         measures.extend(further);
         let wanted = layout.wanted(measures.iter().map(|measure| measure.quantity).collect());
-        let mut batch = Batch::new(study, draws.unknowns.slots(), wanted)?;
+        let mut batch = Batch::new(&inquiry.runs_of(study, &draws), draws.unknowns.slots(), wanted)?;
         if let Some(solver) = inquiry.solver(&layout, made.start) {
             batch = batch.solving_by(solver);
         }
