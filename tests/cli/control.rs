@@ -49,6 +49,36 @@ fn a_problem_without_an_answer_is_exit_1_with_its_cause_and_no_calendar() {
 }
 
 #[test]
+fn limits_that_contradict_each_other_are_infeasible_and_both_are_named() {
+    let pairs = [["final(x) >= 7", "final(x) <= 6"], ["final(x) == 7", "final(x) == 8"], ["final(x) >= 7", "x <= 6"]];
+    for limits in pairs {
+        for held in ["", ", every = 7"] {
+            let folder = model(&format!(
+                r#"time.end = 14
+                states.x = 0
+                controls.u = {{ min = 0, max = 1{held} }}
+                model.equations = "x' = u"
+                objective = {{ minimize = "integral(u^2)", subject_to = {limits:?} }}"#
+            ));
+            let said = folder.run("optimize m.toml").exits(1).says(&["is infeasible", "together with"]).stderr;
+            assert!(limits.iter().all(|limit| said.contains(&format!("`{limit}`"))), "{said}");
+        }
+    }
+}
+
+/// Even at full effort `x` is `5 sin(t) - t`, which peaks where the cosine is a fifth: at t = 1.369.
+#[test]
+fn a_limit_that_cannot_be_kept_is_given_the_day_on_which_it_fails_most() {
+    let text = r#"time.end = 3
+        states.x = 0
+        controls.u = { min = 0, max = 1 }
+        model.equations = "x' = 5 * cos(t) - u"
+        objective = { minimize = "integral(u^2)", subject_to = ["x <= 2"] }"#;
+    model(text).run("optimize m.toml").exits(1).says(&["infeasible", "at t = 1.37"]);
+    model(&format!("time.date = 2026-03-01\n{text}")).run("optimize m.toml").exits(1).says(&["on 2026-03-02"]);
+}
+
+#[test]
 fn bounds_that_cross_are_a_wrong_file_before_anything_is_solved() {
     let folder = model(&REGULATOR.replace("{}", "{ min = 1, max = 0 }"));
     for command in ["optimize", "check"] {

@@ -251,7 +251,11 @@ fn limits_that_no_plan_keeps_in_every_draw_are_an_error_that_names_the_draw() {
         "a = 0.25",
     ]);
     let exact = push(&format!("{FREE}\n{}\nunknowns.a.values = [1, 2]", REACH.replace(">=", "==")));
-    exact.run("calendar m.toml --robust").exits(1).prints_nothing().says(&["in every draw", "write `<=` or `>=`"]);
+    exact.run("calendar m.toml --robust").exits(1).prints_nothing().says(&[
+        "infeasible",
+        "in every draw",
+        "write `<=`",
+    ]);
 }
 
 #[test]

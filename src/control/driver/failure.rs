@@ -88,6 +88,14 @@ pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
     let others = others
         .iter()
         .map(|other| format!("`{}` to {}", constraints[other.constraint].quantity.1, significant(other.quantity, 5)));
+    let binding = nearest.limits.iter().filter(is_other).filter(|other| other.price != 0.0);
+    let mut binding: Vec<String> = binding.map(|other| format!("`{}`", constraints[other.constraint].name)).collect();
+    binding.sort_unstable();
+    binding.dedup();
+    let alongside = match some_of(binding, 3) {
+        names if names.is_empty() => names,
+        names => format!(" together with {names}"),
+    };
     let draw = model.stacking.as_ref().zip(origin(worst).draw).map(|(stacking, draw)| &stacking.draws[draw]);
     let help = match some_of(others, 3) {
         others if !others.is_empty() => format!("the limits conflict: that plan also takes {others}"),
@@ -96,8 +104,14 @@ pub fn passed_limit(nearest: &Optimum, claim: &str) -> Error {
         _ => "relax this limit to that value, widen the controls' bounds, or narrow the unknowns' ranges".into(),
     };
     let [in_all, in_one] = draw.map_or(Default::default(), |draw| [" in every draw".into(), format!(", with {draw}")]);
+    let instance = nearest.run.instance();
+    let when = match instance.date_at(worst.closest_at) {
+        _ if !limit.always => String::new(),
+        Some(date) => format!(" on {date}"),
+        None => format!(" at t = {}", significant(worst.closest_at, 3)),
+    };
     let message = format!(
-        "{claim} `{}`{in_all}; the nearest brings `{}` to {reached}, against {asked}{in_one}",
+        "{claim} `{}`{in_all}{alongside}; the nearest brings `{}` to {reached}{when}, against {asked}{in_one}",
         limit.name, limit.quantity.1
     );
     Error::failed(message).at_span(&limit.span).help(help)

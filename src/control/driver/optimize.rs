@@ -127,7 +127,12 @@ fn feasible_on_finer_mesh(tried: &[Solution], search: &Search<'_>) -> Result<Sol
     for _ in 0..MOST_HALVINGS {
         let old = &nearest.iterate;
         let (plan, sources) = old.plan.split(&vec![2; old.plan.on.cells()])?;
-        let finer = search.solve(old.warm(plan, &sources, ROUGH.barrier.sqrt(), false), ROUGH)?;
+        let mut start = old.warm(plan, &sources, ROUGH.barrier.sqrt(), false);
+        // The multipliers of passed limits are the penalty itself, and would stall a solve that set out from them.
+        if start.rollout.is_finite() {
+            start.start_afresh();
+        }
+        let finer = search.solve(start, ROUGH)?;
         if !finer.iterate.rollout.is_finite() {
             break;
         }
