@@ -8,14 +8,42 @@ use super::watcher::watched;
 use crate::base::text::{printable, shell_quoted};
 use crate::base::{Error, Result, threads};
 use crate::scenario::files::Origin;
-use crate::scenario::{Choice, Spec, save};
-use crate::study::{Answer, Findings, Study};
+use crate::scenario::{Axis, Choice, Spec, Target, save};
+use crate::study::{Answer, Findings, Question, Study};
 
 pub fn fitted(study: &Study, warned: &mut Warned) -> Result<Study> {
     threads::prepare();
     let (fitted, warnings) = watched(false, |progress| study.fitted(progress))?;
     warned.warn_after("in the fit, ", &warnings);
+    warned.warn(replaced_value(study, &fitted)?.as_slice());
     Ok(fitted)
+}
+
+/// Whoever sets an unknown for a run is likely to expect that value in it.
+fn replaced_value(asked: &Study, fitted: &Study) -> Result<Option<String>> {
+    let instance = fitted.instance()?;
+    let set = instance.model.slots_set_by(asked.choice.overrides());
+    let unknowns = fitted.unknowns(&instance)?;
+    let replaced = unknowns.iter().find(|unknown| set.contains(&unknown.slot));
+    Ok(replaced.map(|unknown| {
+        format!(
+            "`{}` is fitted, so the value that was set for it is only a first guess; `--fix` holds it",
+            unknown.name
+        )
+    }))
+}
+
+/// One fit does not serve a grid whose points have other rows of the data.
+pub fn fitted_to_other_data(question: &Question) -> Option<String> {
+    let (Question::Sweep(grid) | Question::Calendars { grid, .. }) = question else { return None };
+    let filter = |axis: &Axis| {
+        let point = axis.point(0);
+        point.overrides().find(|change| matches!(change.target, Target::Filter(_))).map(|change| change.name.clone())
+    };
+    let name = grid.sweep.axes.iter().find_map(filter)?;
+    Some(format!(
+        "`--fitted` fits once, so every `{name}` gets the same estimates; `sweep --fit` fits each to its own data"
+    ))
 }
 
 /// The file into which a variant of this name can be saved. It is asked for before the fit, which may take a while.

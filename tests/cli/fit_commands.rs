@@ -38,6 +38,16 @@ fn fitted_runs_any_command_on_the_estimates() {
 }
 
 #[test]
+fn fitted_says_where_its_estimates_are_not_what_was_likely_meant() {
+    let said = |command: &str| towns().run(&format!("{command} --fitted")).exits(0).stderr;
+    assert!(said("run m.toml --set rate=3").contains("`rate` is fitted"));
+    assert!(said("sweep m.toml --over town=North,South").contains("every `town` gets the same estimates"));
+    for sound in ["run m.toml --fix rate=3", "run m.toml --set town=South", "sweep m.toml --over later=1,2"] {
+        assert!(!said(sound).contains("fitted"), "{sound}");
+    }
+}
+
+#[test]
 fn a_saved_fit_is_a_variant_that_keeps_its_region_and_the_rest_of_the_file() {
     let folder = towns();
     folder.run("fit m.toml --set town=South --save south").exits(0);
