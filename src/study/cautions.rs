@@ -147,10 +147,13 @@ fn far_input(instance: &Instance, written: &Input, points: &[(f64, f64)]) -> Opt
 }
 
 fn stray_pin(instance: &Instance, control: &Control) -> Option<String> {
-    let [value, min, max] = [control.pinned?, control.min, control.max].map(|node| instance.first_value(node));
+    let nodes = [control.pinned?, control.min, control.max];
+    let [value, min, max] = nodes.map(|node| instance.first_value(node));
+    let moves = nodes.iter().any(|&node| instance.model.graph.uses(node, Uses::MOTION));
+    let when = if moves { " at the start" } else { "" };
     let is_outside = value < min || value > max;
     let [value, min, max] = [value, min, max].map(number);
-    is_outside.then(|| format!("`{}` is pinned to {value}, outside its bounds of {min} to {max}", control.name))
+    is_outside.then(|| format!("`{}` is pinned to {value}, outside its bounds of {min} to {max}{when}", control.name))
 }
 
 /// What is odd about a model with these numbers.
