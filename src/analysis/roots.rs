@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::field::{Field, scatter};
+use super::field::{Field, Total, scatter};
 use crate::base::text::rounded;
 
 /// Infected states above this share of the largest scale are more than rounding could hide.
@@ -112,6 +112,9 @@ impl Field {
                 return None;
             }
         }
+        // A state that never moves is a total of its own, and so is known exactly.
+        let is_alone = |total: &&Total| total.weights.iter().filter(|&&weight| weight != 0.0).count() == 1;
+        self.totals.iter().filter(is_alone).for_each(|total| x[total.pivot] = total.value);
         let dusts = if self.is_root(&x) { [1e-15, 0.0, 0.0] } else { [1e-9, 1e-15, 0.0] };
         dusts.into_iter().find_map(|dust| {
             let mut snapped: Vec<f64> =

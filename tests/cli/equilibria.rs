@@ -19,6 +19,19 @@ const SIRS: &str = r#"
 "#;
 
 #[test]
+fn a_state_that_never_moves_keeps_its_value_exactly() {
+    let folder = model(
+        r#"time.end = 90
+        states = { S = 990, I = 10, closed = 0 }
+        model.equations = "S -> I : 0.4 * (1 - 0.5 * closed) * S * I / 1000\nI -> : 0.2 * I"
+        events = [{ when = "I > 50", set = { closed = 1 } }]"#,
+    );
+    let report = folder.json("equilibria m.toml");
+    let found = list(&report["equilibria"]);
+    assert!(!found.is_empty() && found.iter().all(|point| point["state"]["closed"] == 0.0), "{report}");
+}
+
+#[test]
 fn the_zero_eigenvalue_of_a_conserved_total_is_no_verdict() {
     let report = model(SIRS).json("equilibria m.toml");
     let endemic = equilibrium(&report, &[0.5, 1.0 / 12.0, 5.0 / 12.0], 1e-9);
