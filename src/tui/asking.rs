@@ -83,9 +83,10 @@ impl App {
         Some((ticket, Job::Ask(study.into(), question.into(), command)))
     }
 
-    /// Where neither the file nor the user has said what to sweep, the job that finds what matters most.
+    /// Where neither the file nor the user has said what to vary, the job that finds what matters most.
     pub fn weighing(&self) -> Option<Job> {
-        if self.ask() != Ask::Sweep || self.options.sweep.is_some() || !self.own_sweeps().is_empty() {
+        let varies_a_number = matches!(self.ask(), Ask::Sweep | Ask::Branches);
+        if !varies_a_number || self.options.sweep.is_some() || !self.own_sweeps().is_empty() {
             return None;
         }
         let is_small = self.instance.as_ref()?.model.states.len() <= LARGEST_WEIGHED;

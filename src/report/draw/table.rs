@@ -65,7 +65,11 @@ pub fn draw(table: &Table, room: usize, height: usize) -> Vec<Line> {
         lines.push(if table.focus == Some(index) { row.inked(Ink::Selected) } else { row });
     }
     if is_cut {
-        lines.push(Line::from(format!("rows {} to {} of {count}", shown.start + 1, shown.end)).clipped(room));
+        let mut extent = format!("rows {} to {} of {count}", shown.start + 1, shown.end);
+        if columns.len() < table.columns.len() {
+            extent += &format!(", in {} of {} columns", columns.len(), table.columns.len());
+        }
+        lines.push(Line::from(extent).clipped(room));
     }
     lines
 }

@@ -80,6 +80,20 @@ fn a_sweep_does_not_open_on_a_size_or_on_the_only_thing_with_bounds() {
 }
 
 #[test]
+fn branches_open_on_the_parameter_that_matters() {
+    let (mut app, _) = busy(
+        r#"
+        time.end = 5
+        parameters = { N = 100, k = 0.01 }
+        states.x = "N"
+        model.equations = "x' = 1 - k * x"
+        "#,
+    );
+    small_screen(&mut app, "3VV");
+    assert!(app.command().unwrap().contains(" --over k="), "{:?}", app.command());
+}
+
+#[test]
 fn a_built_in_that_is_too_large_to_weigh_has_a_sweep_of_its_own() {
     let mut app = open(Library::with(vec![Origin::Builtin("peru".into())]));
     let (ticket, load) = app.needed().unwrap();
