@@ -78,6 +78,31 @@ fn a_limit_that_cannot_be_kept_is_given_the_day_on_which_it_fails_most() {
     model(&format!("time.date = 2026-03-01\n{text}")).run("optimize m.toml").exits(1).says(&["on 2026-03-02"]);
 }
 
+/// A start whose intervals do not join can take the infected below 0, where they keep the limit for nothing. The
+/// true optimum fills the beds, and beats a constant plan that holds the reproduction number at 0.85.
+#[test]
+fn a_long_suppression_is_not_undercut_by_a_plan_whose_intervals_do_not_join() {
+    let folder = model(
+        r#"time.end = 189
+        parameters = { N = 4900000, R0 = 3.4, seed = 117, h = 0.204 }
+        states = { S = "N - 2 * seed", E = "seed", I = "seed", H = 16 }
+        controls.u = { min = 0, max = "if(t < 15, 0, 0.8)" }
+        objective = { minimize = "integral(u^2)", subject_to = ["H <= 3000"] }
+        metrics = { most = "peak(H)", least = "low(I)" }
+        model.equations = """
+        S -> E : (1 - u) * R0 / 5 * S * I / N
+        E -> I : E / 4
+        I -> H : h * I / 5
+        I -> : (1 - h) * I / 5
+        H -> : H / 12
+        """"#,
+    );
+    assert!(number(&folder.json("run m.toml --set 'u=if(t < 15, 0, 0.75)'")["metrics"]["most"]) < 3000.0);
+    let found = folder.json("optimize m.toml");
+    assert!(number(&found["objective"]) < 174.0 * 0.75 * 0.75 && number(&found["metrics"]["least"]) > 0.0, "{found}");
+    assert_close(&found["metrics"]["most"], 3000.0, 1e-4);
+}
+
 #[test]
 fn bounds_that_cross_are_a_wrong_file_before_anything_is_solved() {
     let folder = model(&REGULATOR.replace("{}", "{ min = 1, max = 0 }"));

@@ -17,7 +17,7 @@ pub struct Rollout {
     pub nodes: Vec<f64>,
     /// For each cell, the `x` that it reaches less the next node. All are 0 unless the nodes were given.
     pub gaps: Vec<f64>,
-    /// The greatest of those, as a share of its state's peak.
+    /// The greatest of those, as a share of its state's peak up to there.
     pub worst_gap: f64,
     /// For each row, by how much its limit is passed, in its own unit.
     pub excess: Vec<f64>,
@@ -79,7 +79,7 @@ impl Rollout {
             self.gross += running.abs() + terminal.abs();
         }
         self.nodes[on.cells() * n..].copy_from_slice(&integrator.x[..n]);
-        self.worst_gap = if self.gaps.iter().any(|&gap| gap != 0.0) { self.relative_to_peaks(&self.gaps) } else { 0.0 };
+        self.worst_gap = if self.gaps.iter().any(|&gap| gap != 0.0) { self.widest_gap() } else { 0.0 };
         self.is_near_guard = integrator.worst_error > Guard::Trial.tolerance() / 2.0;
         if self.gross.is_finite() && self.excess.iter().all(|excess| excess.is_finite()) {
             self.cost = self.costs.iter().sum();
@@ -120,6 +120,19 @@ impl Rollout {
     /// The worst of those, or 0.
     pub fn violation(&self, on: &Transcription) -> f64 {
         self.violations(on).fold(0.0, f64::max)
+    }
+
+    /// Later peaks do not count. A gap that takes the infected below 0 makes them huge, and would then seem small itself.
+    fn widest_gap(&self) -> f64 {
+        let mut peaks: Vec<f64> = self.node(0).iter().map(|x| x.abs()).collect();
+        let mut widest = 0.0f64;
+        for (cell, gaps) in self.gaps.chunks_exact(peaks.len()).enumerate() {
+            peaks.iter_mut().zip(self.node(cell + 1)).for_each(|(peak, x)| *peak = x.abs().max(*peak));
+            let floor = NOISE * peaks.iter().copied().fold(f64::MIN_POSITIVE, f64::max);
+            let shares = gaps.iter().zip(&peaks).map(|(gap, peak)| gap.abs() / (peak.max(gap.abs()) + floor));
+            widest = shares.fold(widest, f64::max);
+        }
+        widest
     }
 
     /// The greatest of some changes of the nodes, as a share of its state's peak.
