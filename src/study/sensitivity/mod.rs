@@ -2,6 +2,8 @@
 
 mod factors;
 
+use std::sync::Arc;
+
 pub(crate) use self::factors::USUAL_REACH;
 use self::factors::{Factor, factors};
 use super::batch::{Batch, Found, Quantity, Wanted};
@@ -12,13 +14,14 @@ use crate::base::text::{plural, whole};
 use crate::base::{Error, Progress, Result, limits};
 use crate::ensemble::{Correlator, Draws, Indices, Sampling, Source, share};
 use crate::fit::{Prior, Unknowns};
-use crate::model::{Along, Model};
+use crate::model::{Along, Drive, Instance, Model};
+use crate::ode::{System, Trajectory};
 
 /// The usual number of draws is the power of two that makes about this many runs, but no fewer than `FEWEST_USUAL`.
-/// A model of over `FEW_STATES` gets fewer runs in proportion.
+/// There are fewer runs in proportion where one evaluates more than `LIGHT_RUN` rates.
 const USUAL_RUNS: usize = 1 << 15;
 const FEWEST_USUAL: usize = 256;
-const FEW_STATES: usize = 32;
+const LIGHT_RUN: usize = 1 << 16;
 /// The draws of an early picture, and the fewest from which an index can be estimated at all.
 const PREVIEW: usize = 128;
 const FEWEST_DRAWS: usize = 16;
@@ -177,8 +180,14 @@ fn measures(model: &Model) -> Vec<Measure> {
     readings.map(measure).collect()
 }
 
-fn draws_for(sampling: Sampling, factors: usize, states: usize) -> Result<usize> {
-    let runs = USUAL_RUNS * FEW_STATES / states.max(FEW_STATES);
+/// By the work of a run at the file's values, which unlike its time is the same on every machine.
+fn usual_runs(study: &Study, instance: &Arc<Instance>, progress: &Progress) -> Result<usize> {
+    let run = Trajectory::solve(System::new(instance.clone(), Drive::Plain), study.settings()?, &progress.quiet())?;
+    let work = run.solution.stats.evaluations as usize * instance.initial.len();
+    Ok(USUAL_RUNS * LIGHT_RUN / work.max(LIGHT_RUN))
+}
+
+fn draws_for(sampling: Sampling, factors: usize, runs: usize) -> Result<usize> {
     let draws = sampling.count(1 << (runs / (factors + 2)).max(FEWEST_USUAL).ilog2())?;
     let most = limits::SENSITIVITY_RUNS / (factors + 2);
     if !(FEWEST_DRAWS..=most).contains(&draws) {
@@ -201,7 +210,10 @@ impl Sensitivity {
         let mut laboratory =
             Laboratory { factors: &factors, batch, metrics: measures.len(), runs: 0, failures, progress };
 
-        let count = if is_preview { PREVIEW } else { draws_for(sampling, factors.len(), instance.initial.len())? };
+        let count = match is_preview {
+            true => PREVIEW,
+            false => draws_for(sampling, factors.len(), usual_runs(study, &instance, progress)?)?,
+        };
         let unknowns = Unknowns(factors.iter().map(|factor| factor.unknown.clone()).collect());
         let draws = Draws::of_priors(unknowns, count, sampling.seed);
         let is_exhaustive = matches!(draws.source, Source::Combinations(_));
