@@ -374,8 +374,9 @@ fn methods() -> PossibleValuesParser {
 }
 
 fn formats() -> impl TypedValueParser<Value = Format> {
-    PossibleValuesParser::new(Format::ALL.map(|format| format.1))
-        .map(|name| Format::ALL.iter().find(|format| format.1 == name).map_or(Format::Table, |format| format.0))
+    let named = |word: String| Format::ALL.into_iter().find(|&(_, name, ending)| word == name || word == ending);
+    PossibleValuesParser::new(Format::ALL.map(|(_, name, ending)| PossibleValue::new(name).alias(ending)))
+        .map(move |word| named(word).map_or(Format::Table, |format| format.0))
 }
 
 fn glyphs() -> impl TypedValueParser<Value = Glyphs> {

@@ -6,7 +6,7 @@ use clap::CommandFactory;
 
 use super::args::{Asked, Cli, Command, Optimiser};
 use super::data::data;
-use super::fitting::{file_for_variant, fitted_to_other_data, save_estimates};
+use super::fitting::{file_for_variant, fit_of_grid, save_estimates};
 use super::flags::{look, page, sweep, texts, trial};
 use super::listings::{check, list, verify};
 use super::manual::manual_page;
@@ -152,7 +152,7 @@ fn answered(
     }
     let answer = watched(asked.verbose, |progress| study.ask(&question, progress))?;
     let page = asked.page.as_deref().map(|name| page(&answer, name)).transpose()?;
-    warned.warn(fitted_to_other_data(&question).filter(|_| asked.changes.fitted).as_slice());
+    warned.warn(fit_of_grid(&study, &question, asked.changes.fitted).as_slice());
     warned.warn(&answer.warnings());
     notes(&answer, page, &look, destination.format)
         .iter()

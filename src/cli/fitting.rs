@@ -33,14 +33,20 @@ fn replaced_value(asked: &Study, fitted: &Study) -> Result<Option<String>> {
     }))
 }
 
-/// One fit does not serve a grid whose points have other rows of the data.
-pub fn fitted_to_other_data(question: &Question) -> Option<String> {
+/// Which fit the points of a grid get, where that may surprise. One fit does not serve other rows of the data.
+pub fn fit_of_grid(study: &Study, question: &Question, is_fitted: bool) -> Option<String> {
     let (Question::Sweep(grid) | Question::Calendars { grid, .. }) = question else { return None };
+    if study.robust.is_some_and(|sampling| !sampling.ignores_data) && !study.catalog.base.observed.is_empty() {
+        return Some(
+            "the posterior is found anew under each point's values, so the unknowns may make up for what an axis changes"
+                .into(),
+        );
+    }
     let filter = |axis: &Axis| {
         let point = axis.point(0);
         point.overrides().find(|change| matches!(change.target, Target::Filter(_))).map(|change| change.name.clone())
     };
-    let name = grid.sweep.axes.iter().find_map(filter)?;
+    let name = grid.sweep.axes.iter().find_map(filter).filter(|_| is_fitted)?;
     Some(format!(
         "`--fitted` fits once, so every `{name}` gets the same estimates; `sweep --fit` fits each to its own data"
     ))

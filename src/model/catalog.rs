@@ -7,7 +7,7 @@ use super::pattern::Pattern;
 use super::rulebook::{RuleBook, add_override};
 use super::rules::Leaf;
 use super::{Instance, Knob, Model};
-use crate::base::{Error, Result};
+use crate::base::{Error, Result, Text};
 use crate::scenario::files::Origin;
 use crate::scenario::{Choice, Layer, Override, Spec, Target, Value};
 
@@ -126,6 +126,15 @@ impl Catalog {
             false => Err(Error::input("these changes overlap in a way that one variant cannot hold")
                 .help("reset one of the overlapping changes")),
         }
+    }
+
+    /// The choice without the overrides that these variants cover, which would otherwise win over them.
+    pub fn yielding_to(&self, mut choice: Choice, variants: &[Text]) -> Choice {
+        for variant in self.spec.layers(variants).unwrap_or_default() {
+            let stands = |old: &&Override| !variant.iter().any(|new| self.covers(new, old));
+            choice.sets.iter_mut().for_each(|layer| *layer = layer.iter().filter(stands).cloned().collect());
+        }
+        choice
     }
 
     fn covers(&self, new: &Override, old: &Override) -> bool {

@@ -35,8 +35,9 @@ impl Solved {
         let sweeps = uses_sweep(study, &instance)?;
         let asked = &study.solver;
         let is_unused = !sweeps && (asked.method.is_some() || asked.step.is_some() || asked.damping.is_some());
-        let unused =
-            is_unused.then(|| "the method, step and damping were not used: they belong to `--solver sweep`".into());
+        let unused = is_unused.then(|| {
+            "the method, step and damping were not used to find the plan: they belong to `--solver sweep`".into()
+        });
         if let Some(sampling) = study.robust {
             let mut robust = Robust::new(study, sampling, progress)?;
             robust.plan.optimum.warnings.extend(unused);

@@ -103,8 +103,9 @@ impl Grid {
 
     /// The sweep's own settings come first, then the user's, then the point's.
     pub(super) fn study_at(&self, study: &Study, point: &Choice) -> Study {
+        let earlier = study.catalog.yielding_to(self.sweep.common.then(&study.choice), &point.variants);
         Study {
-            choice: self.sweep.common.then(&study.choice).then(point),
+            choice: earlier.then(point),
             solver: study.solver.clone(),
             held: point.clone(),
             ..Study::new(study.catalog.clone())

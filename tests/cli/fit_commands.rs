@@ -47,6 +47,22 @@ fn fitted_says_where_its_estimates_are_not_what_was_likely_meant() {
     }
 }
 
+/// The estimates are a rate of 10, and three times that later. `steady` takes the rise away.
+#[test]
+fn a_variant_on_an_axis_wins_over_the_estimates_and_over_set() {
+    for flags in ["--fitted", "--set rate=10 --set later=3"] {
+        let found = towns().json(&format!("sweep m.toml --over variant=base,steady {flags}"));
+        assert_close(&found["rows"][0]["metrics"]["all"], 80.0, 1e-6);
+        assert_close(&found["rows"][1]["metrics"]["all"], 40.0, 1e-6);
+    }
+}
+
+#[test]
+fn times_that_a_command_cannot_use_are_noted() {
+    towns().run("fit m.toml --at 2 --format md").exits(0).says(&["`--at` and `--every` change nothing"]);
+    assert!(!towns().run("run m.toml --at 2").exits(0).stderr.contains("change nothing"));
+}
+
 #[test]
 fn a_saved_fit_is_a_variant_that_keeps_its_region_and_the_rest_of_the_file() {
     let folder = towns();
@@ -126,6 +142,7 @@ fn a_fault_in_the_data_is_told_once_however_often_they_are_fitted() {
         let said = folder.run(&format!("{command} --fitted")).exits(0).stderr;
         assert_eq!(said.matches("1 row without a value").count(), 1, "{command}: {said}");
     }
+    folder.run("calendar m.toml --robust --draws 3 --over time.end=4,5").exits(0).says(&["posterior is found anew"]);
 }
 
 #[test]

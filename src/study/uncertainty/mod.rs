@@ -154,7 +154,10 @@ impl Inquiry {
             let set = model.slots_set_by(study.choice.overrides());
             let drawn = draws.unknowns.iter().find(|unknown| set.contains(&unknown.slot));
             warnings.extend(drawn.map(|unknown| {
-                format!("`{}` is drawn, so the value that was set for it plays no part; `--fix` holds it", unknown.name)
+                format!(
+                    "`{}` is drawn, so the value that was set for it plays no part in the draws; `--fix` holds it",
+                    unknown.name
+                )
             }));
         }
         let of_plan = self.followed().into_iter().flat_map(|plan| &plan.warnings);
