@@ -182,3 +182,38 @@ fn the_stages_of_one_infection_share_a_band() {
     let report = Report::of(&model(&format!("{seir}unknowns.beta.values = [0.4, 0.6]")), "m.toml");
     assert_eq!(report.texts("svg").iter().filter(|chart| chart.contains("median")).count(), 1);
 }
+
+/// `x` would reach 10. The cheapest way to keep it under 7 is an even 0.5 over the six days on which `u` may act.
+#[test]
+fn a_plan_that_is_level_and_meets_its_limit_at_the_end_says_both() {
+    let text = r#"
+        time = { end = 10, date = 2026-03-01 }
+        states.x = 0
+        controls.u = { min = 0, max = "if(t < 4, 0, 9)" }
+        model.equations = "x' = 1 - u"
+        objective = { minimize = "integral(u^2)", subject_to = ["x <= 7"] }
+    "#;
+    let findings = Report::of(&model(text), "m.toml").findings;
+    for words in ["0.5, from 5 March 2026 to 11 March 2026", "`x <= 7` is at its limit as the run ends on 11 March"] {
+        assert!(findings.contains(words), "{findings}");
+    }
+    let findings = Report::of(&model(&text.replace("1 - u", "2.5 - 0.4 * t - u")), "m.toml").findings;
+    assert!(findings.contains("It keeps") && !findings.contains("as the run ends"), "{findings}");
+}
+
+#[test]
+fn a_forecast_bears_the_date_of_its_row_and_says_if_it_ignores_the_data() {
+    let folder = model(
+        r#"
+        time = { end = 40, date = 2026-03-01 }
+        parameters.a = 1
+        states.x = 0
+        model.equations = "x' = a"
+        unknowns.a = [0.1, 10]
+        observations.y = { value = "x", noise = "normal(0.1)", points = [[0.75, 1.5], [1.75, 3.5]] }
+        "#,
+    );
+    let findings = Report::of(&folder, "m.toml").findings;
+    assert!(findings.contains("on 30 March 2026") && !findings.contains("without the data"), "{findings}");
+    assert!(Report::of(&folder, "m.toml --prior").findings.contains("from the priors without the data"));
+}

@@ -1,10 +1,11 @@
 //! What a study found, in sentences for someone who has not seen the model. Each is true of the answers beside it.
 
 use super::course::of_course;
-use super::plan::{of_cost, of_limits, of_schedules};
-use super::prose::{MOST_ALIKE, Sentence, listed, on, roughly, when};
+use super::plan::{of_cost, of_horizon, of_limits, of_schedules};
+use super::prose::{MOST_ALIKE, Sentence, listed, on, roughly, when, when_of_row};
 use crate::analysis::reproduction::Basis;
 use crate::base::text::{capitalised, number, plural, significant};
+use crate::ensemble::Source;
 use crate::fit::{Estimate, Fit, Status};
 use crate::model::Instance;
 use crate::report::pages::estimates::spelled;
@@ -85,7 +86,7 @@ fn of_threshold(found: &Stability) -> Option<Line> {
 }
 
 /// Four weeks past the data, but at least four rows, and no further than the run goes.
-fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
+fn of_forecast(instance: &Instance, predicted: &Predicted, source: &Source) -> Option<Line> {
     let stream = &predicted.stream;
     let last_seen = stream.rows.iter().rposition(|row| !row.observed.is_nan())?;
     let horizon = stream.rows[last_seen].t + 28.0 / instance.model.spec.clock.days();
@@ -93,14 +94,16 @@ fn of_forecast(instance: &Instance, predicted: &Predicted) -> Option<Line> {
     let row = Some(row.min(stream.rows.len() - 1)).filter(|&row| row > last_seen)?;
     let [low, _, median, _, high] = predicted.observed[row].quantiles.map(roughly);
     let unit = &instance.model.spec.clock.unit;
-    let (word, day) = on(instance, stream.rows[row].t);
+    let (word, _) = on(instance, stream.rows[row].t);
+    let day = when_of_row(instance, stream.rows[row].t);
     let period = match stream.window {
         window if stream.is_count && window != 1.0 => format!(" in the {} {unit}s to {day}", number(window)),
         _ => format!("{word}{day}"),
     };
     let terms =
         if instance.model.free_controls().is_empty() { "By this model" } else { "With each control at its baseline" };
-    let line = Line::from(format!("{terms}, expect `{}` of about ", stream.name)).figure(median);
+    let basis = if matches!(source, Source::Posterior(_)) { "" } else { ", and from the priors without the data" };
+    let line = Line::from(format!("{terms}{basis}, expect `{}` of about ", stream.name)).figure(median);
     Some(line.and(period).and(", and between ").figure(format!("{low} and {high}")).and(" with a chance of 95%."))
 }
 
@@ -142,14 +145,17 @@ pub fn all(dossier: &Dossier, warnings: usize) -> Vec<Line> {
             Findings::Run(run) if run.optimum().is_none() => lines.extend(of_course(run, has_plan)),
             Findings::Uncertainty(found) => {
                 let streams = found.predicted.iter().take(2);
-                lines.extend(streams.filter_map(|predicted| of_forecast(&answer.instance, predicted)));
+                lines.extend(
+                    streams.filter_map(|predicted| of_forecast(&answer.instance, predicted, &found.draws.source)),
+                );
             }
             Findings::Calendar(calendar) => lines.extend(of_schedules(calendar)),
             Findings::Sensitivity(found) => lines.extend(of_sensitivity(found)),
             _ => {}
         }
         if let Some((run, optimum)) = answer.run().and_then(|run| Some((run, run.optimum()?))) {
-            lines.extend(of_limits(run, optimum).into_iter().chain([of_cost(run, optimum)]));
+            lines.extend(of_limits(run, optimum).into_iter().chain(of_horizon(run, optimum)));
+            lines.push(of_cost(run, optimum));
         }
     }
     let which = if warnings == 1 { "warning".to_owned() } else { plural(warnings, "warning") };

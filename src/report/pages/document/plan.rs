@@ -5,12 +5,25 @@ use crate::base::text::{significant, whole};
 use crate::control::calendar::{Level, Phase};
 use crate::control::{self, Optimum};
 use crate::expr::Uses;
+use crate::model::Instance;
 use crate::report::Line;
 use crate::report::pages::robust::{percent, tried_in};
 use crate::study::{Calendar, ControlPlan, Run};
 
 /// The characters of a cost that is spelled out in its sentence.
 const SHORT_FORMULA: usize = 40;
+/// A control is looked at so many times in a run, and a top that lasts this share of it is no peak.
+const LOOKS: u32 = 1000;
+const LONG: f64 = 0.1;
+
+/// The stretch round `t` in which something holds, if that is long.
+fn plateau(instance: &Instance, t: f64, mut holds: impl FnMut(f64) -> bool) -> Option<[f64; 2]> {
+    let mut furthest = |way: f64| {
+        let times = (1..=LOOKS).map(|look| t + way * instance.span() * f64::from(look) / f64::from(LOOKS));
+        times.take_while(|&t| holds(t)).last().unwrap_or(t)
+    };
+    Some([furthest(-1.0), furthest(1.0)]).filter(|[from, to]| to - from > LONG * instance.span())
+}
 
 fn of_control(run: &Run, index: usize, plan: &ControlPlan, is_staged: bool) -> Option<Line> {
     let instance = run.instance();
@@ -42,9 +55,16 @@ fn of_control(run: &Run, index: usize, plan: &ControlPlan, is_staged: bool) -> O
                     Line::from(format!("The plan holds {name} at ")).figure(significant(peak, 2)).and(" throughout."),
                 );
             }
+            let line =
+                Line::from(format!("The plan has {name} at its highest, ")).figure(significant(peak, 2)).and(",");
             let (word, day) = on(instance, t);
-            let line = Line::from(format!("The plan has {name} at its highest, ")).figure(significant(peak, 2));
-            line.and(",").and(word).figure(day).and(".")
+            match plateau(instance, t, |t| is_level(peak, probe.at(t, false))) {
+                Some([from, to]) => {
+                    line.and(" from ").figure(when(instance, from)).and(" to ").figure(when(instance, to))
+                }
+                None => line.and(word).figure(day),
+            }
+            .and(".")
         }
     })
 }
@@ -94,6 +114,22 @@ pub fn of_limits(run: &Run, optimum: &Optimum) -> Option<Line> {
     };
     let passed = limits_passed(run, optimum);
     Some(if passed.is_empty() { kept } else { kept.and(" Without control, ").join(&listed(passed)).and(".") })
+}
+
+/// A plan spends nothing on what comes after the run, and so may relax just early enough to meet a limit at its end.
+pub fn of_horizon(run: &Run, optimum: &Optimum) -> Option<Line> {
+    let instance = run.instance();
+    let limit = |report: &control::LimitReport| &instance.model.constraints()[report.constraint];
+    let binds_at_end = |report: &&control::LimitReport| {
+        let reads_a_state = instance.model.graph.uses(limit(report).excess.terminal, Uses::STATE);
+        let last = report.binds.last().map_or(instance.start, |stretch| stretch.1);
+        limit(report).always && reads_a_state && instance.end - last <= instance.span() / f64::from(LOOKS)
+    };
+    let name = &limit(optimum.limits.iter().find(binds_at_end)?).name;
+    let draws = if run.is_robust() { " in some draws" } else { "" };
+    let (word, day) = on(instance, instance.end);
+    let line = Line::from(format!("`{name}` is at its limit{draws} as the run ends{word}")).figure(day);
+    Some(line.and(", and the plan does nothing to keep it after that."))
 }
 
 pub fn of_cost(run: &Run, optimum: &Optimum) -> Line {

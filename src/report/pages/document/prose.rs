@@ -1,5 +1,7 @@
 //! The parts of which the findings' sentences are made.
 
+use jiff::civil::Date;
+
 use crate::base::text::{number, rounded};
 use crate::model::Instance;
 use crate::report::{Ink, Line};
@@ -50,11 +52,20 @@ pub fn named(instance: &Instance, name: &str) -> String {
 
 /// Such as `22 June 2020`, or `day 45.2` without a calendar.
 pub fn when(instance: &Instance, t: f64) -> String {
-    let undated = || format!("{} {}", instance.model.spec.clock.unit, roughly(t));
-    instance.date_at(t).map_or_else(undated, |date| date.strftime("%-d %B %Y").to_string())
+    spelled(instance, t, instance.date_at(t))
 }
 
-/// The same, with the word that goes before it.
+/// The same for a row of data, which bears the date of the day that it lies in, however late in that.
+pub fn when_of_row(instance: &Instance, t: f64) -> String {
+    spelled(instance, t, instance.day_of(t))
+}
+
+fn spelled(instance: &Instance, t: f64, date: Option<Date>) -> String {
+    let undated = || format!("{} {}", instance.model.spec.clock.unit, roughly(t));
+    date.map_or_else(undated, |date| date.strftime("%-d %B %Y").to_string())
+}
+
+/// A time, with the word that goes before it.
 pub fn on(instance: &Instance, t: f64) -> (&'static str, String) {
     let clock = &instance.model.spec.clock;
     (if clock.date.is_some() || clock.unit == "day" { " on " } else { " at " }, when(instance, t))
