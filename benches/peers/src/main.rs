@@ -25,6 +25,7 @@ fn main() -> Result<()> {
         Some("diffsol") => diffsol(&request),
         Some("rk4") => rk4(&request),
         Some("optimize") => optimize(&request),
+        Some("bands") => bands(&request),
         _ => Err("unknown job".into()),
     };
     println!("{}", reply?);
@@ -120,4 +121,10 @@ fn optimize(request: &Value) -> Result<Value> {
     let scenario = Scenario::load(request["scenario"].as_str().ok_or("expected a scenario")?)?;
     let seconds = median(request, |_| Ok(scenario.optimize()?))?;
     Ok(json!({ "seconds": seconds, "objective": scenario.optimize()?.objective() }))
+}
+
+/// The bands of 1,000 draws, as the explorer makes them once a scenario is open.
+fn bands(request: &Value) -> Result<Value> {
+    let scenario = Scenario::load(request["scenario"].as_str().ok_or("expected a scenario")?)?;
+    Ok(json!({ "seconds": median(request, |call| Ok(scenario.uncertainty(1000, call as u64)?))? }))
 }
