@@ -1,18 +1,31 @@
 """The jobs that draw: bands from the priors, stochastic runs beside rebop, robust plans."""
 
 import json
+import os
 import re
 import statistics
 import time
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 import rebop
 from scipy.optimize import brentq
 
 import solvers
-from harness import ROOT, Row, agree, figure, in_process, memory, process, typical
+from harness import (
+    ROOT,
+    Row,
+    agree,
+    figure,
+    in_process,
+    in_turn,
+    memory,
+    process,
+    typical,
+)
 
 Rows = Iterator[Row]
 
@@ -51,11 +64,8 @@ def final_size() -> float:
     return float(brentq(excess, POPULATION / 2, POPULATION))
 
 
-def each_event(what: str, cpu_seconds: float, cases: list[float]) -> Row:
-    error = agree(what, abs(statistics.mean(cases) / final_size() - 1), 1e-3)
-    return Row(
-        what, cpu_seconds / sum(2 * count - FIRST_CASES for count in cases), error
-    )
+def each_event(cpu_seconds: float, cases: list[float]) -> float:
+    return cpu_seconds / sum(2 * count - FIRST_CASES for count in cases)
 
 
 def stochastic() -> Rows:
@@ -71,25 +81,37 @@ def stochastic() -> Rows:
         "utf-8",
     )
 
-    def ours(what: str, *flags: str) -> Row:
-        runs = ("--stochastic", "--draws", str(RUNS))
-        done = typical("uncertainty", "chance.toml", *runs, *flags)
-        cases = json.loads(done.stdout)["samples"]["cases"]
-        return each_event(what, done.cpu_seconds, cases)
+    errors: dict[str, float] = {}
 
-    exact = ours("epiterm, every event", "--exact")
-    yield exact
-    yield ours("epiterm, with leaps")
-    peer = rebop.Gillespie()
-    peer.add_reaction(R0 / POPULATION, ["S", "I"], ["I", "I"])
-    peer.add_reaction(1.0, ["I"], ["R"])
-    start = {"S": POPULATION - FIRST_CASES, "I": FIRST_CASES}
-    began = time.process_time()
-    runs = [peer.run(start, tmax=100, nb_steps=100, rng=seed) for seed in range(RUNS)]
-    seconds = time.process_time() - began
-    assert exact.seconds is not None
-    cases = [float(run["R"][-1]) for run in runs]
-    yield each_event("rebop", seconds, cases).against(exact.seconds, 1)
+    def checked(what: str, cpu_seconds: float, cases: list[float]) -> float:
+        errors[what] = agree(what, abs(statistics.mean(cases) / final_size() - 1), 1e-3)
+        return each_event(cpu_seconds, cases)
+
+    def ours(what: str, *flags: str) -> float:
+        runs = ("--stochastic", "--draws", str(RUNS))
+        # Like the peer. Two threads that share a core would each be charged for it.
+        with patch.dict(os.environ, RAYON_NUM_THREADS="1"):
+            done = process("uncertainty", "chance.toml", *runs, *flags)
+        cases = json.loads(done.stdout)["samples"]["cases"]
+        return checked(what, done.cpu_seconds, cases)
+
+    def theirs(what: str) -> float:
+        peer = rebop.Gillespie()
+        peer.add_reaction(R0 / POPULATION, ["S", "I"], ["I", "I"])
+        peer.add_reaction(1.0, ["I"], ["R"])
+        start = {"S": POPULATION - FIRST_CASES, "I": FIRST_CASES}
+        began = time.process_time()
+        runs = [peer.run(start, tmax=100, nb_steps=100, rng=i) for i in range(RUNS)]
+        seconds = time.process_time() - began
+        return checked(what, seconds, [float(run["R"][-1]) for run in runs])
+
+    exact, leaping, rival = "epiterm, every event", "epiterm, with leaps", "rebop"
+    of_exact, of_leaping, of_rival = in_turn(
+        partial(ours, exact, "--exact"), partial(ours, leaping), partial(theirs, rival)
+    )
+    yield Row(exact, of_exact, errors[exact])
+    yield Row(leaping, of_leaping, errors[leaping])
+    yield Row(rival, of_rival, errors[rival]).against(of_exact, 1)
 
 
 def robust() -> Rows:
