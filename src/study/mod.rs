@@ -60,7 +60,7 @@ use crate::fit::Unknowns;
 use crate::model::{Catalog, Drive, Instance, Model};
 use crate::numerics::vector::extent;
 use crate::ode::{Settings, System};
-use crate::scenario::{Axis, Choice, SolverChoice};
+use crate::scenario::{Axis, Choice, Layer, SolverChoice};
 
 /// A scenario with its overrides and solver settings.
 #[derive(Clone)]
@@ -72,6 +72,8 @@ pub struct Study {
     pub warm: Option<WarmStart>,
     /// What a sweep's axes set. An unknown or a chosen parameter that is among it stays at its value.
     pub held: Choice,
+    /// The first layers of the choice's overrides, as they were before any yielded to a variant on an axis.
+    pub before_yielding: Vec<Layer>,
     /// With this, its plain runs are stochastic.
     pub chance: Option<Chance>,
     /// With this, an optimum is one plan for all the draws of the unknowns.
@@ -127,6 +129,7 @@ impl Study {
             solver: SolverChoice::default(),
             warm: None,
             held: Choice::default(),
+            before_yielding: Vec::new(),
             chance: None,
             robust: None,
         }
@@ -140,6 +143,7 @@ impl Study {
             solver: self.solver.clone(),
             warm: None,
             held: self.held.clone(),
+            before_yielding: self.before_yielding.clone(),
             chance: self.chance.clone(),
             robust: self.robust,
         }

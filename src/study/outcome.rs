@@ -264,10 +264,11 @@ impl<'a> Outcome<'a> {
             let what = format!("the run under `{variant}` failed");
             let own = self.noting(&what, self.study.catalog.spec.layers(&[Text::standalone("under", variant)]))?;
             // The variant takes the place of the active ones, and wins over `--set`: it was asked for by name.
+            let earlier = &self.study.before_yielding;
             let study = Study {
                 choice: Choice {
                     variants: Vec::new(),
-                    sets: [&self.study.choice.sets[..], &own].concat(),
+                    sets: [&earlier[..], &self.study.choice.sets[earlier.len()..], &own].concat(),
                     fixed: self.study.choice.fixed.clone(),
                 },
                 warm: None,

@@ -103,9 +103,10 @@ impl Grid {
 
     /// The sweep's own settings come first, then the user's, then the point's.
     pub(super) fn study_at(&self, study: &Study, point: &Choice) -> Study {
-        let earlier = study.catalog.yielding_to(self.sweep.common.then(&study.choice), &point.variants);
+        let earlier = self.sweep.common.then(&study.choice);
         Study {
-            choice: earlier.then(point),
+            before_yielding: earlier.sets.clone(),
+            choice: study.catalog.yielding_to(earlier, &point.variants).then(point),
             solver: study.solver.clone(),
             held: point.clone(),
             ..Study::new(study.catalog.clone())

@@ -51,7 +51,10 @@ fn fitted_says_where_its_estimates_are_not_what_was_likely_meant() {
 #[test]
 fn a_variant_on_an_axis_wins_over_the_estimates_and_over_set() {
     for flags in ["--fitted", "--set rate=10 --set later=3"] {
-        let found = towns().json(&format!("sweep m.toml --over variant=base,steady {flags}"));
+        let folder = towns()
+            .with("m.toml", TOWNS.replace("metrics.all", "metrics.rising = \"under('base', final(x))\"\nmetrics.all"));
+        let found = folder.json(&format!("sweep m.toml --over variant=base,steady {flags}"));
+        assert_close(&found["rows"][1]["metrics"]["rising"], 80.0, 1e-6);
         assert_close(&found["rows"][0]["metrics"]["all"], 80.0, 1e-6);
         assert_close(&found["rows"][1]["metrics"]["all"], 40.0, 1e-6);
     }
