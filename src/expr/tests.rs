@@ -6,9 +6,10 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::{Config, RngAlgorithm, TestRng, TestRunner};
 
+use super::interval::Interval;
 use super::syntax::{Expr, Kind};
 use super::tape::Tape;
-use super::{Binary, Graph, Id, Node, Unary, Var, parser};
+use super::{Binary, Graph, Id, Kernel, Node, Unary, Var, parser};
 use crate::base::Text;
 
 const UNARY: [Unary; 23] = {
@@ -354,4 +355,29 @@ fn whole_kernels_give_the_same_bits_every_way_on_awkward_inputs() {
             Ok(found.iter().any(|value| value.is_normal()) && found.iter().any(|value| !value.is_finite()))
         },
     );
+}
+
+/// Stochastic runs are exact only if no rate leaves its bounds anywhere in a box of whole numbers.
+#[test]
+fn a_kernels_enclosure_holds_every_value_in_its_box_and_is_tight_for_a_product() {
+    let mut graph = Graph::default();
+    let [x, y, p] = [Var::State(0), Var::State(2), Var::Parameter(0)].map(|var| graph.var(var));
+    let scaled = graph.mul(p, x);
+    let product = graph.mul(scaled, y);
+    let sum = graph.add(x, y);
+    let difference = graph.sub(x, y);
+    let is_less = graph.binary(Binary::Less, x, y);
+    let mut outputs = vec![product, graph.div(product, sum), graph.select(is_less, product, difference)];
+    outputs.extend([Unary::Abs, Unary::Sin, Unary::Exp].map(|op| graph.unary(op, difference)));
+    outputs.extend([Binary::Min, Binary::Mod, Binary::Pow].map(|op| graph.binary(op, x, y)));
+    let mut evaluator = Kernel::new(&graph, &outputs).bind(&[0.5]);
+    let states = [Interval(0.0, 9.0), Interval::point(f64::NAN), Interval(4.0, 7.0)];
+    let bounds: Vec<Interval> = evaluator.enclose(0.0, &states, &mut Vec::new()).collect();
+    assert_eq!((bounds[0].0, bounds[0].1), (0.0, 0.5 * 9.0 * 7.0));
+    for x in 0..=9 {
+        for y in 4..=7 {
+            let values = evaluator.values(0.0, &[x.into(), f64::NAN, y.into()], &[]);
+            assert!(bounds.iter().zip(&values).all(|(bound, &value)| bound.holds(value)), "{values:?} in {bounds:?}");
+        }
+    }
 }
